@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+
+.PHONY: install demo test lint validate bench
+
+install: $(VENV)/.product
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt uv
+
+$(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.tools: $(VENV)/.product
+	$(INSTALL) -e . --group test --group lint
+	touch $@
+
+demo: install
+	$(BIN)/gnssbias demo
+
+test: $(VENV)/.tools
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Each runs every script of one folder; ONLY=name picks one.
+studies = $(basename $(notdir $(wildcard benchmarks/$(1)/$(or $(ONLY),[a-z]*).py)))
+run_studies = status=0; for name in $(call studies,$(1)); do \
+	$(BIN)/python -m benchmarks.$(1).$$name || status=1; done; exit $$status
+
+validate: $(VENV)/.tools
+	@$(call run_studies,accuracy)
+
+bench: $(VENV)/.tools
+	@$(call run_studies,speed)

@@ -1,0 +1,44 @@
+"""Array type aliases, and operations on runs of consecutive rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Strings = NDArray[Any]
+Times = NDArray[np.datetime64]
+
+
+def run_slices(labels: NDArray[Any]) -> list[slice]:
+    """One slice for each run of equal consecutive labels."""
+    if labels.size == 0:
+        return []
+    edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), labels.size]
+    return [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+
+
+def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size: int = 0) -> Floats:
+    """Weighted mean of the finite values of each group; NaN for a group that has none."""
+    finite = np.isfinite(values)
+    used = finite.astype(float) if weights is None else np.where(finite, weights, 0.0)
+    total = np.bincount(group, used, size)
+    summed = np.bincount(group, used * np.where(finite, values, 0.0), size)
+    mean: Floats = np.divide(summed, total, out=np.full(total.shape, np.nan), where=total > 0)
+    return mean
+
+
+def rms(values: Floats) -> float:
+    """Root mean square of the finite values; NaN if there are none."""
+    finite = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(finite**2))) if finite.size else float("nan")
+
+
+def robust_sigma(values: Floats) -> float:
+    """Standard deviation from the median absolute deviation of the finite values."""
+    finite = values[np.isfinite(values)]
+    if finite.size == 0:
+        return float("nan")
+    return float(1.4826 * np.median(np.abs(finite - np.median(finite))))

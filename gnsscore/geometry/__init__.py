@@ -1,0 +1,1 @@
+"""Where satellites, stations and pierce points are, and what lengthens the path between them."""

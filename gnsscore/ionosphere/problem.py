@@ -1,0 +1,63 @@
+"""What every estimator is given, and what it returns.
+
+The model is eq. 8 of Wen et al., in metres of delay on GPS L1:
+
+    delay = mapping × vertical delay + satellite bias + receiver bias + levelling error + noise
+
+A constant moves freely between the satellites and the receivers that see them. Estimators leave
+that defect to a wide prior on each bias; the datum is set afterwards, over all signals at once.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from gnsscore.arrays import Bools, Floats, Ints
+
+BIAS_PRIOR_SIGMA_M = 100.0
+
+
+@dataclass(frozen=True)
+class SlantDelays:
+    """A network's samples in order of time, and the arcs to which they belong."""
+
+    time_s: Floats
+    """Since the start of the day."""
+    arc: Ints
+    delay_m: Floats
+    mapping: Floats
+    elevation_deg: Floats
+    lat_deg: Floats
+    lon_deg: Floats
+    arc_station: Ints
+    arc_sigma_m: Floats
+    arc_satellite_bias: Ints
+    """Index into the bias vector: one entry per satellite and pair of codes."""
+    arc_receiver_bias: Ints
+    """Index into the same vector: one entry per receiver, system and pair of codes."""
+    n_biases: int
+
+    def select(self, rows: Bools | Ints | slice) -> Self:
+        """Some of the samples. Arcs and biases keep their indices."""
+        columns = ("time_s", "arc", "delay_m", "mapping", "elevation_deg", "lat_deg", "lon_deg")
+        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+
+
+@dataclass(frozen=True)
+class MapGrid:
+    time_s: Floats
+    lat_deg: Floats
+    lon_deg: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    bias_m: Floats
+    covariance_m2: Floats
+    """Of the biases, starting from independent priors of ``BIAS_PRIOR_SIGMA_M`` around zero."""
+    residual_m: Floats
+    """Post-fit, per sample; NaN for samples that the estimator did not use."""
+    vertical_m: Floats | None = None
+    """On the map grid (time, lat, lon), if one was given."""
+    vertical_sigma_m: Floats | None = None
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    """Plain JSON values: fitted parameters, and ``variogram`` where the method has one."""

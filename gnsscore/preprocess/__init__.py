@@ -1,0 +1,1 @@
+"""One station-day of raw observations in; clean arcs and code-aligned slant delays out."""

@@ -1,0 +1,36 @@
+"""Keeps every test off the network, and finds the real data."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.update(
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_ACCESS_KEY_ID="testing",
+    AWS_SECRET_ACCESS_KEY="testing",
+    AWS_DEFAULT_REGION="us-east-1",
+    OPENBLAS_NUM_THREADS="1",
+)
+
+from tests.support.data import DATA
+
+
+@pytest.fixture(scope="session")
+def data() -> Path:
+    if not (DATA / "networks").is_dir():
+        pytest.skip(f"no real data in {DATA}: set GNSSBIAS_TEST_DATA")
+    return DATA
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail the run if a test is skipped")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
+        reporter.write_line("\nA skipped test counts as a failure under --no-skips.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -1,0 +1,7 @@
+"""Where the real data are."""
+
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+DATA = Path(os.environ.get("GNSSBIAS_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
