@@ -1,5 +1,6 @@
 """Array type aliases, and operations on runs of consecutive rows."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def run_slices(labels: NDArray[Any]) -> list[slice]:
     if labels.size == 0:
         return []
     edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), labels.size]
-    return [slice(start, stop) for start, stop in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
 def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size: int = 0) -> Floats:

@@ -1,4 +1,4 @@
-"""Systems, carriers and signals. A signal is a RINEX 3 code such as ``C1W``; its digit is the band."""
+"""Systems, carriers and signals. A signal is a RINEX 3 code like ``C1W``; its digit is the band."""
 
 from collections.abc import Iterable
 
