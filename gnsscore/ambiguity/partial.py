@@ -1,0 +1,77 @@
+"""Partial fixing: as many decorrelated ambiguities as the success rate and the tests allow."""
+
+import numpy as np
+
+from gnsscore.ambiguity.bootstrap import bootstrap, failure_rates, reliable_count
+from gnsscore.ambiguity.decorrelation import Factors, decorrelate
+from gnsscore.ambiguity.fix import Fix, no_fix
+from gnsscore.ambiguity.search import Candidates, search
+from gnsscore.ambiguity.validation import acceptance_limit
+from gnsscore.arrays import Floats
+
+# Over hundreds of ambiguities the search explodes and the ratio tends to 1, right or wrong.
+_BLOCK = 24
+_BLOCK_NODES = 20_000
+
+
+def fix_by_search(
+    floats: Floats,
+    covariance: Floats,
+    max_failure_rate: float = 1e-3,
+    min_ratio: float = 2.0,
+    significance: float = 1e-6,
+) -> Fix:
+    """LAMBDA on the precise end of the decorrelated vector, block by block.
+
+    Each block is conditioned on those before it and must pass the ratio test and the χ² test at
+    ``significance`` (0 turns that off). A block that fails is shortened until it passes, and is
+    the last. The covariance must be realistic, not merely formal.
+    """
+    transform, factors = decorrelate(covariance)
+    conditional = transform @ floats
+    reliable = reliable_count(factors, max_failure_rate)
+    integers, ratios, start = [], [], 0
+    while start < reliable and start % _BLOCK == 0:
+        block = factors.block(start, min(start + _BLOCK, reliable))
+        found = _longest_accepted(conditional[start:], block, min_ratio, significance)
+        if found is None:
+            break
+        stop = start + found.integers.shape[1]
+        misfit = conditional[start:stop] - found.integers[0]
+        residuals = np.linalg.solve(factors.block(start, stop).lower, misfit)
+        conditional[stop:] -= factors.lower[stop:, start:stop] @ residuals
+        integers.append(found.integers[0])
+        ratios.append(found.ratio)
+        start = stop
+    if start == 0:
+        return no_fix(len(floats))
+    rate = float(failure_rates(factors)[start - 1])
+    return Fix(transform[:start], np.concatenate(integers), rate, min(ratios))
+
+
+def fix_by_bootstrap(
+    floats: Floats,
+    covariance: Floats,
+    max_failure_rate: float = 1e-3,
+    *,
+    exact_weights: bool = False,
+) -> Fix:
+    """Bootstrap the precise end of the decorrelated vector. The covariance alone decides."""
+    transform, factors = decorrelate(covariance)
+    count = reliable_count(factors, max_failure_rate)
+    if count == 0:
+        return no_fix(len(floats))
+    head = factors.block(0, count)
+    integers = bootstrap(transform[:count] @ floats, head, exact_weights=exact_weights)
+    return Fix(transform[:count], integers, float(failure_rates(head)[-1]))
+
+
+def _longest_accepted(
+    floats: Floats, block: Factors, min_ratio: float, significance: float
+) -> Candidates | None:
+    for size in range(len(block.variances), 0, -1):
+        limit = acceptance_limit(size, significance)
+        found = search(floats[:size], block.block(0, size), max_nodes=_BLOCK_NODES)
+        if found.ratio >= min_ratio and found.costs[0] <= limit:
+            return found
+    return None

@@ -1,0 +1,91 @@
+"""Rules that fix one ambiguity at a time, condition the others on it, and choose again."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from gnsscore.ambiguity.bootstrap import failure_rates
+from gnsscore.ambiguity.decorrelation import Factors, decorrelate
+from gnsscore.ambiguity.fix import Fix, no_fix
+from gnsscore.arrays import Floats
+
+Merit = Callable[[Floats, Floats], Floats]
+"""(distance to the nearest integer, conditional σ) -> merit; −inf where fixing is not allowed."""
+
+
+def fix_by_cost(
+    floats: Floats, covariance: Floats, max_distance: float = 0.1, max_sigma: float = 0.1
+) -> Fix:
+    """Wen's rule on the decorrelated ambiguities: least 2 |x| + σ (Wen 2010, eq. 5.14, 5.15)."""
+
+    def merit(distance: Floats, sigma: Floats) -> Floats:
+        allowed = (distance <= max_distance) & (sigma <= max_sigma)
+        return np.where(allowed, -(2 * distance + sigma), -np.inf)
+
+    transform, factors = decorrelate(covariance)
+    fix = _fix_in_turn(transform @ floats, factors.covariance(), merit)
+    return fix._replace(combinations=fix.combinations @ transform)
+
+
+def fix_by_decision(
+    floats: Floats,
+    covariance: Floats,
+    max_distance: float = 0.15,
+    max_sigma: float = 0.15,
+    threshold: float = 1000.0,
+) -> Fix:
+    """Fix the ambiguities as they are, in the order of the decision function.
+
+    One that is biased stays float and does not hold up the others.
+    """
+
+    def merit(distance: Floats, sigma: Floats) -> Floats:
+        decision = decision_function(distance, sigma, max_distance, max_sigma)
+        # Precise ambiguities all reach the cap of the function: the nearest then goes first.
+        return np.where(decision > threshold, np.log1p(decision) - distance, -np.inf)
+
+    return _fix_in_turn(floats, covariance, merit)
+
+
+def decision_function(
+    distance: Floats, sigma: Floats, max_distance: float = 0.15, max_sigma: float = 0.15
+) -> Floats:
+    """A taper over the chance that the nearest integer is wrong (de Jonge 1998, ch. 6)."""
+    inside = (distance < max_distance) & (sigma < max_sigma)
+    taper = np.where(inside, 3 * (1 - distance / max_distance) ** 2 * (max_sigma - sigma), 0.0)
+    width = np.sqrt(2) * np.clip(sigma, 1e-9, max_sigma)
+    wrong = sum(
+        special.erfc((n - distance) / width) - special.erfc((n + distance) / width)
+        for n in range(1, 2 + int(6 * max_sigma))
+    )
+    decision: Floats = taper / np.maximum(wrong, 1e-300)
+    return decision
+
+
+def _fix_in_turn(floats: Floats, covariance: Floats, merit: Merit) -> Fix:
+    size = len(floats)
+    conditional, variances = floats.astype(float), np.diag(covariance).astype(float)
+    roots = np.zeros((size, size))
+    order: list[int] = []
+    integers, fixed_variances = [], []
+    for step in range(size):
+        nearest = np.rint(conditional)
+        merits = merit(np.abs(conditional - nearest), np.sqrt(np.maximum(variances, 0.0)))
+        # What the earlier fixes have settled already has no variance left, and is no new fix.
+        merits[variances <= 1e-12 * np.diag(covariance)] = -np.inf
+        pick = int(np.argmax(merits))
+        if merits[pick] == -np.inf:
+            break
+        order.append(pick)
+        integers.append(nearest[pick])
+        fixed_variances.append(variances[pick])
+        sigma = np.sqrt(variances[pick])
+        roots[step] = (covariance[pick] - roots[:step, pick] @ roots[:step]) / sigma
+        conditional -= roots[step] * (conditional[pick] - nearest[pick]) / sigma
+        variances -= roots[step] ** 2
+        variances[pick] = 0.0
+    if not order:
+        return no_fix(size)
+    rate = failure_rates(Factors(np.eye(len(order)), np.array(fixed_variances)))[-1]
+    return Fix(np.eye(size)[order], np.array(integers), float(rate))
