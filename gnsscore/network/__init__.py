@@ -1,0 +1,1 @@
+"""Phase biases, satellite clocks and integer ambiguities from a network of stations."""
