@@ -1,0 +1,123 @@
+"""What a search hands out."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from gnsscore.errors import located
+from gnsscore.formats.identify import FileKind
+from storage.filesystem import is_local, scheme_of
+
+
+class Span(NamedTuple):
+    """A run of days, both ends included."""
+
+    first: date
+    last: date
+
+    def days_from(self, day: date) -> int:
+        """Zero if the span covers ``day``, else the distance to its nearer end."""
+        return max((self.first - day).days, (day - self.last).days, 0)
+
+
+class Access(NamedTuple):
+    """How to address an S3 bucket."""
+
+    endpoint_url: str | None = None
+    anonymous: bool | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A file or folder as its file system shows it."""
+
+    url: str
+    access: Access
+    is_folder: bool = False
+    size: int | None = None
+    stamp: str | None = None
+    """Changes when the file does. Unknown for a file that is only a link in a web page."""
+
+    @property
+    def name(self) -> str:
+        if scheme_of(self.url) in ("http", "https"):
+            return unquote(self.url.partition("?")[0].rstrip("/").rpartition("/")[2])
+        return self.url.rstrip("/").rpartition("/")[2]
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.size}-{self.stamp}"
+
+
+class Member(NamedTuple):
+    """A file in a zip. Its path has one name for each level of zips within zips."""
+
+    path: tuple[str, ...]
+    size: int
+    crc: int
+
+
+@dataclass(frozen=True, slots=True)
+class InputFile:
+    """A recognised file: small, picklable and free of credentials."""
+
+    entry: Entry
+    member: Member | None
+    kind: FileKind
+    station: str | None
+    span: Span | None
+    """The days it covers, if it says so."""
+
+    @property
+    def name(self) -> str:
+        """The file's own name, for messages and provenance. Never used as a path."""
+        return base_name(self.member.path[-1]) if self.member else self.entry.name
+
+    @property
+    def url(self) -> str:
+        return "!".join((self.entry.url, *(self.member.path if self.member else ())))
+
+    @property
+    def size(self) -> int | None:
+        return self.member.size if self.member else self.entry.size
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with the content. A member keeps its own when others are added to the zip."""
+        if self.member:
+            return f"{self.member.size}-{self.member.crc:08x}"
+        return self.entry.fingerprint
+
+    @property
+    def local_path(self) -> str | None:
+        """The path that a worker must be able to see, if the file is on a disk."""
+        return self.entry.url if is_local(self.entry.url) else None
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """A file that is of no use, placed as far as its name allows."""
+
+    name: str
+    cause: str
+    station: str | None = None
+    span: Span | None = None
+    kind: FileKind | None = None
+
+    def __str__(self) -> str:
+        return located(self.name, self.cause)
+
+
+class Observations(NamedTuple):
+    stations: dict[str, list[InputFile]]
+    problems: list[Problem]
+
+
+class Found(NamedTuple):
+    files: list[InputFile]
+    problems: list[Problem]
+
+
+def base_name(member_name: str) -> str:
+    return member_name.replace("\\", "/").rpartition("/")[2]
