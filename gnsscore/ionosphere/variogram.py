@@ -18,7 +18,7 @@ from gnsscore.ionosphere.problem import SlantDelays
 DISTANCE_EDGES_KM = np.geomspace(25.0, 3000.0, 22)
 # Pairs are drawn within one epoch of the filter, and between epochs this far apart.
 LAGS = (0, 1, 3, 6)
-MAX_PAIRS = 400_000
+MAX_PAIRS = 2_000_000
 MIN_PAIRS_PER_BIN = 10
 
 
@@ -70,7 +70,7 @@ def empirical_variogram(
     position_km = EARTH_RADIUS_KM * unit_vectors(delays.lat_deg, delays.lon_deg)
     rows = np.arange(len(vertical_m))
     all_pairs = len(LAGS) * sum((epoch.stop - epoch.start) ** 2 for epoch in epochs)
-    stride = min(1 + all_pairs // MAX_PAIRS, 1 + len(epochs) // 12)
+    stride = min(1 + all_pairs // MAX_PAIRS, 1 + len(epochs) // 24)
     found = []
     for index in range(0, len(epochs), stride):
         for lag in (lag for lag in LAGS if index + lag < len(epochs)):
