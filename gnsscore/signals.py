@@ -1,8 +1,12 @@
 """Systems, carriers and signals. A signal is a RINEX 3 code like ``C1W``; its digit is the band."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
+from gnsscore.arrays import Floats
 from gnsscore.constants import L1_HZ
+
+_Carrier = TypeVar("_Carrier", float, Floats)
 
 SYSTEM_NAMES = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS"}
 SYSTEMS = "".join(SYSTEM_NAMES)
@@ -53,7 +57,7 @@ def frequency_hz(system: str, band: str, channel: int = 0) -> float:
     return (_CARRIERS_MHZ[system][band] + channel * step_mhz) * 1e6
 
 
-def ionosphere_factor(carrier_hz: float) -> float:
+def ionosphere_factor(carrier_hz: _Carrier) -> _Carrier:
     """Ionospheric delay on a carrier per metre of delay on GPS L1: q² of Wen et al., eq. 1."""
     return (L1_HZ / carrier_hz) ** 2
 

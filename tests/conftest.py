@@ -1,11 +1,19 @@
 """Keeps every test off the network, and finds the real data."""
 
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 
+from tests.support.data import DATA
+
+_CACHE = tempfile.mkdtemp(prefix="gnssbias-test-cache-")
+atexit.register(shutil.rmtree, _CACHE, ignore_errors=True)
 os.environ.update(
+    XDG_CACHE_HOME=_CACHE,
     DO_NOT_TRACK="1",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     AWS_EC2_METADATA_DISABLED="true",
@@ -15,7 +23,7 @@ os.environ.update(
     OPENBLAS_NUM_THREADS="1",
 )
 
-from tests.support.data import DATA
+pytest_plugins = ["tests.support.http", "tests.support.s3"]
 
 
 @pytest.fixture(scope="session")

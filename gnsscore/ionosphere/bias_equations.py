@@ -1,0 +1,203 @@
+"""One least-squares solution for the code biases of every satellite, receiver and signal.
+
+Unknowns are a bias b per owner and signal, in metres. A link levelled to the codes (1, 2), with
+ionosphere factors q, contributes the sum over its satellite and receiver of
+
+    (b₂ − b₁) / (q₂ − q₁)                          in its slant delays (Wen et al., eq. 6 and 8),
+    bₛ − b₁ − (qₛ − q₁)(b₂ − b₁) / (q₂ − q₁)       in the offset of each further code s.
+
+The second is free of the ionosphere, and links the pairs without any outside product.
+
+Rank defects: a constant per owner (its clock), and a constant per system and signal between
+satellites and receivers. A wide prior keeps the equations regular, so whatever the data do not
+determine shows itself by a huge variance. ``bias_table`` sets the datum.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from gnsscore.arrays import Bools, Floats, robust_sigma, run_slices
+from gnsscore.ionosphere.network import CodeOffset, Link, Network, Owner
+from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
+
+Terms = dict[tuple[Owner, str], float]
+"""A linear combination of biases, by owner and signal."""
+
+# How far a receiver's bias for one GLONASS channel, or for BeiDou-2, lies from its common one.
+_GROUP_SIGMA_M = 0.6
+# Receivers of different design see a satellite's bias differently; never by less than this.
+_LEAST_LINK_SIGMA_M = 0.01
+_ROBUST_PASSES = 3
+_ROWS_AT_ONCE = 2000
+
+
+class Unknowns:
+    """The columns of the equations. A group's bias is its receiver's plus a deviation."""
+
+    def __init__(self, network: Network) -> None:
+        self.signals: dict[Owner, dict[str, None]] = {}
+        self.pair: dict[Owner, tuple[str, str]] = {}
+        tracked: list[tuple[Link, tuple[str, ...]]] = [(link, link.pair) for link in network.links]
+        tracked += [(o.link, (*o.link.pair, o.signal)) for o in network.code_offsets]
+        for link, codes in dict.fromkeys(tracked):
+            for owner in (link.satellite, link.receiver._replace(group=""), link.receiver):
+                self.signals.setdefault(owner, {}).update(dict.fromkeys(codes))
+                self.pair.setdefault(owner, link.pair)
+        # A receiver's first code is its clock, and needs no column.
+        keys = [
+            (owner, signal)
+            for owner, codes in self.signals.items()
+            for signal in codes
+            if not (owner.station and signal == self.pair[owner][0])
+        ]
+        self.column = {key: index for index, key in enumerate(keys)}
+        self.prior_sigma_m = np.array(
+            [_GROUP_SIGMA_M if owner.group else BIAS_PRIOR_SIGMA_M for owner, _ in keys]
+        )
+        self.of_receiver = np.array([bool(owner.station) for owner, _ in keys])
+
+    def matrix(self, rows: Iterable[Terms]) -> sparse.csr_array:
+        starts, columns, values = [0], [], []
+        for terms in rows:
+            for (owner, signal), value in terms.items():
+                for part in (owner, owner._replace(group="")) if owner.group else (owner,):
+                    if (part, signal) in self.column:
+                        columns.append(self.column[part, signal])
+                        values.append(value)
+            starts.append(len(columns))
+        shape = (len(starts) - 1, len(self.column))
+        return sparse.csr_array((values, columns, starts), shape=shape, dtype=float)
+
+
+class _Normals(NamedTuple):
+    """Normal equations with the local unknowns, which only one receiver's rows touch, reduced out."""
+
+    shared: Bools
+    local_covariance: sparse.csr_array
+    coupling: sparse.csr_array
+    covariance: Floats
+
+    def reduce(self, rows: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
+        local = rows[:, ~self.shared]
+        return rows[:, self.shared] - local @ self.coupling, local
+
+    def solve(self, right: Floats) -> Floats:
+        solution = np.empty(right.size)
+        shared = self.covariance @ (right[self.shared] - self.coupling.T @ right[~self.shared])
+        solution[self.shared] = shared
+        solution[~self.shared] = (
+            self.local_covariance @ right[~self.shared] - self.coupling @ shared
+        )
+        return solution
+
+
+class BiasSolution:
+    """Joins what an estimator found in the slant delays with the code offsets."""
+
+    def __init__(self, network: Network, bias_m: Floats, covariance_m2: Floats) -> None:
+        self.unknowns = unknowns = Unknowns(network)
+        offsets = network.code_offsets
+        design = unknowns.matrix(map(_offset_terms, offsets))
+        observed_m = np.array([offset.offset_m for offset in offsets])
+        weight = _offset_weights(design, observed_m, offsets, unknowns)
+
+        self._delay_design = unknowns.matrix(delay_terms(*entry) for entry in network.delay_biases)
+        information = linalg.cho_solve(linalg.cho_factor(covariance_m2), np.eye(bias_m.size))
+        shared = ~unknowns.of_receiver | (abs(self._delay_design).sum(axis=0) > 0)
+        in_shared = self._delay_design[:, shared]
+        self._normals = _reduce(
+            design, weight, unknowns, shared, in_shared.T @ (in_shared.T @ information).T
+        )
+        right = design.T @ (weight * observed_m) + self._delay_design.T @ (information @ bias_m)
+        self._solution_m = self._normals.solve(right)
+
+    def values_m(self, rows: sparse.csr_array) -> tuple[Floats, Floats]:
+        """Each combination of the unknowns, and its standard deviation."""
+        variance_m2 = np.zeros(rows.shape[0])
+        for start in range(0, rows.shape[0], _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            shared, local = self._normals.reduce(rows[part])
+            variance_m2[part] = (shared * (shared @ self._normals.covariance)).sum(axis=1)
+            variance_m2[part] += (local * (local @ self._normals.local_covariance)).sum(axis=1)
+        return rows @ self._solution_m, np.sqrt(np.maximum(variance_m2, 0.0))
+
+    def covariance_m2(self, rows: sparse.csr_array) -> Floats:
+        """Of combinations of satellite biases, or of biases that slant delays show."""
+        shared, _ = self._normals.reduce(rows)
+        covariance_m2: Floats = shared @ (shared @ self._normals.covariance).T
+        return covariance_m2
+
+    def delay_biases_m(self) -> tuple[Floats, Floats]:
+        """The estimators' bias vector and its covariance, now with every link between pairs."""
+        return self._delay_design @ self._solution_m, self.covariance_m2(self._delay_design)
+
+
+def delay_terms(owner: Owner, link: Link) -> Terms:
+    """The owner's share of the bias in the link's slant delays."""
+    first, second = link.pair
+    gain = 1.0 / (link.factor(second) - link.factor(first))
+    return {(owner, first): -gain, (owner, second): gain}
+
+
+def _offset_terms(offset: CodeOffset) -> Terms:
+    link, (first, second) = offset.link, offset.link.pair
+    gain = (link.factor(offset.signal) - link.factor(first)) / (
+        link.factor(second) - link.factor(first)
+    )
+    shares = {offset.signal: 1.0, first: gain - 1.0, second: -gain}
+    owners = (link.satellite, link.receiver)
+    return {(owner, signal): share for owner in owners for signal, share in shares.items()}
+
+
+def _offset_weights(
+    design: sparse.csr_array, observed_m: Floats, offsets: list[CodeOffset], unknowns: Unknowns
+) -> Floats:
+    """Weights that allow for each signal's scatter between receivers, and mute outlying links."""
+    noise_m2 = np.array([offset.sigma_m**2 for offset in offsets])
+    weight: Floats = 1.0 / (noise_m2 + 0.1**2)
+    if not offsets:
+        return weight
+    kinds = [offset.link.receiver.sv + offset.signal for offset in offsets]
+    kind = np.unique(kinds, return_inverse=True)[1]
+    for _ in range(_ROBUST_PASSES):
+        normals = _reduce(design, weight, unknowns, ~unknowns.of_receiver)
+        residual_m = observed_m - design @ normals.solve(design.T @ (weight * observed_m))
+        variance_m2 = noise_m2.copy()
+        for rows in (kind == k for k in range(kind.max() + 1)):
+            scatter_m2 = robust_sigma(residual_m[rows]) ** 2 - np.median(noise_m2[rows])
+            variance_m2[rows] += max(scatter_m2, _LEAST_LINK_SIGMA_M**2)
+        weight = 1.0 / np.maximum(variance_m2, (residual_m / 2.5) ** 2)
+    return weight
+
+
+def _reduce(
+    design: sparse.csr_array,
+    weight: Floats,
+    unknowns: Unknowns,
+    shared: Bools,
+    information: Floats | float = 0.0,
+) -> _Normals:
+    normal = (design.T * weight) @ design + sparse.diags_array(unknowns.prior_sigma_m**-2)
+    normal = sparse.csr_array(normal)
+    local_covariance = _invert_blocks(normal[~shared][:, ~shared])
+    border = normal[~shared][:, shared]
+    coupling = local_covariance @ border
+    reduced = (normal[shared][:, shared] - border.T @ coupling).toarray() + information
+    covariance = linalg.cho_solve(linalg.cho_factor(reduced), np.eye(len(reduced)))
+    return _Normals(shared, local_covariance, coupling, covariance)
+
+
+def _invert_blocks(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Inverse of a matrix that falls apart into small blocks."""
+    if matrix.shape[0] == 0:
+        return matrix
+    block = connected_components(matrix, directed=False)[1]
+    order = np.argsort(block, kind="stable")
+    grouped = matrix[order][:, order]
+    blocks = [np.linalg.inv(grouped[run, run].toarray()) for run in run_slices(block[order])]
+    back = np.argsort(order)
+    return sparse.csr_array(sparse.block_diag(blocks))[back][:, back]

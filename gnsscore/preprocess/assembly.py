@@ -1,0 +1,113 @@
+"""From a station's arcs to its Dataset: slant delays, pierce points and code offsets."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore import signals
+from gnsscore.arrays import Floats, Ints, Times, group_mean, rms
+from gnsscore.geometry.frames import geodetic
+from gnsscore.geometry.shell import pierce_points_deg
+from gnsscore.layouts import STATION_DAY
+from gnsscore.observables import code_ionosphere_m
+from gnsscore.preprocess.levelling import arc_means
+from gnsscore.preprocess.thinning import Grid
+from gnsscore.preprocess.tracks import Track
+from gnsscore.variables import build
+
+
+class Arc(NamedTuple):
+    track: Track
+    epoch: Ints
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    third_label: Ints
+
+
+def assemble(arcs: list[Arc], time: Times, grid: Grid, attrs: dict[str, Any]) -> xr.Dataset:
+    tracks = [arc.track for arc in arcs]
+    arc_index = np.repeat(np.arange(len(arcs)), [arc.epoch.size for arc in arcs])
+    epoch = np.concatenate([arc.epoch for arc in arcs])
+    azimuth_deg = np.concatenate([arc.azimuth_deg for arc in arcs])
+    elevation_deg = np.concatenate([arc.elevation_deg for arc in arcs])
+    code_m = np.concatenate([track.code_m for track in tracks])
+    phase_m = np.concatenate([track.phase_m for track in tracks])
+    frequency_hz = np.array([track.frequency_hz for track in tracks])
+    along_arcs = (arc_index, grid.time_s[epoch], elevation_deg, len(arcs))
+
+    phase_delay_m = -code_ionosphere_m(phase_m, frequency_hz[arc_index])
+    difference_m = code_ionosphere_m(code_m, frequency_hz[arc_index]) - phase_delay_m
+    level = arc_means(difference_m, *along_arcs)
+    delay_m = phase_delay_m + level.mean_m[arc_index]
+
+    codes = sorted({signal for track in tracks for signal in track.other_code_m})
+    delays_m = np.split(delay_m, np.flatnonzero(np.diff(arc_index)) + 1)
+    offsets = np.full((2, len(arcs), len(codes)), np.nan)
+    for column, signal in enumerate(codes):
+        excess_m = [_code_excess_m(t, signal, d) for t, d in zip(tracks, delays_m, strict=True)]
+        offsets[:, :, column] = arc_means(np.concatenate(excess_m), *along_arcs)
+
+    # Code multipath on the first carrier: code less phase, less twice the ionosphere.
+    first_factor = signals.ionosphere_factor(frequency_hz[arc_index, 0])
+    multipath_m = code_m[:, 0] - phase_m[:, 0] - 2.0 * first_factor * delay_m
+    multipath_m -= group_mean(arc_index, multipath_m)[arc_index]
+    quality = {
+        "samples": epoch.size,
+        "arcs": len(arcs),
+        "satellites": len({track.sv for track in tracks}),
+        "multipath_m": round(rms(multipath_m), 4),
+        "levelling_sigma_m": round(float(np.median(level.sigma_m)), 4),
+    }
+    lat_deg, lon_deg, _ = geodetic(np.array(attrs["position_ecef_m"]))
+    pierce_lat_deg, pierce_lon_deg = pierce_points_deg(
+        lat_deg, lon_deg, azimuth_deg, elevation_deg, attrs["shell_height_km"]
+    )
+    return build(
+        STATION_DAY,
+        {**attrs, "quality": quality},
+        time=time,
+        time_offset_s=grid.offset_s,
+        epoch=epoch,
+        arc_index=arc_index,
+        azimuth_deg=azimuth_deg,
+        elevation_deg=elevation_deg,
+        pierce_lat_deg=pierce_lat_deg,
+        pierce_lon_deg=pierce_lon_deg,
+        slant_delay_m=delay_m,
+        code_m=code_m,
+        phase_m=phase_m,
+        third_arc=_number_third_arcs(arc_index, np.concatenate([a.third_label for a in arcs])),
+        sv=[track.sv for track in tracks],
+        setup=[track.setup for track in tracks],
+        channel=[track.channel for track in tracks],
+        code_signal=[track.code_signals for track in tracks],
+        phase_signal=[track.phase_signals for track in tracks],
+        frequency_hz=frequency_hz,
+        levelling_sigma_m=level.sigma_m,
+        signal=codes,
+        code_offset_m=offsets[0],
+        code_offset_sigma_m=offsets[1],
+    )
+
+
+def _code_excess_m(track: Track, signal: str, delay_m: Floats) -> Floats:
+    """A further code less the arc's nearest code, with the levelled delay between them removed.
+
+    Neither geometry nor ionosphere is left: only code biases (de Jonge, section 4.2.5).
+    """
+    if signal not in track.other_code_m:
+        return np.full(delay_m.size, np.nan)
+    carrier_hz = signals.frequency_hz(track.sv[0], signal[1], track.channel)
+    gain = signals.ionosphere_factor(carrier_hz) - signals.ionosphere_factor(track.frequency_hz[:2])
+    nearest = int(np.argmin(np.abs(gain)))
+    excess_m: Floats = track.other_code_m[signal] - track.code_m[:, nearest]
+    return excess_m - gain[nearest] * delay_m
+
+
+def _number_third_arcs(arc_index: Ints, label: Ints) -> Ints:
+    present = label >= 0
+    number = np.full(label.size, -1)
+    key = arc_index[present] * (int(label.max()) + 1) + label[present]
+    number[present] = np.unique(key, return_inverse=True)[1]
+    return number
