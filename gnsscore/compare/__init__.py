@@ -1,0 +1,1 @@
+"""Estimates against published products, and against themselves from day to day."""

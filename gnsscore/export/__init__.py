@@ -1,0 +1,1 @@
+"""Results as files of the IGS formats, under IGS long names."""

@@ -1,0 +1,148 @@
+"""What the readers and writers of products share: lines, fixed-width fields, times, warnings.
+
+A field that cannot be read raises ``ValueError``. A reader catches that for each record, warns
+and goes on, so that a damaged line costs only its own record.
+"""
+
+import math
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from gnsscore.errors import FormatError, located
+from gnsscore.formats.identify import FileKind
+from gnsscore.formats.unpack import Source, load
+from gnsscore.gpstime import (
+    GPS_MINUS_BEIDOU_S,
+    TAI_MINUS_GPS_S,
+    day_of,
+    full_year,
+    gps_minus_utc_s,
+)
+
+SOFTWARE = "gnssbias"
+AGENCY = "GNB"
+"""The three characters that stand for the producer unless the user gives their own."""
+
+_MOST_WARNINGS = 20
+_SATELLITE = re.compile(r"([A-Z ])([ \d]\d)", re.ASCII)
+_YEARS = range(1970, 2200)
+
+
+class ProductText:
+    """The lines of a product file, and what was found wrong with them."""
+
+    def __init__(self, source: Source, name: str | None, kind: FileKind) -> None:
+        text = load(source, name, expect=kind)
+        self.name = text.name
+        self.lines = text.data.decode("latin-1").split("\n")
+        while len(self.lines) > 1 and not self.lines[-1].strip():
+            self.lines.pop()
+        self._warnings = list(text.warnings)
+
+    def warn(self, cause: str, index: int | None = None) -> None:
+        """``index`` counts lines from 0."""
+        self._warnings.append(located(self.name, cause, None if index is None else index + 1))
+
+    def error(self, cause: str, index: int | None = None) -> FormatError:
+        return FormatError(self.name, cause, None if index is None else index + 1)
+
+    def body_start(self) -> int:
+        """Index of the line after END OF HEADER."""
+        for index, line in enumerate(self.lines):
+            if "END OF HEADER" in line:
+                return index + 1
+        raise self.error("the file ends before END OF HEADER")
+
+    def expect_end(self, mark: str) -> bool:
+        """Whether the format's closing line is there; a warning if not."""
+        whole = any(mark in line for line in reversed(self.lines))
+        if not whole:
+            self.warn(f"the file is cut short: it has no {mark} line", len(self.lines) - 1)
+        return whole
+
+    def attrs(self, **more: Any) -> dict[str, Any]:
+        warnings = self._warnings[:_MOST_WARNINGS]
+        if untold := len(self._warnings) - len(warnings):
+            warnings.append(located(self.name, f"{untold} more warnings"))
+        return {"filename": self.name, "warnings": warnings, **more}
+
+
+def number(text: str) -> float:
+    """A finite number, also with Fortran's ``D`` exponent."""
+    try:
+        value = float(text)
+    except ValueError:
+        try:
+            value = float(text.upper().replace("D", "E"))
+        except ValueError:
+            value = math.nan
+    if not math.isfinite(value) or "_" in text:
+        raise ValueError(f"{text.strip()!r} is not a number")
+    return value
+
+
+def column(line: str, start: int, stop: int, blank: float | None = None) -> float:
+    """The right-aligned number in ``line[start:stop]``; ``blank`` stands in for an empty field."""
+    text = line[start:stop]
+    if blank is not None and not text.strip():
+        return blank
+    if len(line) < stop:
+        raise ValueError("the line is cut short")
+    return number(text)
+
+
+def satellite(text: str, system: str = "G") -> str:
+    """``G05`` from three characters; ``system`` stands in for a blank letter."""
+    match = _SATELLITE.fullmatch(text)
+    if not match or int(match[2]) == 0:
+        raise ValueError(f"{text!r} is not a satellite")
+    return f"{match[1].strip() or system}{int(match[2]):02d}"
+
+
+def calendar_time(text: str) -> np.datetime64:
+    """Year, month, day, hour, minute and second, between blanks. Hour 24 is the next midnight."""
+    try:
+        *whole, second = text.split()
+        year, month, day, hour, minute = map(int, whole)
+        seconds = number(second)
+        year = full_year(year)
+        if not (year in _YEARS and 0 <= hour <= 24 and 0 <= minute < 60 and 0 <= seconds <= 60):
+            raise ValueError
+        midnight = np.datetime64(f"{year}-{month:02d}-{day:02d}", "ns")
+    except ValueError:
+        raise ValueError(f"{text.strip()!r} is not a date and time") from None
+    return midnight + np.timedelta64(round((hour * 3600 + minute * 60 + seconds) * 1e9), "ns")
+
+
+def to_gps_time(time: np.datetime64, scale: str) -> np.datetime64:
+    """``scale`` is a time system as SP3 and RINEX name it. RINEX's GLO is UTC."""
+    if scale in ("UTC", "GLO"):
+        offset_s = gps_minus_utc_s(day_of(time))
+    else:
+        offset_s = {
+            "BDT": GPS_MINUS_BEIDOU_S,
+            "BDS": GPS_MINUS_BEIDOU_S,
+            "TAI": -TAI_MINUS_GPS_S,
+        }.get(scale, 0)
+    return time + np.timedelta64(offset_s, "s")
+
+
+def as_datetime(time: np.datetime64) -> datetime:
+    return datetime.fromisoformat(str(time.astype("datetime64[us]")))
+
+
+def now() -> datetime:
+    """The creation time that a written file states."""
+    return datetime.now(UTC)
+
+
+def labelled(content: str, label: str) -> str:
+    """A header line of the RINEX family: 60 columns of content, then the label."""
+    return f"{content:<60.60}{label:<20}"
+
+
+def encode(lines: list[str]) -> bytes:
+    return ("\n".join(lines) + "\n").encode("ascii", "replace")

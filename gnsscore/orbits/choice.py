@@ -1,0 +1,193 @@
+"""Which of several orbit files serves each system and satellite of a day."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Bools, Times
+from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.gpstime import add_seconds, day_start
+from gnsscore.orbits.broadcast import BroadcastTrack, broadcast_tracks
+from gnsscore.orbits.orbits import Orbits
+from gnsscore.orbits.tables import precise_tracks
+from gnsscore.orbits.track import Track
+from gnsscore.signals import SYSTEM_NAMES
+
+_WHOLE_DAY = 0.95
+"""Files that cover at least this share of the day count as covering all of it."""
+_PROBE_STEP_S = 300
+_RECORD_REACH = np.timedelta64(4, "h")
+_DAY = np.timedelta64(1, "D")
+_ULTRA_RAPID = re.compile(r"^(igu|igv|\w\wu)\d{5}_\d\d|^\w{7}(ULT|NRT|PRD)_", re.IGNORECASE)
+_RAPID = re.compile(r"^igr\d{5}|^\w{7}RAP_|\.EPH_[MR]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """The satellites of one system that a file, or all navigation files together, can give."""
+
+    name: str
+    precise: bool
+    tracks: Mapping[str, Track]
+    covered: Bools
+    """For each probe of the day: whether any satellite is known."""
+    grade: tuple[float, ...]
+
+    def rank(self) -> tuple[Any, ...]:
+        """Lower is better."""
+        coverage = min(float(self.covered.mean()), _WHOLE_DAY)
+        return -coverage, not self.precise, self.grade, -len(self.tracks), self.name
+
+
+class Choice(NamedTuple):
+    orbits: Orbits
+    broadcast: Orbits
+    """From the navigation files alone."""
+    warnings: list[str]
+
+
+def choose_orbits(
+    tables: Sequence[xr.Dataset], navigation: Sequence[xr.Dataset], day: date
+) -> Choice:
+    """The best file for each system; a satellite that it lacks comes from the next best."""
+    start = day_start(day)
+    probes = add_seconds(start, np.arange(_PROBE_STEP_S / 2, SECONDS_PER_DAY, _PROBE_STEP_S))
+    navigation = [_around(file, start) for file in navigation]
+    tracks, warnings = broadcast_tracks(navigation)
+    channels = _glonass_channels(tracks)
+    broadcast = {
+        system: offer
+        for system in SYSTEM_NAMES
+        if (offer := _offer(_names(navigation, system), False, tracks, system, probes, ()))
+    }
+    offers = {system: [offer] for system, offer in broadcast.items()}
+    for table in tables:
+        for system, offer in _precise_offers(table, tables, start, probes).items():
+            offers.setdefault(system, []).append(offer)
+    ranked = {
+        system: sorted(offers[system], key=_Offer.rank)
+        for system in SYSTEM_NAMES
+        if system in offers
+    }
+    orbits = _combine(ranked, channels)
+    for system in ranked:
+        warnings += _system_warnings(system, ranked[system], orbits)
+    if unhealthy := _unhealthy(tracks, orbits):
+        warnings.append(f"no broadcast orbit while flagged unhealthy: {', '.join(unhealthy)}")
+    alone = _combine({system: [offer] for system, offer in broadcast.items()}, channels)
+    return Choice(orbits, alone, warnings)
+
+
+def _around(navigation: xr.Dataset, start: np.datetime64) -> xr.Dataset:
+    time = navigation["time"].values
+    near = (time >= start - _RECORD_REACH) & (time <= start + _DAY + _RECORD_REACH)
+    return navigation.isel(record=near)
+
+
+def _names(navigation: Sequence[xr.Dataset], system: str) -> str:
+    holders = (file for file in navigation if any(sv[0] == system for sv in file["sv"].values))
+    return ", ".join(file.attrs["filename"] for file in holders)
+
+
+def _glonass_channels(tracks: Mapping[str, BroadcastTrack]) -> dict[str, int]:
+    """The frequency number that most records give. Some receivers write −7 as 249."""
+    channels = {}
+    for sv, track in tracks.items():
+        sent = track.records.get("channel", np.empty(0))
+        sent = np.where(sent > 127, sent - 256, sent)
+        values, counts = np.unique(sent[(sent >= -7) & (sent <= 13)], return_counts=True)
+        if values.size:
+            channels[sv] = int(values[counts.argmax()])
+    return channels
+
+
+def _precise_offers(
+    table: xr.Dataset, tables: Sequence[xr.Dataset], start: np.datetime64, probes: Times
+) -> dict[str, _Offer]:
+    time = table["time"].values
+    within = (time > start) & (time < start + _DAY)
+    if not within.any():
+        return {}
+    name = table.attrs["filename"]
+    # Only a centre's own files continue each other: centres differ in frame and clock datum.
+    neighbours = [
+        other
+        for other in sorted(tables, key=lambda other: _latency(other.attrs["filename"]))
+        if other is not table and other.attrs["agency"] == table.attrs["agency"]
+    ]
+    tracks = precise_tracks(table, neighbours)
+    predicted = round(float(table["predicted"].values[within].mean()), 1)
+    grade = (predicted, _latency(name), table.attrs["agency"] != "IGS")
+    return {
+        system: offer
+        for system in SYSTEM_NAMES
+        if (offer := _offer(name, True, tracks, system, probes, grade))
+    }
+
+
+def _latency(name: str) -> int:
+    """0 for a final product, 1 for a rapid and 2 for an ultra-rapid one, as its name tells."""
+    name = name.rpartition("/")[2]
+    return 2 if _ULTRA_RAPID.search(name) else 1 if _RAPID.search(name) else 0
+
+
+def _offer(
+    name: str,
+    precise: bool,
+    tracks: Mapping[str, Track],
+    system: str,
+    probes: Times,
+    grade: tuple[float, ...],
+) -> _Offer | None:
+    known = {
+        sv: np.isfinite(track.sigma_m(probes)) for sv, track in tracks.items() if sv[0] == system
+    }
+    useful = {sv: tracks[sv] for sv in known if known[sv].any()}
+    if not useful:
+        return None
+    return _Offer(name, precise, useful, np.any(list(known.values()), axis=0), grade)
+
+
+def _combine(ranked: Mapping[str, Sequence[_Offer]], channels: Mapping[str, int]) -> Orbits:
+    tracks: dict[str, Track] = {}
+    sources: dict[str, dict[str, Any]] = {}
+    for system, (best, *rest) in ranked.items():
+        tracks |= best.tracks
+        sources[system] = {"name": best.name, "precise": best.precise}
+        for offer in rest:
+            if lacking := sorted(offer.tracks.keys() - tracks.keys()):
+                tracks |= {sv: offer.tracks[sv] for sv in lacking}
+                sources[system].setdefault("others", {})[offer.name] = lacking
+    return Orbits(tracks, sources, channels)
+
+
+def _system_warnings(system: str, ranked: Sequence[_Offer], orbits: Orbits) -> list[str]:
+    best, label = ranked[0], SYSTEM_NAMES[system]
+    warnings = []
+    if not best.precise:
+        partial = next((offer for offer in ranked if offer.precise), None)
+        why = f"{partial.name} covers only {_share(partial)}" if partial else "no SP3 file has them"
+        warnings.append(f"{label}: broadcast orbits from {best.name} are used: {why}")
+    if best.covered.mean() < _WHOLE_DAY:
+        warnings.append(f"{label}: the orbits of {best.name} cover only {_share(best)}")
+    for name, satellites in orbits.sources[system].get("others", {}).items():
+        kind = "precise" if orbits.is_precise(satellites[0]) else "broadcast"
+        lacking = ", ".join(satellites)
+        warnings.append(f"{label}: {best.name} lacks {lacking}; {kind} orbits from {name} are used")
+    return warnings
+
+
+def _share(offer: _Offer) -> str:
+    return f"{offer.covered.mean():.0%} of the day"
+
+
+def _unhealthy(tracks: Mapping[str, BroadcastTrack], orbits: Orbits) -> list[str]:
+    """Satellites that lose some or all of the day to their health flag."""
+    return [
+        sv for sv, track in tracks.items() if not (orbits.is_precise(sv) or track.healthy().all())
+    ]

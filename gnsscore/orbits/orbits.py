@@ -1,0 +1,49 @@
+"""The orbits and clocks of all satellites."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Floats, Times
+from gnsscore.orbits.precise import PreciseTrack
+from gnsscore.orbits.tables import precise_tracks
+from gnsscore.orbits.track import State, Track
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """Precise orbits give the centre of mass, broadcast ones the antenna's phase centre."""
+
+    tracks: Mapping[str, Track]
+    sources: Mapping[str, Mapping[str, Any]]
+    """For each system the ``name`` of its file and whether that is ``precise``.
+
+    ``others`` maps further files to the satellites that were taken from them.
+    """
+    glonass_channels: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_table(cls, table: xr.Dataset, name: str) -> "Orbits":
+        """The orbits of one table in the layout of ``read_sp3``."""
+        tracks = precise_tracks(table)
+        return cls(tracks, {sv[0]: {"name": name, "precise": True} for sv in tracks})
+
+    @property
+    def satellites(self) -> tuple[str, ...]:
+        return tuple(sorted(self.tracks))
+
+    def is_precise(self, sv: str) -> bool:
+        return isinstance(self.tracks.get(sv), PreciseTrack)
+
+    def state(self, sv: str, time: Times) -> State:
+        """Position, velocity and clock at a one-dimensional array of epochs."""
+        time = np.atleast_1d(time)
+        return self.tracks[sv].state(time) if sv in self.tracks else State.unknown(time.size)
+
+    def sigma_m(self, sv: str, time: Times) -> Floats:
+        """Nominal position error: larger for broadcast orbits, and where an orbit is predicted."""
+        time = np.atleast_1d(time)
+        return self.tracks[sv].sigma_m(time) if sv in self.tracks else np.full(time.size, np.nan)
