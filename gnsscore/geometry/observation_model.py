@@ -1,0 +1,204 @@
+"""Everything in a code or phase observation that can be computed (de Jonge 1998, ch. 2).
+
+    code  = code_m  + c·dt_receiver − c·dt_satellite + wet_mapping·ΔT + q²·I + code biases
+    phase = phase_m + c·dt_receiver − c·dt_satellite + wet_mapping·ΔT − q²·I + λ·N + phase biases
+
+ΔT is the zenith delay beyond that of a standard atmosphere, and I the ionosphere on GPS L1.
+"""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Floats, Ints, Strings, Times
+from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.geometry import troposphere
+from gnsscore.geometry.frames import geodetic, local_axes, look_angles_deg
+from gnsscore.geometry.light_time import position_at_transmission, relativity_m
+from gnsscore.geometry.phase_centres import Rays, antenna_effects
+from gnsscore.geometry.sky import sky_at
+from gnsscore.geometry.tides import solid_tide_m
+from gnsscore.geometry.vectors import dot, length
+from gnsscore.geometry.wind_up import body_axes, unwrap_passes, wind_up_fraction
+from gnsscore.gpstime import add_seconds, day_of, seconds_since
+from gnsscore.orbits.antennas import Antennas
+from gnsscore.orbits.orbits import Orbits
+
+
+class Site(NamedTuple):
+    position_m: Floats
+    """The marker, Earth-fixed and free of tides."""
+    antenna: str = ""
+    antenna_delta_hen_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+
+class Links(NamedTuple):
+    """One row per satellite and epoch, in any order, and one column per carrier."""
+
+    sv: Strings
+    time: Times
+    """Of reception, in GPS time."""
+    band: Strings
+    """The digit of the band; empty for an unused slot."""
+    frequency_hz: Floats
+
+
+@dataclass(frozen=True)
+class ObservationModel:
+    """One row per link; NaN where there is no orbit, or no signal in the slot."""
+
+    code_m: Floats
+    phase_m: Floats
+    satellite_clock_m: Floats
+    """c·dt of the orbit product. It is no part of ``code_m`` and ``phase_m``."""
+    range_m: Floats
+    """From the satellite's reference point to the antenna's, which moves with the tide."""
+    range_rate_m_s: Floats
+    line_of_sight: Floats
+    """Earth-fixed unit vector from station to satellite."""
+    satellite_m: Floats
+    """At transmission, in the Earth-fixed frame of reception."""
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    troposphere_m: Floats
+    wet_mapping: Floats
+    wind_up_cycles: Floats
+    warnings: list[str] = field(default_factory=list)
+
+
+def observation_model(
+    site: Site, links: Links, orbits: Orbits, antennas: Antennas | None = None
+) -> ObservationModel:
+    """The model of one station's links, of which there must be at least one."""
+    epochs, epoch = np.unique(links.time, return_inverse=True)
+    names, satellite = np.unique(links.sv.astype("U3"), return_inverse=True)
+    rows_of = {str(sv): np.flatnonzero(satellite == index) for index, sv in enumerate(names)}
+    position_m, velocity_m_s, clock_s = _satellite_states(orbits, rows_of, links.time)
+
+    sky, local = sky_at(epochs), local_axes(site.position_m)
+    height_m, east_m, north_m = site.antenna_delta_hen_m
+    reference_m = site.position_m + np.array([east_m, north_m, height_m]) @ local
+    station_m = (reference_m + solid_tide_m(site.position_m, sky))[epoch]
+    satellite_m = position_at_transmission(station_m, position_m, velocity_m_s)
+    range_m = length(satellite_m - station_m)
+    line_of_sight = (satellite_m - station_m) / range_m[:, None]
+    azimuth_deg, elevation_deg = look_angles_deg(reference_m, satellite_m)
+
+    body = body_axes(satellite_m, sky.sun_m[epoch])
+    wind_up = wind_up_fraction(line_of_sight, body, local)
+    time_s = seconds_since(links.time, epochs[0])
+    for rows in rows_of.values():
+        wind_up[rows] = unwrap_passes(wind_up[rows], time_s[rows], elevation_deg[rows])
+
+    day = day_of(epochs[epochs.size // 2])
+    troposphere_m, wet_mapping = _troposphere(reference_m, elevation_deg, day.timetuple().tm_yday)
+    rays = Rays(rows_of, links.band, line_of_sight, azimuth_deg, elevation_deg, local, body)
+    antenna = antenna_effects(antennas, site.antenna, rays, orbits, day)
+    common_m = range_m + relativity_m(station_m, position_m, velocity_m_s, range_m) + troposphere_m
+    code_m = np.where(links.band != "", common_m[:, None] + antenna.offset_m, np.nan)
+    wavelength_m = SPEED_OF_LIGHT_M_S / np.where(links.band != "", links.frequency_hz, np.nan)
+    return ObservationModel(
+        code_m=code_m,
+        phase_m=code_m + antenna.variation_m + wind_up[:, None] * wavelength_m,
+        satellite_clock_m=SPEED_OF_LIGHT_M_S * clock_s,
+        range_m=range_m,
+        range_rate_m_s=dot(line_of_sight, velocity_m_s),
+        line_of_sight=line_of_sight,
+        satellite_m=satellite_m,
+        azimuth_deg=azimuth_deg,
+        elevation_deg=elevation_deg,
+        troposphere_m=troposphere_m,
+        wet_mapping=wet_mapping,
+        wind_up_cycles=wind_up,
+        warnings=antenna.warnings,
+    )
+
+
+def model_station_day(
+    station_day: xr.Dataset,
+    orbits: Orbits,
+    antennas: Antennas | None = None,
+    *,
+    position_m: Floats | None = None,
+) -> ObservationModel:
+    """The model of every sample of a station-day, at the true time of reception.
+
+    That is the time tag less the receiver's clock error, which the code in slot 0 gives to about
+    0.1 µs, or 0.1 mm of range.
+    """
+    marker_m = np.array(station_day.attrs["position_ecef_m"] if position_m is None else position_m)
+    arc, epoch = station_day["arc_index"].values, station_day["epoch"].values
+    tags = add_seconds(station_day["time"].values, station_day["time_offset_s"].values)
+    bands = np.strings.lstrip(station_day["code_signal"].values.astype("U2"), "C")
+    links = Links(
+        station_day["sv"].values.astype("U3")[arc],
+        tags[epoch],
+        bands[arc],
+        station_day["frequency_hz"].values[arc],
+    )
+    setup = station_day["setup"].values[arc]
+    parts = []
+    for index in np.unique(setup):
+        equipment = station_day.attrs["setups"][index]
+        delta_m = tuple(equipment.get("antenna_delta_hen_m") or (0.0, 0.0, 0.0))
+        site = Site(marker_m, equipment.get("antenna") or "", delta_m)
+        chosen = Links(*(column[setup == index] for column in links))
+        parts.append(observation_model(site, chosen, orbits, antennas))
+    model = _joined(parts, np.argsort(setup, kind="stable"))
+
+    residual_m = station_day["code_m"].values[:, 0] - model.code_m[:, 0] + model.satellite_clock_m
+    early_s = np.nan_to_num(receiver_clock_m(epoch, residual_m)[epoch]) / SPEED_OF_LIGHT_M_S
+    shift_m = -model.range_rate_m_s * early_s
+    return replace(
+        model,
+        code_m=model.code_m + shift_m[:, None],
+        phase_m=model.phase_m + shift_m[:, None],
+        range_m=model.range_m + shift_m,
+    )
+
+
+def receiver_clock_m(epoch: Ints, residual_m: Floats) -> Floats:
+    """The median of each epoch's finite residuals; NaN for an epoch that has none."""
+    ordered_m = residual_m[np.lexsort((residual_m, epoch))]
+    count = np.bincount(epoch)
+    first = np.cumsum(count) - count
+    finite = np.bincount(epoch[np.isfinite(residual_m)], minlength=count.size)
+    middle_m = ordered_m[first + (finite - 1) // 2] + ordered_m[first + finite // 2]
+    return np.where(finite > 0, middle_m / 2.0, np.nan)
+
+
+def _satellite_states(
+    orbits: Orbits, rows_of: dict[str, Ints], time: Times
+) -> tuple[Floats, Floats, Floats]:
+    position_m, velocity_m_s = np.full((2, time.size, 3), np.nan)
+    clock_s = np.full(time.size, np.nan)
+    for sv, rows in rows_of.items():
+        position_m[rows], velocity_m_s[rows], clock_s[rows] = orbits.state(sv, time[rows])
+    return position_m, velocity_m_s, clock_s
+
+
+def _troposphere(
+    position_m: Floats, elevation_deg: Floats, day_of_year: int
+) -> tuple[Floats, Floats]:
+    """The slant delay of a standard atmosphere, and the wet mapping factor."""
+    lat_deg, _, height_m = geodetic(position_m)
+    hydrostatic_m, wet_m = troposphere.zenith_delays_m(lat_deg, height_m)
+    hydrostatic = troposphere.hydrostatic_mapping(elevation_deg, lat_deg, height_m, day_of_year)
+    wet = troposphere.wet_mapping(elevation_deg, lat_deg)
+    return hydrostatic * hydrostatic_m + wet * wet_m, wet
+
+
+def _joined(parts: list[ObservationModel], rows: Ints) -> ObservationModel:
+    """One model from consecutive parts, whose rows belong at ``rows``."""
+    if len(parts) == 1:
+        return parts[0]
+    place = np.argsort(rows)
+    arrays = {
+        column.name: np.concatenate([getattr(part, column.name) for part in parts])[place]
+        for column in fields(ObservationModel)
+        if column.name != "warnings"
+    }
+    warnings = list(dict.fromkeys(warning for part in parts for warning in part.warnings))
+    return ObservationModel(**arrays, warnings=warnings)
