@@ -1,0 +1,1 @@
+"""Simulated networks whose biases, ionosphere and integers are known."""

@@ -1,0 +1,76 @@
+"""The true ionosphere and wet troposphere, as functions of place and time.
+
+The ionosphere is a sum of shapes, and so no draw from any covariance that an estimator assumes.
+"""
+
+import numpy as np
+
+from gnsscore.arrays import Floats
+from gnsscore.constants import L1_M_PER_TECU, SECONDS_PER_DAY
+from gnsscore.geometry.shell import mapping_factor, pierce_points_deg, unit_vectors
+from gnsscore.simulate.chance import Wave, sine_of_cycles, stream, waves
+from gnsscore.simulate.scenario import Scenario, Station
+
+_HOUR_S = 3600.0
+_MAGNETIC_POLE = unit_vectors(np.array(80.7), np.array(-72.7))
+_NIGHT_SHARE = 0.12
+# Relative amplitudes. The weather makes each day differ; the disturbances travel.
+_WEATHER = (Wave(0.10, 30_000, 67 * _HOUR_S), Wave(0.06, 12_000, 19 * _HOUR_S))
+_DISTURBANCES = (
+    Wave(0.030, 4000, 3.7 * _HOUR_S),
+    Wave(0.020, 1700, 1.3 * _HOUR_S),
+    Wave(0.008, 600, 0.7 * _HOUR_S),
+    Wave(0.004, 240, 0.4 * _HOUR_S),
+)
+# Height in units of the shell's, and share of the electrons: bottomside, topside, plasmasphere.
+_LAYERS = ((0.73, 0.4), (1.15, 0.4), (3.3, 0.2))
+# Amplitudes for an RMS of one.
+_WATER_VAPOUR = (
+    Wave(1.1, 3000, 83 * _HOUR_S),
+    Wave(0.8, 900, 21 * _HOUR_S),
+    Wave(0.35, 250, 7 * _HOUR_S),
+    Wave(0.1, 70, 1.9 * _HOUR_S),
+)
+
+
+def vertical_tecu(scenario: Scenario, time_s: Floats, lat_deg: Floats, lon_deg: Floats) -> Floats:
+    """Vertical TEC; ``time_s`` counts from the start of the scenario's first day."""
+    place, kind = unit_vectors(lat_deg, lon_deg), scenario.ionosphere.kind
+    # 1 on the equator at 14 h local time, −1 at 2 h.
+    afternoon = np.hypot(place[..., 0], place[..., 1]) * sine_of_cycles(
+        time_s / SECONDS_PER_DAY + lon_deg / 360.0 - 8.0 / 24.0
+    )
+    year = (scenario.first_day.timetuple().tm_yday - 80 + time_s / SECONDS_PER_DAY) / 365.25
+    bulge = np.exp(2.0 * (afternoon + 0.2 * sine_of_cycles(year) * place[..., 2] - 1.0))
+    shape = _NIGHT_SHARE + (1.0 - _NIGHT_SHARE) * bulge
+    magnetic = np.abs(place @ _MAGNETIC_POLE)
+    if kind == "structured":
+        crests = 0.6 * bulge * np.exp(-(((magnetic - 0.26) / 0.12) ** 2))
+        trough = 0.25 * (1.0 - afternoon) * np.exp(-(((magnetic - 0.88) / 0.035) ** 2))
+        shape = (shape + crests) * (1.0 - trough)
+    moving = _WEATHER + _DISTURBANCES if kind == "structured" else _WEATHER
+    shape = shape * (1.0 + waves(stream(scenario.seed, "ionosphere"), moving, place, time_s))
+    vertical: Floats = shape * (0.0 if kind == "none" else scenario.ionosphere.peak_tecu)
+    return vertical
+
+
+def slant_delay_m(
+    scenario: Scenario, station: Station, time_s: Floats, azimuth_deg: Floats, elevation_deg: Floats
+) -> Floats:
+    """On GPS L1. Each layer is crossed at its own pierce point and its own angle."""
+    slant_tecu = np.zeros(time_s.size)
+    for height, share in _LAYERS if scenario.ionosphere.kind == "structured" else ((1.0, 1.0),):
+        height_km = height * scenario.ionosphere.shell_height_km
+        pierce = pierce_points_deg(
+            station.lat_deg, station.lon_deg, azimuth_deg, elevation_deg, height_km
+        )
+        mapping = mapping_factor(elevation_deg, height_km)
+        slant_tecu += share * mapping * vertical_tecu(scenario, time_s, *pierce)
+    return L1_M_PER_TECU * slant_tecu
+
+
+def zenith_wet_m(scenario: Scenario, station: Station, time_s: Floats) -> Floats:
+    """The zenith delay beyond the standard atmosphere's. Stations close together share it."""
+    place = unit_vectors(np.array(station.lat_deg), np.array(station.lon_deg))
+    vapour = waves(stream(scenario.seed, "troposphere"), _WATER_VAPOUR, place, time_s)
+    return scenario.zenith_wet_m * vapour

@@ -1,0 +1,96 @@
+"""The scenarios that ``gnssbias simulate --scenario`` knows by name."""
+
+from datetime import date
+
+from gnsscore.simulate.scenario import (
+    NO_FAULTS,
+    Ionosphere,
+    Noise,
+    ReceiverChange,
+    SatelliteSwap,
+    Scenario,
+    Station,
+)
+
+_HOUR_S = 3600.0
+_SMOOTH = Ionosphere(kind="smooth")
+
+
+def white_noise(code_m: float, phase_m: float) -> Noise:
+    """The same at every elevation, and no multipath: what the papers assume."""
+    return Noise(
+        code_m=code_m, phase_m=phase_m, code_multipath_m=0, phase_multipath_m=0, by_elevation=False
+    )
+
+
+def _baseline(lat_deg: float, lon_deg: float, north_m: float) -> tuple[Station, Station]:
+    return (
+        Station(name="BASE", lat_deg=lat_deg, lon_deg=lon_deg),
+        Station(name="ROVR", lat_deg=lat_deg + north_m / 111_200.0, lon_deg=lon_deg),
+    )
+
+
+_IDEAL = Scenario(mixed_receivers=False, faults=NO_FAULTS, ionosphere=_SMOOTH)
+
+SCENARIOS = {
+    "tiny": Scenario(
+        stations=3, region="local", systems="G", duration_s=4 * _HOUR_S, interval_s=60
+    ),
+    "demo": Scenario(stations=6, days=3, systems="G", interval_s=60),
+    "regional": Scenario(stations=12, frequencies=3),
+    "local": Scenario(stations=6, region="local", frequencies=3),
+    "global": Scenario(stations=30, region="global"),
+    "all-systems": Scenario(stations=8, systems="GRECJ", frequencies=3),
+    "events": Scenario(
+        stations=6,
+        days=14,
+        systems="G",
+        interval_s=60,
+        events=(
+            ReceiverChange(station="S001", day=date(2024, 3, 7)),
+            SatelliteSwap(sv="G07", day=date(2024, 3, 10)),
+        ),
+    ),
+    # Wen et al., section 7.
+    "kriging-paper": _IDEAL.changed(
+        stations=15, systems="G", duration_s=_HOUR_S, noise=white_noise(0.02, 0.001)
+    ),
+    # Wen 2010, section 4.2.
+    "egnos": _IDEAL.changed(
+        stations=30,
+        systems="E",
+        bands={"E": "18"},
+        duration_s=2.5 * _HOUR_S,
+        noise=white_noise(0.1, 0.001),
+    ),
+    # Wen 2010, section 3.3 and Table 2.1.
+    "wen-phase": _IDEAL.changed(
+        stations=20,
+        region="local",
+        systems="E",
+        satellites={"E": 33},
+        frequencies=3,
+        duration_s=100,
+        interval_s=0.1,
+        noise=white_noise(0.1, 0.001),
+    ),
+    # Jurkowski 2010, chapter 6.
+    "jurkowski": _IDEAL.changed(
+        stations=_baseline(48.15, 11.57, 30.0),
+        systems="E",
+        duration_s=_HOUR_S,
+        interval_s=20,
+        noise=white_noise(0.1, 0.002),
+    ),
+    # Richert 2005, section 3.1.
+    "richert": _IDEAL.changed(
+        stations=_baseline(51.08, -114.13, 10_000.0),
+        satellites={"G": 24, "E": 30},
+        frequencies=3,
+        start_s=19 * _HOUR_S,
+        duration_s=_HOUR_S,
+        interval_s=1,
+        ionosphere=Ionosphere(),
+        noise=Noise(code_m=0.1, phase_m=0.002, multipath_time_s=45, repeating_share=0),
+    ),
+}
