@@ -1,0 +1,26 @@
+"""Steps that the commands which read the store have in common."""
+
+from datetime import date
+from typing import TYPE_CHECKING
+
+from gnsscore.errors import DataError
+
+if TYPE_CHECKING:
+    from flows.settings import Settings
+    from storage.catalog import Catalog
+
+
+def open_catalog(settings: "Settings") -> "Catalog":
+    from storage.catalog import Catalog
+
+    return Catalog.open(settings.store_url, settings.storage, settings.campaign)
+
+
+def stored_days(catalog: "Catalog", settings: "Settings") -> list[date]:
+    """The days of the range that have products. That there are none is an error."""
+    days = catalog.days(settings.first, settings.last)
+    if not days:
+        stored = catalog.days()
+        holds = f"it holds {stored[0]} to {stored[-1]}" if stored else "it is empty"
+        raise DataError(f"{catalog.objects.url}: the store has no products of these days; {holds}")
+    return days

@@ -1,0 +1,85 @@
+"""Results go to standard output as a table, CSV or JSON; all else goes to standard error."""
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Rows = Sequence[Mapping[str, Any]]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Text from a file, without what a terminal would act on."""
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
+def print_json(value: Any) -> None:
+    from storage.store.groups import plain_json
+
+    json.dump(plain_json(value), sys.stdout, indent=1, default=str, allow_nan=False)
+    print()
+
+
+def print_rows(rows: Rows, form: str = "table") -> None:
+    if form == "json":
+        print_json(rows)
+    elif form == "csv":
+        columns = _columns(rows)
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows([_csv_cell(row.get(name)) for name in columns] for row in rows)
+    elif rows:
+        print(table(rows))
+
+
+def table(rows: Rows) -> str:
+    """Aligned columns that are never wrapped or cut, so that they can be piped."""
+    columns = []
+    for name in _columns(rows):
+        values = [row.get(name) for row in rows]
+        cells = [name, *map(_table_cell, values)]
+        width = max(map(len, cells))
+        numeric = any(isinstance(value, int | float) for value in values)
+        columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def _columns(rows: Rows) -> list[str]:
+    return list({name: None for row in rows for name in row})
+
+
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _table_cell(value: Any) -> str:
+    if _is_missing(value):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.3f}"
+    if isinstance(value, list | tuple):
+        return ",".join(map(_table_cell, value)) or "-"
+    return printable(str(value)).replace("\n", " ") or "-"
+
+
+def _csv_cell(value: Any) -> Any:
+    """A spreadsheet must not take text from an input file for a formula."""
+    if isinstance(value, list | tuple):
+        value = " ".join(map(str, value))
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return "" if _is_missing(value) else value

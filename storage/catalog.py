@@ -1,0 +1,146 @@
+"""Which days a store holds, and their Datasets."""
+
+import os
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import TYPE_CHECKING, Self
+
+from pydantic import ValidationError
+
+from gnsscore.errors import UsageError
+from storage.settings import StorageSettings
+from storage.store import root
+from storage.store.groups import Stored
+from storage.store.manifest import MANIFESTS, Entry, Manifest
+from storage.store.objects import DamagedStoreError, Objects, open_objects
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MANIFESTS_PER_REQUEST = 64
+
+
+def list_entries(
+    objects: Objects, first: date | None = None, last: date | None = None
+) -> list[Entry]:
+    """Every manifest of a range of days, oldest first."""
+    first, last = first or date.min, last or date.max
+    if first == last:
+        keys = objects.walk(f"{MANIFESTS}/{first}")
+    else:
+        keys = objects.walk(MANIFESTS, os.path.commonprefix([str(first), str(last)]))
+    entries = filter(None, map(Entry.parse, keys))
+    return sorted(entry for entry in entries if first <= entry.day <= last)
+
+
+def newest(entries: Iterable[Entry]) -> dict[date, Entry]:
+    """Of entries that come oldest first, each day's last one that gave products."""
+    return {entry.day: entry for entry in entries if not entry.failed}
+
+
+def read_manifests(objects: Objects, entries: Iterable[Entry]) -> Iterator[Manifest]:
+    keys = [entry.key for entry in entries]
+    for start in range(0, len(keys), _MANIFESTS_PER_REQUEST):
+        batch = keys[start : start + _MANIFESTS_PER_REQUEST]
+        for key, content in zip(batch, objects.get(batch), strict=True):
+            try:
+                yield Manifest.model_validate_json(content or b"")
+            except ValidationError:
+                raise DamagedStoreError(objects.url, key, "not a readable manifest") from None
+
+
+def commit(objects: Objects, manifest: Manifest) -> None:
+    """Make a day current with one atomic put. No manifest is ever overwritten."""
+    earlier = list_entries(objects, manifest.day, manifest.day)
+    revision = max((entry.revision for entry in earlier), default=0) + 1
+    entry = Entry(manifest.day, revision, manifest.campaign, manifest.run, not manifest.products)
+    objects.publish(entry.key, manifest.model_dump_json().encode())
+
+
+class Catalog:
+    """The newest result of each day, or the newest that a given campaign or run made.
+
+    A day keeps the manifest with which it was first seen, so that what is read of it belongs
+    together even while a run replaces it.
+    """
+
+    def __init__(self, objects: Objects, campaign: str | None = None) -> None:
+        self.objects = objects
+        self.campaign = campaign
+        self._listings: dict[tuple[date, date], list[Entry]] = {}
+        self._current: dict[date, Entry] = {}
+        self._last_read: Manifest | None = None
+
+    @classmethod
+    def open(
+        cls, url: str, settings: StorageSettings | None = None, campaign: str | None = None
+    ) -> Self:
+        objects = open_objects(url, settings or StorageSettings())
+        root.require(objects)
+        catalog = cls(objects, campaign.strip().lower() if campaign else None)
+        if campaign and not catalog.entries():
+            known = sorted({entry.campaign for entry in list_entries(objects)})
+            raise UsageError(
+                f"{objects.url}: no campaign or run is named {campaign!r}; "
+                f"the campaigns are: {', '.join(known) or 'none'}"
+            )
+        return catalog
+
+    def entries(self, first: date | None = None, last: date | None = None) -> list[Entry]:
+        """The history of a range of days, oldest first."""
+        first, last = first or date.min, last or date.max
+        for (start, end), listed in self._listings.items():
+            if start <= first and last <= end:
+                return [entry for entry in listed if first <= entry.day <= last]
+        listed = [
+            entry
+            for entry in list_entries(self.objects, first, last)
+            if self.campaign in (None, entry.campaign, entry.run)
+        ]
+        self._listings[first, last] = listed
+        self._current = newest(listed) | self._current
+        return listed
+
+    def current(self, first: date | None = None, last: date | None = None) -> dict[date, Entry]:
+        return {day: self._current[day] for day in newest(self.entries(first, last))}
+
+    def days(self, first: date | None = None, last: date | None = None) -> list[date]:
+        """The days that have products."""
+        return list(self.current(first, last))
+
+    def manifests(self, first: date | None = None, last: date | None = None) -> Iterator[Manifest]:
+        return read_manifests(self.objects, self.current(first, last).values())
+
+    def manifest(self, day: date) -> Manifest:
+        if self._last_read is None or self._last_read.day != day:
+            if day not in self._current and not self.current(day, day):
+                raise UsageError(f"{self.objects.url}: the store has no products of {day}")
+            (self._last_read,) = read_manifests(self.objects, [self._current[day]])
+        return self._last_read
+
+    def failed_attempts(
+        self, first: date | None = None, last: date | None = None
+    ) -> Iterator[Manifest]:
+        """For each day whose last attempt gave nothing, the manifest that says why."""
+        attempts = {entry.day: entry for entry in self.entries(first, last)}
+        return read_manifests(self.objects, (item for item in attempts.values() if item.failed))
+
+    def failures(self, first: date | None = None, last: date | None = None) -> dict[date, str]:
+        attempts = self.failed_attempts(first, last)
+        return {attempt.day: "; ".join(attempt.failures.values()) for attempt in attempts}
+
+    def read(
+        self, day: date, product: str, variables: Iterable[str] | None = None
+    ) -> "xr.Dataset | None":
+        """One of a day's Datasets, or None if no stage made it."""
+        path = self.manifest(day).products.get(product)
+        return Stored(self.objects, path).read(variables) if path else None
+
+    def station_day(
+        self, day: date, station: str, variables: Iterable[str] | None = None
+    ) -> "xr.Dataset":
+        record = self.manifest(day).stations.get(station)
+        if record is None or record.path is None:
+            reason = record.dropped if record else "it was not part of the run"
+            raise UsageError(f"{self.objects.url}: {day} has no station {station}: {reason}")
+        return Stored(self.objects, record.path).read(variables)

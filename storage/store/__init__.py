@@ -1,0 +1,1 @@
+"""The Zarr store: immutable groups, and the manifests that make them current."""

@@ -1,0 +1,188 @@
+"""Datasets as Zarr 3 groups that are written once. A group exists when its zarr.json does."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage.store.arrays import (
+    Metadata,
+    chunk_names,
+    decode_array,
+    encode_array,
+    variable_attributes,
+)
+from storage.store.objects import DamagedStoreError, Objects
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+METADATA = "zarr.json"
+ROOT = ""
+"""Among the Datasets of a group, the name of the one that is not in a subgroup."""
+
+
+def plain_json(value: Any) -> Any:
+    """The value in types that JSON has. A number that is not finite becomes None."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def group_metadata(attrs: Mapping[str, Any], members: Metadata | None = None) -> Metadata:
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": plain_json(attrs)}
+    if members is not None:
+        inline = {"kind": "inline", "must_understand": False, "metadata": members}
+        metadata["consolidated_metadata"] = inline
+    return metadata
+
+
+def to_json(metadata: Metadata) -> bytes:
+    return json.dumps(metadata, separators=(",", ":"), allow_nan=False).encode()
+
+
+def write_group(
+    objects: Objects,
+    path: str,
+    datasets: Mapping[str, "xr.Dataset"],
+    attrs: Mapping[str, Any],
+    split: Mapping[str, int] | None = None,
+) -> None:
+    """Write Datasets below a path that nobody else writes to, the group's own metadata last."""
+    contents: dict[str, bytes] = {}
+    members: Metadata = {}
+    for child, dataset in datasets.items():
+        prefix = f"{child}/" if child != ROOT else ""
+        arrays: Metadata = {}
+        for name, variable in dataset.variables.items():
+            dims = [str(dim) for dim in variable.dims]
+            metadata, chunks = encode_array(
+                variable.values, dims, plain_json(variable.attrs), split or {}
+            )
+            arrays[str(name)] = members[f"{prefix}{name}"] = metadata
+            files = {METADATA: to_json(metadata), **chunks}
+            contents |= {f"{path}/{prefix}{name}/{file}": data for file, data in files.items()}
+        if child == ROOT:
+            attrs = {**_dataset_attributes(dataset), **attrs}
+        else:
+            members[child] = group_metadata(_dataset_attributes(dataset), {})
+            own = group_metadata(_dataset_attributes(dataset), arrays)
+            contents[f"{path}/{child}/{METADATA}"] = to_json(own)
+    objects.put(contents)
+    objects.publish(f"{path}/{METADATA}", to_json(group_metadata(attrs, members)))
+
+
+def _dataset_attributes(dataset: "xr.Dataset") -> dict[str, Any]:
+    auxiliary = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
+    return {**dataset.attrs, "coordinates": auxiliary} if auxiliary else dataset.attrs
+
+
+@dataclass(frozen=True)
+class Group:
+    objects: Objects
+    path: str
+    attrs: dict[str, Any]
+    members: Metadata
+
+    @classmethod
+    def find(cls, objects: Objects, path: str) -> "Group | None":
+        """The group, or None if it was not written to its end."""
+        (content,) = objects.get([f"{path}/{METADATA}"])
+        if content is None:
+            return None
+        try:
+            metadata = json.loads(content)
+            members = metadata["consolidated_metadata"]["metadata"]
+            return cls(objects, path, metadata["attributes"], members)
+        except (ValueError, KeyError, TypeError):
+            raise DamagedStoreError(
+                objects.url, f"{path}/{METADATA}", "not the metadata of a group"
+            ) from None
+
+    @classmethod
+    def open(cls, objects: Objects, path: str) -> "Group":
+        group = cls.find(objects, path)
+        if group is None:
+            raise DamagedStoreError(objects.url, path, "missing")
+        return group
+
+    def names(self, node_type: str) -> list[str]:
+        """The direct members that are an ``array`` or a ``group``."""
+        direct = (name for name in self.members if "/" not in name)
+        return [name for name in direct if self.members[name]["node_type"] == node_type]
+
+    def child(self, name: str) -> "Group":
+        below = (key for key in self.members if key.startswith(f"{name}/"))
+        members = {key.removeprefix(f"{name}/"): self.members[key] for key in below}
+        return Group(self.objects, f"{self.path}/{name}", self.members[name]["attributes"], members)
+
+    def arrays(self, names: Iterable[str], span: slice | None = None) -> dict[str, NDArray[Any]]:
+        """Whole arrays, or a span of the last dimension of each."""
+        keys = {
+            name: [
+                f"{self.path}/{name}/{chunk}"
+                for chunk in chunk_names(self.members[name], span).values()
+            ]
+            for name in names
+        }
+        contents = iter(self.objects.get([key for own in keys.values() for key in own]))
+        return {
+            name: self._decode(name, [next(contents) for _ in own], span)
+            for name, own in keys.items()
+        }
+
+    def _decode(self, name: str, chunks: list[bytes | None], span: slice | None) -> NDArray[Any]:
+        if not all(chunks):
+            raise DamagedStoreError(self.objects.url, f"{self.path}/{name}", "a chunk is missing")
+        try:
+            return decode_array(self.members[name], list(filter(None, chunks)), span)
+        except (RuntimeError, ValueError, MemoryError):
+            raise DamagedStoreError(
+                self.objects.url, f"{self.path}/{name}", "a chunk is corrupt"
+            ) from None
+
+    def dataset(self, variables: Iterable[str] | None = None) -> "xr.Dataset":
+        """The whole Dataset, or some variables with the labels of their dimensions."""
+        import xarray as xr
+
+        names = self.names("array")
+        if variables is not None:
+            wanted = set(variables).intersection(names)
+            wanted.update(*(self.members[name]["dimension_names"] for name in list(wanted)))
+            names = [name for name in names if name in wanted]
+        content = {}
+        for name, values in self.arrays(names).items():
+            metadata = self.members[name]
+            content[name] = (metadata["dimension_names"], values, variable_attributes(metadata))
+        attrs = dict(self.attrs)
+        auxiliary = [name for name in attrs.pop("coordinates", "").split() if name in content]
+        return xr.Dataset(content, attrs=attrs).set_coords(auxiliary)
+
+    def verify(self) -> None:
+        """Raise unless every member's metadata is in place and every chunk fits its checksum."""
+        keys = [f"{self.path}/{name}/{METADATA}" for name in self.members]
+        for key, content in zip(keys, self.objects.get(keys), strict=True):
+            try:
+                json.loads(content or b"")
+            except ValueError:
+                raise DamagedStoreError(self.objects.url, key, "missing or corrupt") from None
+        self.arrays(name for name, node in self.members.items() if node["node_type"] == "array")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Where a Dataset is. Small enough to send to the worker that will read it."""
+
+    objects: Objects
+    path: str
+
+    def read(self, variables: Iterable[str] | None = None) -> "xr.Dataset":
+        return Group.open(self.objects, self.path).dataset(variables)

@@ -1,0 +1,109 @@
+"""The manifest: which groups make up a day, and what they were made from."""
+
+import re
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+MANIFESTS = "manifests"
+_KEY = re.compile(
+    MANIFESTS + r"/(\d{4}-\d\d-\d\d)/(\d+)_([a-z0-9.-]+)_([a-z0-9-]+?)(\.failed)?\.json"
+)
+
+
+class Record(BaseModel):
+    """Keys that a later version adds are passed over."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+
+class FileRecord(Record):
+    name: str
+    url: str
+    fingerprint: str
+    """Size with modification time or ETag: tells without reading that a file is unchanged."""
+    sha256: str | None = None
+
+
+class StationRecord(Record):
+    files: list[FileRecord] = []
+    inputs_key: str | None = None
+    """Over fingerprints and settings. None if the next run should try the station again."""
+    key: str | None = None
+    """Over contents and settings."""
+    path: str | None = None
+    dropped: str | None = None
+    """Why there is no group."""
+    warnings: list[str] = []
+    quality: dict[str, Any] = {}
+    position_ecef_m: list[float] | None = None
+    setups: list[dict[str, Any]] = []
+
+
+class StageRecord(Record):
+    key: str
+    path: str
+    products: dict[str, str]
+    """The group of each Dataset that the stage made."""
+    summary: dict[str, Any] = {}
+    warnings: list[str] = []
+    left_out: list[str] = []
+
+
+class Manifest(Record):
+    day: date
+    campaign: str
+    run: str
+    created: datetime
+    software: str
+    settings: dict[str, Any] = {}
+    product_files: list[FileRecord] = []
+    orbit_sources: dict[str, Any] = {}
+    background_files: list[FileRecord] = []
+    stations: dict[str, StationRecord] = {}
+    stages: dict[str, StageRecord] = {}
+    failures: dict[str, str] = {}
+    """Why a stage gave nothing."""
+    warnings: list[str] = []
+
+    @property
+    def products(self) -> dict[str, str]:
+        return {name: path for s in self.stages.values() for name, path in s.products.items()}
+
+    @property
+    def used_stations(self) -> list[str]:
+        return [name for name, station in self.stations.items() if station.path]
+
+    @property
+    def dropped_stations(self) -> dict[str, str]:
+        return {name: item.dropped for name, item in self.stations.items() if item.dropped}
+
+    @property
+    def groups(self) -> list[str]:
+        """Every group that the day needs."""
+        stations = [station.path for station in self.stations.values() if station.path]
+        return stations + [stage.path for stage in self.stages.values()]
+
+
+class Entry(NamedTuple):
+    """What a manifest's name tells. Of a day's entries, the one that sorts last is the newest."""
+
+    day: date
+    revision: int
+    campaign: str
+    run: str
+    failed: bool
+    """The attempt gave no product, and does not displace one that did."""
+
+    @property
+    def key(self) -> str:
+        name = f"{self.revision:06d}_{self.campaign}_{self.run}{'.failed' * self.failed}.json"
+        return f"{MANIFESTS}/{self.day}/{name}"
+
+    @classmethod
+    def parse(cls, key: str) -> "Entry | None":
+        found = _KEY.fullmatch(key)
+        if not found:
+            return None
+        return cls(date.fromisoformat(found[1]), int(found[2]), found[3], found[4], bool(found[5]))

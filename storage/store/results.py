@@ -1,0 +1,71 @@
+"""Results under ``days/``: one immutable group for each station-day and each stage of a day."""
+
+import hashlib
+import json
+import re
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any, Self
+
+from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
+from storage.store.objects import DamagedStoreError, Objects
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DAYS = "days"
+
+
+def key_over(*parts: Any) -> str:
+    """A short name for JSON values: equal values give equal keys, on any machine."""
+    text = json.dumps(parts, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _stem(name: str, key: str) -> str:
+    return f"{re.sub('[^A-Za-z0-9-]', '-', name)[:40]}_{key}_"
+
+
+@dataclass(frozen=True)
+class DayFolder:
+    """A day's results as they were when it was listed."""
+
+    objects: Objects
+    day: date
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def prepare(cls, objects: Objects, day: date) -> Self:
+        names = objects.children(f"{DAYS}/{day}")
+        if METADATA not in names:
+            for folder in (DAYS, f"{DAYS}/{day}"):
+                objects.publish(f"{folder}/{METADATA}", to_json(group_metadata({})))
+        return cls(objects, day, tuple(names))
+
+    def narrowed(self, name: str) -> "DayFolder":
+        """Only the results of one name, whatever their key."""
+        start = _stem(name, "").removesuffix("_")
+        return DayFolder(
+            self.objects, self.day, tuple(n for n in self.names if n.startswith(start))
+        )
+
+    def find(self, name: str, key: str) -> Group | None:
+        """A finished result with this key."""
+        for candidate in self.names:
+            if candidate.startswith(_stem(name, key)):
+                with suppress(DamagedStoreError):
+                    if group := Group.find(self.objects, f"{DAYS}/{self.day}/{candidate}"):
+                        return group
+        return None
+
+    def new_path(self, name: str, key: str) -> str:
+        """The random end keeps apart two runs that make the same result at the same time."""
+        return f"{DAYS}/{self.day}/{_stem(name, key)}{secrets.token_hex(4)}"
+
+    def write(
+        self, path: str, datasets: Mapping[str, "xr.Dataset"], provenance: Mapping[str, Any]
+    ) -> None:
+        write_group(self.objects, path, datasets, {"provenance": provenance})

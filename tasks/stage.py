@@ -1,0 +1,88 @@
+"""What a stage of the daily flow is given, and what it gives back.
+
+A stage's ``start`` runs beside the flow and only submits work. Dask workers run what it submits
+and read the store themselves, so they never import Prefect and no data pass through the client.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
+
+from storage.store.groups import Stored
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gnsscore.orbits.products import DayProducts
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+
+class Pending(Protocol[T_co]):
+    """A value that a worker holds or will hold."""
+
+    def result(self) -> T_co: ...
+
+
+class Submit(Protocol):
+    def __call__(self, function: Callable[..., T], /, *args: Any) -> Pending[T]:
+        """Call a function on a worker. Pending arguments, also in lists, arrive as values."""
+
+
+@dataclass(frozen=True)
+class Finished(Generic[T]):
+    value: T
+
+    def result(self) -> T:
+        return self.value
+
+
+def submit_here(function: Callable[..., T], /, *args: Any) -> Pending[T]:
+    """A ``Submit`` without a cluster."""
+
+    def resolved(argument: Any) -> Any:
+        if isinstance(argument, list):
+            return [resolved(item) for item in argument]
+        return argument.value if isinstance(argument, Finished) else argument
+
+    return Finished(function(*map(resolved, args)))
+
+
+class StoredStation(NamedTuple):
+    data: Stored
+    position_ecef_m: list[float]
+    quality: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job(Generic[T]):
+    day: date
+    settings: T
+    stations: Mapping[str, StoredStation]
+    products: "Pending[DayProducts]"
+    results: Mapping[str, Stored]
+    """The Datasets of the stages that this one needs or uses, by product name."""
+    submit: Submit = submit_here
+
+
+@dataclass(frozen=True)
+class Outcome:
+    products: "Mapping[str, xr.Dataset]"
+    """By names that no other stage uses. The attribute ``warnings`` of each is shown."""
+    left_out: list[str] = field(default_factory=list)
+    """What the data did not support, and why."""
+    summary: dict[str, Any] = field(default_factory=dict)
+    """A few JSON values for the manifest."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    version: int
+    """Part of the key of every result: raise it with any change that alters results."""
+    start: Callable[[Job[Any]], Pending[Outcome]]
+    needs: tuple[str, ...] = ()
+    uses: tuple[str, ...] = ()
+    """Stages whose results are taken only if they ran."""
