@@ -38,6 +38,8 @@ class Stream:
     """A text that is unpacked while it is read. ``warnings`` is complete only at its end."""
 
     name: str
+    file_name: str
+    """The name of the member if the file is a zip, else ``name``."""
     kind: FileKind = field(init=False)
     chunks: Iterator[bytes] = field(init=False)
     """Whole lines. Only the last chunk can lack its LF."""
@@ -58,7 +60,7 @@ def open_text(
 ) -> Stream:
     """Recognise a file and begin to unpack it. Without ``expand``, Hatanaka text stays compact."""
     data, name = read_source(source, name)
-    stream = Stream(name)
+    stream = Stream(name, name)
     head, chunks = _with_head(_unpacked(data, stream))
     if encoding := wide_encoding(head):
         chunks = narrowed(chunks, encoding)
@@ -103,7 +105,8 @@ def _unpacked(data: bytes, stream: Stream) -> Iterator[bytes]:
         if codec is not None:
             packing, chunks = codec[0], codec[1](chunks, stream.name)
         elif head.startswith(ZIP_MARKS):
-            packing, chunks = "zip", _only_member(b"".join(chunks), stream.name).chunks()
+            member = _only_member(b"".join(chunks), stream.name)
+            packing, chunks, stream.file_name = "zip", member.chunks(), member.path
         else:
             return chunks
         stream.packing.append(packing)

@@ -1,0 +1,289 @@
+"""Split the body of an observation file into epochs, and those into one row per satellite.
+
+    > 2020 06 25 00 00 30.0000000  0 43          RINEX 3 and 4: each line names its satellite
+     20  6 25  0  0 30.0000000  0  9G05G07R12    RINEX 2: five fields a line, in this order
+
+Epoch lines are found by their look and not by counting, so a fault costs only its own epoch.
+"""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gnsscore.arrays import Ints
+from gnsscore.formats.observations.fields import FIELD_WIDTH, SPACE, Bytes, columns
+from gnsscore.formats.observations.header import ANY_SYSTEM, Header, tag_ns
+
+FIELDS_PER_LINE_2 = 5
+SATELLITES_PER_LINE_2 = 12
+_POWER_FAILURE, _MOVING, _NEW_SITE, _CYCLE_SLIPS = 1, 2, 3, 6
+
+_DATE = rb" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d)([ \d]{3}\.[ \d]{7})"
+_EPOCH_2 = re.compile(rb"(?: ([ \d]\d)" + _DATE + rb"| {26})  ([0-6 ])( *\d+)")
+_EPOCH_3 = re.compile(
+    rb">(?: *(\d{4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d*\.\d+))? +([0-6])([ \d]{2}\d)(?: |$)"
+)
+_DATA_LINE = re.compile(rb"([A-Z][ \d]\d)?([ \d-]{10}\.\d{3}[ \d]{0,2}| {1,16})*")
+_HEADER_LINE = re.compile(rb".{60}[A-Z#][A-Z :]")
+
+
+class Lines:
+    """A stretch of text with the start, length and number of each line."""
+
+    def __init__(self, text: bytes, first_number: int, keep_empty: bool) -> None:
+        self.text = text
+        self.bytes: Bytes = np.frombuffer(text + b" " * 1024, np.uint8)
+        ends = np.flatnonzero(self.bytes == ord("\n"))
+        starts = np.concatenate([[0], ends + 1])[:-1]
+        kept = np.arange(ends.size) if keep_empty else np.flatnonzero(ends > starts)
+        self.starts, self.lengths = starts[kept], (ends - starts)[kept]
+        self.numbers = kept + first_number
+
+    def __len__(self) -> int:
+        return int(self.starts.size)
+
+    def __getitem__(self, index: int) -> bytes:
+        start = self.starts.item(index)
+        return self.text[start : start + self.lengths.item(index)]
+
+    def columns(self, index: Ints, first: int, width: int) -> Bytes:
+        return columns(self.bytes, self.starts[index] + first, self.lengths[index] - first, width)
+
+
+class Rows(NamedTuple):
+    """Satellites' records that were written under one state of the header."""
+
+    lines: Lines
+    first_line: Ints
+    """Index into ``lines``."""
+    epoch: Ints
+    """Index into ``Timeline.times_ns``."""
+    satellite: Bytes
+    """Three characters a row, as written."""
+
+
+@dataclass
+class Timeline:
+    """The epochs in the order of the file, in GPS time, and what changed at which of them."""
+
+    times_ns: list[int] = field(default_factory=list)
+    line_numbers: list[int] = field(default_factory=list)
+    power_failures: list[int] = field(default_factory=list)
+    setups: dict[int, dict[str, Any]] = field(default_factory=dict)
+    wavelength_factors: dict[int, dict[str, list[int]]] = field(default_factory=dict)
+
+
+class _Epoch(NamedTuple):
+    index: int
+    first_line: int
+    satellites: int
+    names: bytes
+
+
+class Scanner:
+    """Walks the body. ``header`` is in the state that holds for the rows last yielded."""
+
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self.timeline = Timeline()
+        self._pending: list[_Epoch] = []
+        self._note_header()
+
+    @property
+    def lines_per_row(self) -> int:
+        if self.header.version >= 3:
+            return 1
+        return max(-(-len(self.header.types_of(ANY_SYSTEM)) // FIELDS_PER_LINE_2), 1)
+
+    def scan(self, chunks: Iterator[bytes], first_number: int) -> Iterator[Rows]:
+        """The last two epochs of a chunk wait for the next, which may hold their end."""
+        text = b""
+        for chunk in chunks:
+            text += chunk
+            if not text.endswith(b"\n"):
+                continue
+            lines = Lines(text, first_number, self.header.version < 3)
+            marks = self._epoch_lines(lines)
+            if len(marks) > 2:
+                yield from self._records(lines, marks[:-1], at_end=False)
+                text, first_number = text[lines.starts[marks[-2]] :], lines.numbers.item(marks[-2])
+            elif len(text) > 2**22:
+                self.header.faults.add("text without epochs is left out", first_number)
+                text, first_number = b"", first_number + text.count(b"\n")
+        unfinished = bool(text.rpartition(b"\n")[2])
+        lines = Lines(text + b"\n" * unfinished, first_number, self.header.version < 3)
+        marks = [*self._epoch_lines(lines), len(lines)]
+        if unfinished and len(marks) > 1 and self._is_cut(lines, marks):
+            self._cut(lines)
+            marks.pop()
+        yield from self._records(lines, marks, at_end=True)
+
+    def _epoch_lines(self, lines: Lines) -> list[int]:
+        def column(at: int) -> Bytes:
+            return np.where(lines.lengths > at, lines.bytes[lines.starts + at], SPACE)
+
+        if self.header.version >= 3:
+            likely = column(0) == ord(">")
+        else:
+            # A data line has its points in columns 11 and 27, and no lone digit in column 29.
+            dated = (column(18) == ord(".")) & (column(10) != ord("."))
+            likely = dated | ((column(28) != SPACE) & (column(27) == SPACE) & (column(26) == SPACE))
+        found: list[int] = np.flatnonzero(likely).tolist()
+        return [
+            at
+            for at in found
+            if b"COMMENT" not in lines[at]
+            and (self.header.version >= 3 or _EPOCH_2.match(lines[at][:32]))
+        ]
+
+    def _records(self, lines: Lines, marks: list[int], at_end: bool) -> Iterator[Rows]:
+        """Handle the lines from each mark to the next."""
+        yield from self._other_lines(lines, 0, marks[0])
+        for at, stop in itertools.pairwise(marks):
+            line = lines[at]
+            match = _EPOCH_3.match(line) if self.header.version >= 3 else _EPOCH_2.match(line[:32])
+            flag = int(match[7].strip() or 0) if match else 0
+            if match and flag > _POWER_FAILURE:
+                if flag != _CYCLE_SLIPS:
+                    yield from self._event(lines, at, stop, flag, int(match[8].split()[-1]))
+            elif (end := self._epoch(lines, at, stop, match, at_end)) is not None:
+                if flag == _POWER_FAILURE:
+                    self.timeline.power_failures.append(self.timeline.times_ns[-1])
+                if end < stop:
+                    yield from self._other_lines(lines, end, stop)
+        yield from self._flush(lines)
+
+    def _epoch(
+        self, lines: Lines, at: int, stop: int, match: re.Match[bytes] | None, at_end: bool
+    ) -> int | None:
+        """Take an epoch of observations and give the line after it; None if it is left out."""
+        faults, number = self.header.faults, lines.numbers.item(at)
+        try:
+            if match is None or match[1] is None:
+                raise ValueError
+            time_ns, count = self.header.gps_ns(tag_ns(*match.groups()[:6])), int(match[8])
+        except ValueError:
+            faults.add("damaged epoch line; its epoch is left out", number)
+            return None
+        first = at + self._lines_of_epoch_line(count)
+        end = first + count * self.lines_per_row
+        if end > stop and at_end and stop == len(lines):
+            self._cut(lines)
+            return None
+        if end > stop or (end < stop and not self._ends_at(lines, first, end, stop)):
+            found = f"{stop - at - 1} lines follow where {count} satellites need {end - at - 1}"
+            faults.add(f"{found}; the epoch is left out", number)
+            return None
+        names = b""
+        if self.header.version < 3:
+            names = b"".join(lines[n][32:68].ljust(36) for n in range(at, first))
+            if names[3 * count :].strip():
+                faults.add(f"more than {count} satellites are named; the epoch is left out", number)
+                return None
+        self._pending.append(_Epoch(len(self.timeline.times_ns), first, count, names[: 3 * count]))
+        self.timeline.times_ns.append(time_ns)
+        self.timeline.line_numbers.append(number)
+        return end
+
+    def _lines_of_epoch_line(self, count: int) -> int:
+        return 1 if self.header.version >= 3 else max(-(-count // SATELLITES_PER_LINE_2), 1)
+
+    def _ends_at(self, lines: Lines, first: int, end: int, stop: int) -> bool:
+        """Whether the surplus lines come after the epoch, and none of them is inside it."""
+        own = [lines[at] for at in range(first, end)]
+        if not all(_DATA_LINE.fullmatch(line) for line in own):
+            return False
+        surplus = next((line for at in range(end, stop) if (line := lines[at]).strip()), None)
+        if surplus is not None and _DATA_LINE.fullmatch(surplus):
+            return False
+        if lines[end].strip():
+            return True
+        return stop == len(lines) or all(line.strip() for line in own)
+
+    def _event(self, lines: Lines, at: int, stop: int, flag: int, count: int) -> Iterator[Rows]:
+        yield from self._flush(lines)
+        if flag == _MOVING:
+            self.header.moving = True
+        if flag == _NEW_SITE:
+            self.header.moving = False
+        marker, position = self.header.marker_name, self.header.position_m
+        end = min(at + 1 + count, stop)
+        self._apply(lines, at + 1, end)
+        if flag == _NEW_SITE and self.header.marker_name != marker:
+            # The old position is not the new marker's.
+            self.header.position_m = (
+                None if self.header.position_m is position else self.header.position_m
+            )
+        self._note_header()
+        if any(b"." in lines[n] and _DATA_LINE.fullmatch(lines[n]) for n in range(at + 1, end)):
+            cause = f"observations under event flag {flag} are left out"
+            self.header.faults.add(cause, lines.numbers.item(at))
+        yield from self._other_lines(lines, end, stop)
+
+    def _other_lines(self, lines: Lines, first: int, stop: int) -> Iterator[Rows]:
+        """Lines of no epoch: the header of a file that was appended to this one, or damage."""
+        filled = [at for at in range(first, stop) if lines[at].strip()]
+        if stray := [at for at in filled if not _HEADER_LINE.match(lines[at])]:
+            cause = f"{len(stray)} line(s) that belong to no readable epoch are left out"
+            self.header.faults.add(cause, lines.numbers.item(stray[0]))
+        if len(stray) < len(filled):
+            yield from self._flush(lines)
+            if any(b"RINEX VERSION" in lines[at] for at in filled):
+                self.header.scale_factors.clear()
+            self._apply(lines, first, stop)
+            self._note_header()
+
+    def _apply(self, lines: Lines, first: int, stop: int) -> None:
+        records = [lines[at] for at in range(first, stop)]
+        self.header.apply(records, lines.numbers[first:stop].tolist())
+
+    def _note_header(self) -> None:
+        following = len(self.timeline.times_ns)
+        self.timeline.setups[following] = self.header.setup()
+        self.timeline.wavelength_factors[following] = self.header.wavelength_factors
+
+    def _flush(self, lines: Lines) -> Iterator[Rows]:
+        epochs, self._pending = self._pending, []
+        if not epochs:
+            return
+        index, first_line, counts = np.array([epoch[:3] for epoch in epochs]).T
+        place = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        first_lines = np.repeat(first_line, counts) + place * self.lines_per_row
+        if self.header.version >= 3:
+            names = lines.columns(first_lines, 0, 3)
+        else:
+            names = np.frombuffer(b"".join(epoch.names for epoch in epochs), np.uint8)
+        yield Rows(lines, first_lines, np.repeat(index, counts), names.reshape(-1, 3))
+
+    def _is_cut(self, lines: Lines, marks: list[int]) -> bool:
+        """Whether a last line without its LF is shorter than it should be.
+
+        Editors drop that LF too. The line is whole if it reaches its last type, or as far as
+        the same satellite's line did in the epoch before.
+        """
+        last = lines[len(lines) - 1]
+        if self.header.version >= 3:
+            count, lead = len(self.header.types_of(last[:1].decode("latin-1"))), 3
+            before = [lines[at] for at in range(marks[-2]) if lines[at][:3] == last[:3]]
+        else:
+            count, lead = (len(self.header.types_of(ANY_SYSTEM)) - 1) % FIELDS_PER_LINE_2 + 1, 0
+            before = [lines[marks[-2] - 1]] if marks[-2] else []
+        match = _EPOCH_3.match(lines[marks[-2]]) or _EPOCH_2.match(lines[marks[-2]][:32])
+        if match is None or match[7] > b"1" or not _DATA_LINE.fullmatch(last):
+            return match is None or (match[7] <= b"1" and not self._is_complete(marks, match))
+        whole = [lead + count * FIELD_WIDTH - 2, *(len(line.rstrip()) for line in before[-1:])]
+        return len(last) < min(filter(None, whole)) and not self._is_complete(marks, match)
+
+    def _is_complete(self, marks: list[int], match: re.Match[bytes]) -> bool:
+        """Whether the last epoch has all its lines even without the file's last one."""
+        count = int(match[8].split()[-1])
+        needed = self._lines_of_epoch_line(count) + count * self.lines_per_row
+        return marks[-2] + needed < marks[-1]
+
+    def _cut(self, lines: Lines) -> None:
+        cause = "the file ends in the middle of an epoch, which is left out"
+        self.header.faults.add(cause, lines.numbers.item(-1))

@@ -1,0 +1,127 @@
+"""Read a RINEX observation file."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Ints
+from gnsscore.errors import FormatError, UsageError
+from gnsscore.formats.identify import FileKind
+from gnsscore.formats.observations.dataset import iso_time, observation_dataset, typical_interval_s
+from gnsscore.formats.observations.epochs import Scanner, Timeline
+from gnsscore.formats.observations.header import Header, read_header
+from gnsscore.formats.observations.records import Records, satellite_name
+from gnsscore.formats.observations.station import station_names
+from gnsscore.formats.unpack import Source, Stream, open_text
+
+
+def read_observations(
+    source: Source,
+    *,
+    name: str | None = None,
+    systems: Iterable[str] | None = None,
+    kinds: Iterable[str] | None = None,
+    reader: Literal["native", "georinex"] = "native",
+) -> xr.Dataset:
+    """Read RINEX 2, 3 or 4 observations from a path or bytes, however they are packed.
+
+    The result has the dimensions ``time`` (GPS time) and ``sv``, a variable for each observation
+    type as the file spells it (``C1``, ``L2W``), and the loss-of-lock indicator of each phase
+    (``L2Wlli``). What is missing is NaN. ``attrs["warnings"]`` lists what was left out or mended.
+
+    ``name`` stands for the file in messages. ``systems`` (``"GE"``) and ``kinds`` (``"CL"`` for
+    code and phase) restrict what is read. Raises ``FormatError`` if no epoch can be read.
+    """
+    if reader not in ("native", "georinex"):
+        raise UsageError(f"{reader!r} is not a reader: choose native or georinex")
+    systems, kinds = (None if text is None else "".join(text).upper() for text in (systems, kinds))
+    stream = open_text(source, name, expect=FileKind.OBSERVATIONS)
+    if reader == "native":
+        return _read(stream, systems, kinds)[0]
+
+    from gnsscore.formats.observations.georinex_reader import read_with_georinex
+
+    text = b"".join(stream.chunks)
+    stream.chunks = iter([text])
+    return read_with_georinex(text, *_read(stream, systems, kinds))
+
+
+def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Dataset, Header]:
+    header, rest, header_lines = read_header(stream.chunks, stream.name)
+    version, first_header = header.version, (header.marker_name, header.marker_number)
+    scanner, records = Scanner(header), Records(header, systems, kinds)
+    for rows in scanner.scan(itertools.chain([rest], stream.chunks), header_lines + 1):
+        records.add(rows, scanner.lines_per_row)
+    timeline = scanner.timeline
+    if not timeline.times_ns:
+        causes = [*stream.warnings, *header.faults.messages()]
+        first = f" ({causes[0].removeprefix(stream.name).lstrip(',: ')})" if causes else ""
+        raise FormatError(stream.name, f"the file holds no readable epoch{first}")
+
+    epochs = _epochs_in_order(timeline, header)
+    time = np.array(timeline.times_ns, "datetime64[ns]")[epochs]
+    row_of = np.full(len(timeline.times_ns), epochs.size)
+    row_of[epochs] = np.arange(epochs.size)
+    seen = np.zeros(2**15, bool)
+    for places in records.places:
+        seen[places.satellite] = True
+    column_of, shape = seen.cumsum() - 1, (epochs.size, int(seen.sum()))
+    cells = [
+        np.minimum(row_of[epoch] * shape[1] + column_of[satellite], shape[0] * shape[1])
+        for epoch, satellite in records.places
+    ]
+    setups = _changes(timeline.setups, timeline)
+    attrs = {
+        "filename": stream.name,
+        "version": version,
+        "rinextype": "obs",
+        "time_system": "GPS",
+        "station": station_names(*first_header, stream.file_name)[0],
+        "position": next(filter(None, (setup["position_m"] for setup in setups)), None),
+        "interval": typical_interval_s(time) or header.interval_s,
+        "glonass_channels": header.glonass_channels,
+        "setups": setups,
+        "wavelength_factors": _changes(timeline.wavelength_factors, timeline),
+        "power_failures": [iso_time(time_ns) for time_ns in timeline.power_failures],
+        "dcbs_applied": sorted(header.dcbs_applied),
+        "warnings": [*stream.warnings, *header.faults.messages()],
+    }
+    obs = observation_dataset(
+        time,
+        [satellite_name(satellite) for satellite in np.flatnonzero(seen).tolist()],
+        records.variables(cells, shape),
+        {key: value for key, value in attrs.items() if value is not None},
+    )
+    return obs, header
+
+
+def _epochs_in_order(timeline: Timeline, header: Header) -> Ints:
+    """Indices of the epochs by time. Of two with one time, the first that fits its neighbours."""
+    times = np.array(timeline.times_ns)
+    backward = np.diff(times) <= 0
+    if not backward.any():
+        return np.arange(times.size)
+    misfit = np.zeros(times.size, bool)
+    misfit[:-2] = (times[:-2] > times[1:-1]) & (times[:-2] >= times[2:])
+    order = np.lexsort((misfit, times))
+    kept = order[np.concatenate([[True], np.diff(times[order]) > 0])]
+    repeats = times.size - kept.size
+    cause = "epochs are out of order and were sorted"
+    if repeats:
+        cause = f"{repeats} epoch(s) repeat the time of another and are left out"
+    header.faults.add(cause, timeline.line_numbers[int(backward.argmax()) + 1])
+    return kept
+
+
+def _changes(states: dict[int, dict[str, Any]], timeline: Timeline) -> list[dict[str, Any]]:
+    """Each state that differs from the one before, with the time of its first epoch."""
+    held = [(epoch, state) for epoch, state in states.items() if epoch < len(timeline.times_ns)]
+    changes = []
+    for state, run in itertools.groupby(held, key=lambda item: item[1]):
+        epoch = next(run)[0]
+        start_ns = timeline.times_ns[epoch] if epoch else min(timeline.times_ns)
+        changes.append({"start": iso_time(start_ns), **state})
+    return sorted(changes, key=lambda change: change["start"])
