@@ -20,5 +20,5 @@ class PhaseSettings(Options):
     """Spacing of the filter's epochs. Clocks and wide lanes use every stored epoch."""
     core_stations: int = Field(default=30, ge=2)
     """Most stations to solve together. Every other station is solved alone against them."""
-    max_failure_rate: float = Field(default=1e-4, gt=0, lt=0.5)
+    max_failure_rate: float = Field(default=1e-3, gt=0, lt=0.5)
     """An ambiguity is fixed only if the nearest integer is this unlikely to be wrong."""

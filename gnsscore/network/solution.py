@@ -18,7 +18,7 @@ LANES: Layout = {
     "bands": Variable(_SV, "str", "", "RINEX digits of the first, second and any third band"),
     "wide_lane_cycles": Variable(_SV, "f8", "cycle", "phase bias, first less second band"),
     "wide_lane_sigma_cycles": Variable(_SV, "f8", "cycle", "standard deviation"),
-    "narrow_lane_cycles": Variable(_SV, "f8", "cycle", "ionosphere-free bias less the wide lane's"),
+    "narrow_lane_cycles": Variable(_SV, "f8", "cycle", "phase bias on the first band"),
     "narrow_lane_sigma_cycles": Variable(_SV, "f8", "cycle", "standard deviation, with the clocks"),
     "extra_wide_lane_cycles": Variable(_SV, "f8", "cycle", "phase bias, second less third band"),
     "extra_wide_lane_sigma_cycles": Variable(_SV, "f8", "cycle", "standard deviation"),
@@ -47,7 +47,7 @@ AMBIGUITIES: Layout = {
     "wide_lane_residual_cycles": Variable(_ARC, "f4", "cycle", "float less nearest integer"),
     "narrow_lane_residual_cycles": Variable(_ARC, "f4", "cycle", "float less nearest integer"),
     "extra_wide_lane_residual_cycles": Variable(_ARC, "f4", "cycle", "float less nearest integer"),
-    "slip_mdb_m": Variable(_ARC, "f4", "m", "median minimal detectable ionosphere-free jump"),
+    "slip_mdb_m": Variable(_ARC, "f4", "m", "harmonic mean of the minimal detectable jumps"),
 }
 """One row per arc. The integers are those of the station-day's ``phase_m`` over the wavelength,
 up to one whole number per unbroken stretch of a receiver and one per pass of a satellite, so
@@ -84,7 +84,7 @@ class PhaseSolution(NamedTuple):
     biases: xr.Dataset
     """Phase OSBs (``layouts.BIAS_TABLE``). Attributes: ``method``, ``day``, ``core``,
     ``clock_bands`` {system: two digits}, ``antennas_applied``, ``wide_lane_only`` (satellites
-    whose OSBs support no narrow lane), ``statistics`` and ``warnings`` (what was left out)."""
+    whose OSBs support no narrow lane), ``statistics``, ``left_out`` and ``warnings``."""
     lanes: xr.Dataset
     ambiguities: xr.Dataset
     clocks: xr.Dataset | None = None

@@ -1,0 +1,154 @@
+"""One adjustment from screening to fixed solution, for a core network or for a single station."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gnsscore.arrays import Floats, Ints, group_mean
+from gnsscore.network.arcs import Network, numbered
+from gnsscore.network.batch import Batch
+from gnsscore.network.clocks import EpochClocks, loosened, solve_clocks
+from gnsscore.network.equations import Equations, Model, build_model, phase_sigma_m
+from gnsscore.network.lanes import Lane, circular_biases, fit_biases
+from gnsscore.network.narrow_lane import fix_narrow_lanes, wide_lane_share, with_integers
+
+# Multipath, orbits and loading err alike for longer than one step, which formal σ do not know.
+_SIGMA_INFLATION = 1.5
+_FLOOR_CYCLES = 0.03
+_CLIP_SIGMAS = 3.0
+# A receiver's own variance factor is blended with 1, which counts as this many observations.
+_POOLED_OBSERVATIONS = 30.0
+
+
+class Adjusted(NamedTuple):
+    narrow_lane: Lane
+    constant_m: Floats
+    """Of each arc, with the integers fixed."""
+    clocks: EpochClocks
+    """Relative to the clocks that had been taken off."""
+    residual_m: Floats
+    """Of every sample."""
+    position_m: Floats
+    position_sigma_m: Floats
+    float_position_m: Floats
+    zenith_m: Floats
+
+
+def adjust(
+    network: Network,
+    stride: int,
+    wide: Lane,
+    nodes: tuple[Ints, Ints],
+    max_failure_rate: float,
+) -> Adjusted:
+    """Float solution, weights from its residuals, narrow lanes, and the fixed solution."""
+    model = build_model(network, stride)
+    sigma_m = phase_sigma_m(network.samples.elevation_deg)
+    state = Batch(model.equations).state
+    clocks, residual_m = _residuals(network, model, state, sigma_m)
+    network = loosened(network, clocks)
+    equations, sigma_m = _refined(network, model, clocks, residual_m, sigma_m)
+
+    batch = Batch(equations)
+    wavelength_m = network.narrow_lane_m
+    weight = np.bincount(network.samples.arc[model.sample], equations.sigma_m**-2.0, network.size)
+    observed = weight > 0
+    weight = weight / (_SIGMA_INFLATION**2 / wavelength_m**2 + _FLOOR_CYCLES**2 * weight)
+    wide_cycles = np.where(np.isnan(wide.integer), np.rint(wide.float_value), wide.integer)
+    known_cycles = network.arcs.level_m / wavelength_m - wide_lane_share(
+        network.arcs.frequency_hz
+    ) * (wide_cycles + wide.biases.total)
+    floats = np.where(observed, batch.state[model.constant] / wavelength_m + known_cycles, np.nan)
+
+    ready = np.flatnonzero(np.isfinite(floats + wide.integer))
+    integer = np.full(network.size, np.nan)
+    if ready.size:
+        scale = _SIGMA_INFLATION / wavelength_m[ready]
+        covariance = batch.covariance(model.constant[ready])
+        covariance *= np.outer(scale, scale)
+        covariance[np.diag_indices(ready.size)] += _FLOOR_CYCLES**2
+        integer[ready] = fix_narrow_lanes(
+            floats[ready],
+            covariance,
+            weight[ready],
+            (nodes[0][ready], nodes[1][ready]),
+            numbered(network.system[ready]),
+            max_failure_rate,
+        )
+
+    tied = np.isfinite(integer)
+    start = batch.state.copy()
+    biases = fit_biases(floats - integer, weight, *nodes)
+    start[model.constant[tied]] = ((integer + biases.total - known_cycles) * wavelength_m)[tied]
+    fixed, to_old = with_integers(
+        equations, start, model.constant[tied], (nodes[0][tied], nodes[1][tied])
+    )
+    fixed_batch = Batch(fixed)
+    state = to_old @ fixed_batch.state
+    state[model.constant[tied]] += start[model.constant[tied]]
+    biases = fit_biases(
+        state[model.constant] / wavelength_m + known_cycles - integer, weight, *nodes
+    )
+    clocks, residual_m = _residuals(network, model, state, sigma_m)
+
+    markers_m = np.array([station.position_m for station in network.stations])
+    position_variance = np.diag(fixed_batch.covariance(model.position.ravel()))
+    return Adjusted(
+        Lane(*nodes, integer, floats - circular_biases(floats, weight, *nodes), biases),
+        np.where(observed, state[model.constant], np.nan),
+        clocks,
+        residual_m,
+        markers_m + state[model.position],
+        np.sqrt(position_variance).reshape(-1, 3),
+        markers_m + batch.state[model.position],
+        state[model.zenith].mean(axis=1),
+    )
+
+
+def _residuals(
+    network: Network, model: Model, state: Floats, sigma_m: Floats
+) -> tuple[EpochClocks, Floats]:
+    """Clocks and residuals of every sample. A sample far off loses weight in a second pass."""
+    values_m = network.samples.phase_m - model.design @ state
+    weight = sigma_m**-2.0
+    for _ in range(2):
+        clocks = solve_clocks(network, values_m, weight)
+        residual_m = values_m - clocks.receiver_m - clocks.satellite_m
+        weight = np.fmax(sigma_m, np.abs(residual_m) / _CLIP_SIGMAS) ** -2.0
+    return clocks, residual_m
+
+
+def _refined(
+    network: Network, model: Model, clocks: EpochClocks, residual_m: Floats, sigma_m: Floats
+) -> tuple[Equations, Floats]:
+    """Equations that draw on every sample and are weighted by the data; and each sample's σ.
+
+    Each row takes the mean residual of the samples around it in place of its own.
+    """
+    samples, equations, sample = network.samples, model.equations, model.sample
+    step = (samples.epoch + model.stride // 2) // model.stride
+    window = np.cumsum((np.diff(samples.arc, prepend=-1) != 0) | (np.diff(step, prepend=-1) != 0))
+    receiver = network.receiver[samples.arc]
+    sigma_m = sigma_m * _scale(receiver, residual_m / sigma_m, clocks.redundancy)
+    clipped_m = np.clip(residual_m, -2 * _CLIP_SIGMAS * sigma_m, 2 * _CLIP_SIGMAS * sigma_m)
+    mean_m = group_mean(window, clipped_m)[window[sample]]
+    row_sigma_m = equations.sigma_m * _scale(
+        receiver[sample], mean_m / equations.sigma_m, clocks.redundancy[sample]
+    )
+    clock_sigma_m = equations.clock_sigma_m.copy()
+    clock_sigma_m[equations.step, equations.clocks[:, 1]] = samples.clock_sigma_m[sample]
+    refined = equations._replace(
+        clock_sigma_m=clock_sigma_m,
+        observed_m=equations.observed_m - residual_m[sample] + mean_m,
+        sigma_m=np.maximum(row_sigma_m, np.abs(mean_m) / _CLIP_SIGMAS),
+    )
+    return refined, sigma_m
+
+
+def _scale(receiver: Ints, normalised: Floats, redundancy: Floats) -> Floats:
+    """For each row, the root of its receiver's variance factor. Blunders count as 10 σ."""
+    known = np.isfinite(normalised)
+    squares = np.bincount(receiver, np.where(known, np.minimum(normalised**2, 100.0), 0.0))
+    freedom = np.bincount(receiver, redundancy * known)
+    factor = (squares + _POOLED_OBSERVATIONS) / (freedom + _POOLED_OBSERVATIONS)
+    return np.sqrt(factor)[receiver]

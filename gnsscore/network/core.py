@@ -1,0 +1,129 @@
+"""The core network: which stations it takes, and the satellite biases and clocks that it gives."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Bools, Floats, group_mean
+from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.gpstime import add_seconds
+from gnsscore.network.adjustment import Adjusted
+from gnsscore.network.arcs import Network, numbered
+from gnsscore.network.code_level import Levels, code_levels
+from gnsscore.network.estimation import Estimate, estimate
+from gnsscore.network.settings import PhaseSettings
+from gnsscore.network.solution import CLOCKS, LANES
+from gnsscore.network.spanning_tree import on_loop
+from gnsscore.network.station_results import StationResults, station_results
+from gnsscore.network.wide_lane import hourly_biases
+from gnsscore.variables import build
+
+_HOURS = 24
+
+
+class Candidate(NamedTuple):
+    position_m: Sequence[float]
+    samples: int
+
+
+class SatelliteTerms(NamedTuple):
+    """All that a station outside the core needs of it."""
+
+    lanes: xr.Dataset
+    clocks: xr.Dataset | None
+
+
+def choose_core(candidates: Mapping[str, Candidate], size: int) -> list[str]:
+    """A well-spread choice that favours stations with many samples: all systems, all day.
+
+    Each pick is the station farthest from those before it, with distance discounted for a lack of
+    samples.
+    """
+    names = sorted(candidates)
+    if len(names) <= size:
+        return names
+    position_m = np.array([candidates[name].position_m for name in names])
+    samples = np.array([candidates[name].samples for name in names], dtype=float)
+    merit = np.minimum(samples / np.quantile(samples, 0.8), 1.0) ** 3
+    chosen = [int(np.argmax(samples))]
+    distance_m = np.full(len(names), np.inf)
+    while len(chosen) < size:
+        to_last_m = np.linalg.norm(position_m - position_m[chosen[-1]], axis=1)
+        distance_m = np.minimum(distance_m, to_last_m)
+        score = merit * distance_m
+        score[chosen] = -1.0
+        chosen.append(int(np.argmax(score)))
+    return [names[index] for index in sorted(chosen)]
+
+
+def solve_core(
+    network: Network, bands: Mapping[str, str], settings: PhaseSettings
+) -> tuple[SatelliteTerms, StationResults]:
+    found = estimate(network, settings)
+    network, adjusted = found.network, found.adjusted
+    levels = code_levels(network, adjusted) if adjusted else None
+    narrow_cycles = np.full((2, network.size), np.nan)
+    clocks = None
+    if adjusted and levels:
+        served = _served(network, adjusted)
+        narrow_cycles[:, served] = (
+            levels.satellite_cycles[served],
+            adjusted.narrow_lane.biases.satellite_sigma[served],
+        )
+        clocks = _clocks(network, adjusted, levels, served) if served.any() else None
+    terms = SatelliteTerms(_lanes(found, bands, narrow_cycles), clocks)
+    return terms, station_results(found, levels if clocks is not None else None)
+
+
+def _served(network: Network, adjusted: Adjusted) -> Bools:
+    """The arcs in whose pass the narrow lane holds, of satellites that have a confirmed integer."""
+    lane, satellite = adjusted.narrow_lane, numbered(network.arcs.sv)
+    confirmed = on_loop(lane.receiver, lane.satellite, np.isfinite(lane.integer))
+    served: Bools = np.isfinite(lane.biases.satellite + adjusted.constant_m)
+    return served & (np.bincount(satellite, confirmed) > 0)[satellite]
+
+
+def _lanes(found: Estimate, bands: Mapping[str, str], narrow_cycles: Floats) -> xr.Dataset:
+    network = found.network
+    names, satellite = np.unique(network.arcs.sv, return_inverse=True)
+    samples = np.bincount(network.samples.arc)
+    extra, wide = found.extra_wide_lane.biases, found.wide_lane.biases
+    per_arc = {
+        "extra_wide_lane_cycles": extra.satellite,
+        "extra_wide_lane_sigma_cycles": extra.satellite_sigma,
+        "wide_lane_cycles": wide.satellite,
+        "wide_lane_sigma_cycles": wide.satellite_sigma,
+        "narrow_lane_cycles": narrow_cycles[0],
+        "narrow_lane_sigma_cycles": narrow_cycles[1],
+    }
+    return build(
+        LANES,
+        sv=names,
+        bands=[bands[sv] for sv in names],
+        time=add_seconds(network.start, 3600.0 * (np.arange(_HOURS) + 0.5)),
+        wide_lane_series_cycles=hourly_biases(network, found.wide_lane, satellite, _HOURS),
+        **{name: group_mean(satellite, values, samples) for name, values in per_arc.items()},
+    )
+
+
+def _clocks(network: Network, adjusted: Adjusted, levels: Levels, served: Bools) -> xr.Dataset:
+    samples = network.samples
+    rows = np.flatnonzero(served[samples.arc] & np.isfinite(samples.phase_m))
+    arc = samples.arc[rows]
+    names = np.unique(network.arcs.sv[served])
+    epochs, epoch = np.unique(samples.epoch[rows], return_inverse=True)
+    cell = epoch, np.searchsorted(names, network.arcs.sv)[arc]
+    clock_m, sigma_m = np.full((2, epochs.size, names.size), np.nan)
+    clock_m[cell] = (samples.clock_m - adjusted.clocks.satellite_m)[rows] + levels.clock_shift_m[
+        arc
+    ]
+    sigma_m[cell] = adjusted.clocks.satellite_weight[rows] ** -0.5
+    return build(
+        CLOCKS,
+        time=network.times(epochs),
+        sv=names,
+        clock_s=clock_m / SPEED_OF_LIGHT_M_S,
+        clock_sigma_s=sigma_m / SPEED_OF_LIGHT_M_S,
+    )

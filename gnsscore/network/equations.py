@@ -1,0 +1,222 @@
+"""The linear model of the ionosphere-free phase, which the filter and the batch solution share.
+
+    phase = receiver clock + satellite clock − line of sight · position
+            + wet mapping · zenith delay + gradient mapping · gradients + arc constant
+
+Zenith delays and gradients are random walks, linear between knots. An arc's constant is the sum
+of its ambiguity and its two phase biases; the spanning tree takes it apart afterwards. Clocks are
+new at every epoch and are eliminated there. Every unknown has a prior of mean zero, mostly a very
+loose one, so no rank defect is left whichever stations and satellites come and go.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.network.arcs import Network, numbered
+
+CONSTANT_SIGMA_M = 30.0
+RECEIVER_CLOCK_SIGMA_M = 100.0
+_SURVEYED_SIGMA_M = 0.1
+_UNSURVEYED_SIGMA_M = 100.0
+# Of the ionosphere-free phase: σ² = a² + b² / sin² elevation.
+_NOISE_M = (0.004, 0.004)
+# Chen and Herring 1997: gradient mapping 1 / (sin e · tan e + C).
+_GRADIENT_CONSTANT = 0.0032
+
+
+class Walk(NamedTuple):
+    knot_s: float
+    first_sigma_m: float
+    m_per_root_hour: float
+
+
+ZENITH_WALK = Walk(1800.0, 0.3, 0.005)
+GRADIENT_WALK = Walk(7200.0, 0.001, 0.0003)
+
+
+class States(NamedTuple):
+    enter: Ints
+    leave: Ints
+    """First and last step at which the state is in the filter."""
+    previous: Ints
+    """The state from which this one walks on, or −1."""
+    sigma_m: Floats
+    """Of that walk, or else of the prior."""
+
+
+class Equations(NamedTuple):
+    """One row per link at the filter's epochs, sorted by step. Step 0 has none."""
+
+    design: sparse.csr_array
+    observed_m: Floats
+    sigma_m: Floats
+    step: Ints
+    clocks: Ints
+    """Rows × 2: the receiver's and the satellite's column of ``clock_sigma_m``."""
+    clock_sigma_m: Floats
+    """Steps × clocks: the priors."""
+    states: States
+
+    def rows(self, first: int, last: int) -> slice:
+        """Those of the steps from ``first`` to ``last``."""
+        return slice(*np.searchsorted(self.step, [first, last + 1]))
+
+
+class Model(NamedTuple):
+    """The equations, and where they and their states lie in the network."""
+
+    equations: Equations
+    design: sparse.csr_array
+    """For every sample, also those between the filter's epochs."""
+    sample: Ints
+    """Of each row of the equations."""
+    stride: int
+    position: Ints
+    zenith: Ints
+    constant: Ints
+    """Columns: stations × 3, stations × knots, and one for each arc."""
+
+
+def filter_stride(network: Network, interval_s: float) -> int:
+    """Stored epochs per step of the filter."""
+    return max(1, round(interval_s / network.interval_s))
+
+
+def at_steps(network: Network, stride: int) -> Bools:
+    """The samples that the filter takes."""
+    taken: Bools = (network.samples.epoch % stride == 0) & np.isfinite(network.samples.phase_m)
+    return taken
+
+
+def phase_sigma_m(elevation_deg: Floats) -> Floats:
+    sine = np.sin(np.radians(np.maximum(elevation_deg, 1.0), dtype=float))
+    return np.hypot(_NOISE_M[0], _NOISE_M[1] / sine)
+
+
+def build_model(network: Network, stride: int) -> Model:
+    """The satellite clocks must have been taken off the phases, and the receivers' roughly."""
+    samples, stations = network.samples, len(network.stations)
+    first = samples.epoch.min() // stride
+    step_s = stride * network.interval_s
+    steps = samples.epoch.max() // stride - first + 2
+    station = network.arcs.station[samples.arc]
+    elevation, azimuth = np.radians([samples.elevation_deg, samples.azimuth_deg], dtype=float)
+    tilt = 1.0 / (np.sin(elevation) * np.tan(elevation) + _GRADIENT_CONSTANT)
+    walking = (station, samples.epoch / stride - first, step_s, steps, stations)
+
+    sample = np.flatnonzero(at_steps(network, stride))
+    sample = sample[np.argsort(samples.epoch[sample], kind="stable")]
+    enter, leave = (
+        np.maximum(e // stride - first + 1, 0) for e in network.spans(at_steps(network, stride))
+    )
+    surveyed = np.repeat([site.surveyed for site in network.stations], 3)
+    position_sigma_m = np.where(surveyed, _SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M)
+    blocks = [
+        _Block(
+            3 * station[:, None] + np.arange(3),
+            -samples.line_of_sight,
+            constant_states(
+                np.zeros(3 * stations, int), np.full(3 * stations, steps - 1), position_sigma_m
+            ),
+        ),
+        _walk(ZENITH_WALK, samples.wet_mapping, *walking),
+        _walk(GRADIENT_WALK, tilt * np.cos(azimuth), *walking),
+        _walk(GRADIENT_WALK, tilt * np.sin(azimuth), *walking),
+        _Block(
+            samples.arc[:, None],
+            np.ones((samples.arc.size, 1)),
+            constant_states(enter, leave, np.full(network.size, CONSTANT_SIGMA_M)),
+        ),
+    ]
+    design, states, offsets = _stack(blocks)
+
+    receiver = network.receiver
+    clocks = np.column_stack([receiver, receiver.max() + 1 + numbered(network.arcs.sv)])
+    step, clocks = samples.epoch[sample] // stride - first + 1, clocks[samples.arc[sample]]
+    clock_sigma_m = np.full((steps, clocks.max() + 1), RECEIVER_CLOCK_SIGMA_M)
+    clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m[sample]
+    equations = Equations(
+        design[sample],
+        samples.phase_m[sample],
+        phase_sigma_m(samples.elevation_deg[sample]),
+        step,
+        clocks,
+        clock_sigma_m,
+        states,
+    )
+    position, zenith, *_, constant = np.split(np.arange(offsets[-1]), offsets[1:-1])
+    return Model(
+        equations,
+        design,
+        sample,
+        stride,
+        position.reshape(-1, 3),
+        zenith.reshape(stations, -1),
+        constant,
+    )
+
+
+def constant_states(enter: Ints, leave: Ints, sigma_m: Floats) -> States:
+    return States(enter, leave, np.full(enter.size, -1), sigma_m)
+
+
+class _Block(NamedTuple):
+    columns: Ints
+    values: Floats
+    states: States
+
+
+def _walk(
+    walk: Walk,
+    mapping: Floats,
+    station: Ints,
+    elapsed_steps: Floats,
+    step_s: float,
+    steps: int,
+    stations: int,
+) -> _Block:
+    """A knot is in the filter from the knot before it to the knot after it."""
+    spacing = max(1, round(walk.knot_s / step_s))
+    knot = np.arange((steps - 2) // spacing + 2)
+    before, share = np.divmod(elapsed_steps / spacing, 1.0)
+    columns = (station * knot.size + before.astype(int))[:, None] + np.arange(2)
+    walk_m = walk.m_per_root_hour * np.sqrt(spacing * step_s / 3600.0)
+    index = np.arange(stations * knot.size)
+    states = States(
+        np.tile(np.maximum((knot - 1) * spacing + 1, 0), stations),
+        np.tile(np.minimum((knot + 1) * spacing, steps - 1), stations),
+        np.where(index % knot.size > 0, index - 1, -1),
+        np.where(index % knot.size > 0, walk_m, walk.first_sigma_m),
+    )
+    return _Block(columns, mapping[:, None] * np.column_stack([1.0 - share, share]), states)
+
+
+def _stack(blocks: list[_Block]) -> tuple[sparse.csr_array, States, Ints]:
+    offsets = np.cumsum([0, *(block.states.enter.size for block in blocks)])
+    placed = list(zip(blocks, offsets, strict=False))
+    columns = np.hstack([block.columns + offset for block, offset in placed], dtype=np.int32)
+    values = np.hstack([block.values for block in blocks])
+    starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
+    design = sparse.csr_array(
+        (values.ravel(), columns.ravel(), starts), (len(columns), offsets[-1])
+    )
+    shifted = [
+        block.states._replace(
+            previous=np.where(block.states.previous >= 0, block.states.previous + offset, -1)
+        )
+        for block, offset in placed
+    ]
+    return design, States(*map(np.concatenate, zip(*shifted, strict=True))), offsets
+
+
+def local_design(design: sparse.csr_array, rows: slice, active: Ints) -> sparse.csr_array:
+    """Some rows, in the columns of the ``active`` states, which are sorted and hold all entries."""
+    starts = design.indptr[rows.start : rows.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    columns = np.searchsorted(active, design.indices[entries])
+    return sparse.csr_array(
+        (design.data[entries], columns, starts - starts[0]), (starts.size - 1, active.size)
+    )

@@ -1,0 +1,126 @@
+"""The network Kalman filter, which tests every observation before it takes it in.
+
+A state enters when its station, knot or arc begins and leaves when that ends, so the filter's
+size follows the links in view. The clocks of an epoch are part of that epoch's noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from gnsscore import kalman
+from gnsscore.arrays import Floats, Ints
+from gnsscore.network.detection import Errors, snoop
+from gnsscore.network.equations import CONSTANT_SIGMA_M, Equations, States, local_design
+
+# The tests follow the scatter of about this many of the latest observations.
+_SCALE_MEMORY = 500
+
+
+class Event(NamedTuple):
+    kind: str
+    row: int
+    size_m: float
+    w: float
+    mdb_m: float
+
+
+class Filtered(NamedTuple):
+    active: Ints
+    """The states that are in the filter at the end, which the next two describe."""
+    state: Floats
+    covariance: Floats
+    events: list[Event]
+    mdb_m: Floats
+    """For each row, the least jump that would have been found there."""
+
+
+def run_filter(equations: Equations, constant: Ints, least_m: Floats) -> Filtered:
+    """``constant`` is each row's arc state and ``least_m`` the least error worth adapting for.
+
+    A rejected observation is held out. If its arc's next one is off by as much, the phase has
+    slipped and the arc's constant starts afresh; if not, it was an outlier.
+    """
+    active, state, covariance = np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0))
+    mdb_m = np.full(equations.step.size, np.nan)
+    events: list[Event] = []
+    suspects: dict[int, Event] = {}
+    variance_factor = 1.0
+    for step in range(len(equations.clock_sigma_m)):
+        active, state, covariance = _predict(equations.states, step, active, state, covariance)
+        rows = equations.rows(step, step)
+        if rows.start == rows.stop:
+            continue
+        design = local_design(equations.design, rows, active)
+        observed_m, noise = equations.observed_m[rows], _noise(equations, step, rows)
+        updated = kalman.update(state, covariance, design, observed_m, noise)
+        weight = _inverse(updated.innovation_factor)
+        scale = np.sqrt(max(variance_factor, 1.0))
+        rejected, errors = snoop(updated.innovation, weight, least_m[rows], scale)
+        mdb_m[rows] = errors.mdb_m
+        variance_factor += _surprise(errors, scale, variance_factor)
+
+        slipped = _settle(suspects, events, constant[rows], errors)
+        held = [row for row in rejected if row not in slipped]
+        for row in held:
+            found = float(errors.size_m[row]), float(errors.w[row]), float(errors.mdb_m[row])
+            suspects[int(constant[rows][row])] = Event("outlier", rows.start + row, *found)
+        if slipped or held:
+            restarted = np.searchsorted(active, constant[rows][slipped])
+            covariance[restarted, restarted] += CONSTANT_SIGMA_M**2 + errors.size_m[slipped] ** 2
+            used = np.delete(np.arange(observed_m.size), held)
+            noise = noise[np.ix_(used, used)]
+            updated = kalman.update(state, covariance, design[used], observed_m[used], noise)
+        state, covariance = updated.state, updated.covariance
+    events = sorted([*events, *suspects.values()], key=lambda event: event.row)
+    return Filtered(active, state, covariance, events, mdb_m)
+
+
+def _predict(
+    states: States, step: int, active: Ints, state: Floats, covariance: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Drop the states that have ended, and start the new ones from their predecessors or priors."""
+    now = np.flatnonzero((states.enter <= step) & (step <= states.leave))
+    new = states.enter[now] == step
+    if now.size == active.size and not new.any():
+        return active, state, covariance
+    source = np.where(new, states.previous[now], now)
+    place = np.where(source >= 0, np.searchsorted(active, source), active.size)
+    covariance = np.pad(covariance, (0, 1)).take(place, axis=0).take(place, axis=1)
+    covariance[new, new] += states.sigma_m[now[new]] ** 2
+    return now, np.append(state, 0.0)[place], covariance
+
+
+def _noise(equations: Equations, step: int, rows: slice) -> Floats:
+    """Observation noise, plus the prior of the clocks that the rows share."""
+    noise = np.diag(equations.sigma_m[rows] ** 2)
+    for clock in equations.clocks[rows].T:
+        noise += (clock[:, None] == clock) * equations.clock_sigma_m[step, clock] ** 2
+    return noise
+
+
+def _inverse(factor: Floats) -> Floats:
+    lower = linalg.lapack.dpotri(factor, lower=True)[0]
+    inverse: Floats = lower + np.tril(lower, -1).T
+    return inverse
+
+
+def _surprise(errors: Errors, scale: float, variance_factor: float) -> float:
+    """The change that one epoch makes to the running variance factor; blunders count as 3 σ."""
+    squares = np.minimum(errors.w**2, 9.0) * scale**2
+    return float(np.sum(squares - variance_factor) / (_SCALE_MEMORY + squares.size))
+
+
+def _settle(
+    suspects: dict[int, Event], events: list[Event], constant: Ints, errors: Errors
+) -> list[int]:
+    """Decide on the suspects that are observed again. Returns the rows of those that slipped."""
+    slipped = []
+    for row in np.flatnonzero(np.isin(constant, list(suspects))).tolist() if suspects else []:
+        event = suspects.pop(int(constant[row]))
+        if errors.size_m[row] / event.size_m > 0.5:
+            event = event._replace(kind="slip")
+            slipped.append(row)
+        events.append(event)
+    return slipped

@@ -1,0 +1,101 @@
+"""Narrow lanes, from the ionosphere-free constants of arcs whose wide lanes are fixed.
+
+    constant / λ_narrow = N1 + b1 + f2 / (f1 − f2) · (N1 − N2 + b1 − b2)
+
+with the biases b of receiver plus satellite in cycles (Wen 2010, eq. 2.14 and 2.15).
+"""
+
+import numpy as np
+from scipy import sparse
+
+from gnsscore import kalman
+from gnsscore.ambiguity.sequential import fix_by_decision
+from gnsscore.arrays import Floats, Ints
+from gnsscore.network.arcs import spans
+from gnsscore.network.equations import CONSTANT_SIGMA_M, Equations, States, constant_states
+from gnsscore.network.spanning_tree import incidence_matrix, spanning_forest
+
+_MAX_DISTANCE_CYCLES = 0.25
+_MAX_SIGMA_CYCLES = 0.18
+_ROUNDS = 3
+
+
+def wide_lane_share(frequency_hz: Floats) -> Floats:
+    """Narrow-lane cycles that one wide-lane cycle adds to the ionosphere-free phase."""
+    return frequency_hz[..., 1] / (frequency_hz[..., 0] - frequency_hz[..., 1])
+
+
+def fix_narrow_lanes(
+    floats: Floats,
+    covariance: Floats,
+    weight: Floats,
+    nodes: tuple[Ints, Ints],
+    system: Ints,
+    max_failure_rate: float,
+) -> Floats:
+    """The integer of each arc, NaN where it stays float. The arcs of a spanning tree have one.
+
+    The loops of the heaviest tree are fixed in turn, each conditioned on those before it. A poor
+    arc in the tree spoils every loop through it, so each further round keeps the arcs that have
+    been confirmed and gives up those that never were.
+    """
+    integer = np.rint(floats)
+    misfit = floats - integer
+    confirmed, tried = np.zeros(floats.size, dtype=bool), np.zeros(floats.size)
+    merit = weight / weight.max()
+    for _ in range(_ROUNDS):
+        forest = spanning_forest(*nodes, np.where(confirmed, 2.0, -tried) + merit)
+        closing = np.flatnonzero(~forest.in_tree)
+        for number in np.unique(system[closing]):
+            rows = np.flatnonzero(~confirmed[closing] & (system[closing] == number))
+            loops = forest.loops[rows]
+            fix = fix_by_decision(
+                loops @ misfit,
+                loops @ (loops @ covariance).T,
+                _MAX_DISTANCE_CYCLES,
+                _MAX_SIGMA_CYCLES,
+                1.0 / max_failure_rate,
+            )
+            if fix.size == 0:
+                continue
+            order = fix.combinations.argmax(axis=1)
+            loops, arcs = loops[order], closing[rows[order]]
+            integer[arcs] += fix.integers
+            misfit[arcs] -= fix.integers
+            zeros = np.zeros(fix.size)
+            misfit, covariance, *_ = kalman.update(misfit, covariance, loops, zeros, zeros)
+            confirmed[loops.indices] = True
+        tried += forest.in_tree
+    tree = spanning_forest(*nodes, 2.0 * confirmed + merit).in_tree
+    return np.where(confirmed | tree, integer, np.nan)
+
+
+def with_integers(
+    equations: Equations, state: Floats, constant: Ints, nodes: tuple[Ints, Ints]
+) -> tuple[Equations, sparse.csr_array]:
+    """Equations for corrections to ``state``, in which the given constants keep their integers.
+
+    Those constants give way to the phase biases of their receivers and satellites. The matrix
+    that is returned turns the new states into the old.
+    """
+    states = equations.states
+    free = np.delete(np.arange(state.size), constant)
+    incidence = incidence_matrix(*nodes)
+    used, node = np.unique(incidence.indices, return_inverse=True)
+    rows = np.concatenate([free, np.repeat(constant, 2)])
+    columns = np.concatenate([np.arange(free.size), free.size + node])
+    to_old = sparse.csr_array(
+        (np.ones(rows.size), (rows, columns)), (state.size, free.size + used.size)
+    )
+    of_biases = constant_states(
+        spans(node, np.repeat(states.enter[constant], 2), used.size)[0],
+        spans(node, np.repeat(states.leave[constant], 2), used.size)[1],
+        np.full(used.size, CONSTANT_SIGMA_M),
+    )
+    # The constants come last, so the states that walk keep their columns.
+    new_states = States(
+        *(np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True))
+    )
+    observed_m = equations.observed_m - equations.design[:, constant] @ state[constant]
+    design = equations.design @ to_old
+    return equations._replace(design=design, observed_m=observed_m, states=new_states), to_old

@@ -1,0 +1,60 @@
+"""Saying what a day's phase products lack, and why."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.network.station_results import StationResults
+from gnsscore.orbits.products import DayProducts
+from gnsscore.signals import SYSTEM_NAMES
+
+_POOR_FIX_RATE = 0.5
+
+
+def core_omissions(
+    station_days: Sequence[xr.Dataset], lanes: xr.Dataset, systems: str
+) -> Iterator[str]:
+    """The satellites that were observed and have no phase bias at all."""
+    missing = {sv for day in station_days for sv in day["sv"].values} - set(lanes["sv"].values)
+    if any(sv[0] == "R" for sv in missing):
+        yield f"phase biases of {SYSTEM_NAMES['R']}: its satellites share no carrier"
+    if unserved := sorted(sv for sv in missing if sv[0] in systems):
+        yield f"phase biases of {' '.join(unserved)}: geostationary, or without code OSBs"
+
+
+def narrow_lane_omissions(
+    lanes: xr.Dataset, results: StationResults, products: DayProducts
+) -> Iterator[str]:
+    """The satellites that have wide lanes only."""
+    satellites = lanes["sv"].values
+    lacking = satellites[np.isnan(lanes["narrow_lane_cycles"].values)].tolist()
+    broadcast = [sv for sv in lacking if not products.orbits.is_precise(sv)]
+    unfixed = [sv for sv in lacking if sv not in broadcast]
+    if broadcast:
+        yield f"{_subject(broadcast, satellites.tolist())}: they need precise (SP3) orbits"
+    if unfixed:
+        alone = results.stations.sizes["station"] == 1
+        cause = (
+            "they need two stations or more"
+            if alone
+            else "too few stations see these satellites together to fix an integer"
+        )
+        yield f"{_subject(unfixed, satellites.tolist())}: {cause}"
+    counts = results.tallies.get("narrow_lane")
+    if counts and 0 < counts.fixed < _POOR_FIX_RATE * counts.estimable:
+        yield (
+            f"most narrow lanes: only {counts.fixed} of {counts.estimable} are fixed, so the clocks "
+            "give integers only close to a station"
+        )
+
+
+def _subject(svs: list[str], everyone: list[str]) -> str:
+    """Whole systems go by their names."""
+    whole = [
+        s
+        for s in SYSTEM_NAMES
+        if {sv[0] for sv in svs} >= {s} and all(sv in svs for sv in everyone if sv[0] == s)
+    ]
+    names = [*(SYSTEM_NAMES[system] for system in whole), *(sv for sv in svs if sv[0] not in whole)]
+    return f"narrow lanes and clocks of {', '.join(names)}"

@@ -1,0 +1,168 @@
+"""A day's phase biases: solve a core, solve every other station alone against it, and join them.
+
+``solve_phase`` runs the three steps in turn. The daily flow runs the second in parallel.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.errors import DataError
+from gnsscore.gpstime import day_start
+from gnsscore.network.arcs import Network
+from gnsscore.network.biases import osb_table, satellite_biases
+from gnsscore.network.code_level import code_levels
+from gnsscore.network.core import Candidate, SatelliteTerms, choose_core, solve_core
+from gnsscore.network.omissions import core_omissions, narrow_lane_omissions
+from gnsscore.network.reduction import Corrections, choose_bands, osbs_m, reduce_station
+from gnsscore.network.settings import PhaseSettings
+from gnsscore.network.solution import PhaseSolution
+from gnsscore.network.station_results import StationResults, station_results
+from gnsscore.network.statistics import fix_statistics
+from gnsscore.network.user import solve_alone
+from gnsscore.orbits.products import DayProducts
+
+
+class Part(NamedTuple):
+    """Of the core or of one other station. There are no results if nothing was usable."""
+
+    results: StationResults | None
+    warnings: list[str]
+
+
+class Core(NamedTuple):
+    terms: SatelliteTerms
+    part: Part
+    attrs: dict[str, Any]
+    phases: set[tuple[str, str]]
+    """The systems and phases that go with the codes which have an OSB."""
+
+
+def solve_phase(
+    station_days: Sequence[xr.Dataset],
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    settings: PhaseSettings,
+) -> PhaseSolution:
+    """Raises ``DataError`` if no arc has an orbit and code OSBs."""
+    if settings.method != "network":
+        from gnsscore.network.wen.solve import solve_wen
+
+        return solve_wen(station_days, products, code_biases, settings)
+    inside, outside = split_core(station_days, settings)
+    core = core_part(inside, products, code_biases, settings)
+    others = [outer_part(day, products, code_biases, core.terms, settings) for day in outside]
+    return join_parts(core, others)
+
+
+def split_core(
+    station_days: Sequence[xr.Dataset], settings: PhaseSettings
+) -> tuple[list[xr.Dataset], list[xr.Dataset]]:
+    """The station-days of the core and the others, each by name."""
+    by_name = {day.attrs["station"]: day for day in station_days}
+    candidates = {
+        name: Candidate(day.attrs["position_ecef_m"], day.sizes["sample"])
+        for name, day in by_name.items()
+    }
+    core = choose_core(candidates, settings.core_stations)
+    return [by_name[n] for n in core], [by_name[n] for n in sorted(by_name.keys() - core)]
+
+
+def core_part(
+    station_days: Sequence[xr.Dataset],
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    settings: PhaseSettings,
+) -> Core:
+    bands = choose_bands(station_days, settings.systems)
+    corrections = Corrections(bands, osbs_m(code_biases, "C"), {})
+    reduced, warnings = [], []
+    for station_day in station_days:
+        network, of_model = reduce_station(station_day, products, corrections, settings)
+        reduced += [network] if network.size else []
+        warnings += _station_warnings(station_day, of_model, used=network.size > 0)
+    if not reduced:
+        raise DataError(
+            f"no phase biases: no arc of the systems {settings.systems} has an orbit and code OSBs"
+        )
+    network = Network.joined(reduced)
+    del reduced
+    terms, results = solve_core(network, bands, settings)
+    lanes = terms.lanes
+    left_out = [
+        *core_omissions(station_days, lanes, settings.systems),
+        *narrow_lane_omissions(lanes, results, products),
+    ]
+    pairs = [(sv[0], bands[sv][:2]) for sv in lanes["sv"].values]
+    attrs = {
+        "method": settings.method,
+        "day": station_days[0].attrs["day"],
+        "core": [station.name for station in network.stations],
+        "clock_bands": dict(
+            sorted(set(pairs), key=lambda pair: (pair[0], pairs.count(pair), pair))
+        ),
+        "antennas_applied": products.antennas is not None,
+        "wide_lane_only": lanes["sv"].values[np.isnan(lanes["narrow_lane_cycles"].values)].tolist(),
+        "left_out": left_out,
+    }
+    phases = {(sv[0], f"L{code[1:]}") for station, sv, code in corrections.code_m if not station}
+    return Core(terms, Part(results, warnings), attrs, phases)
+
+
+def outer_part(
+    station_day: xr.Dataset,
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    terms: SatelliteTerms,
+    settings: PhaseSettings,
+) -> Part:
+    found, of_model = solve_alone(station_day, products, code_biases, terms, settings)
+    warnings = _station_warnings(station_day, of_model, used=found is not None)
+    if found is None:
+        return Part(None, warnings)
+    levels = code_levels(found.network, found.adjusted) if found.adjusted else None
+    return Part(station_results(found, levels), warnings)
+
+
+def join_parts(core: Core, others: Iterable[Part]) -> PhaseSolution:
+    parts = [core.part, *others]
+    results = [part.results for part in parts if part.results is not None]
+    phases = defaultdict(list)
+    for system, signal in core.phases.union(*(result.phases for result in results)):
+        phases[system].append(signal)
+    attrs = core.attrs | {
+        "statistics": fix_statistics(result.tallies for result in results),
+        "warnings": list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+    }
+    start = day_start(date.fromisoformat(attrs["day"]))
+    biases = [
+        *satellite_biases(core.terms.lanes, phases, start),
+        *(receiver for result in results for receiver in result.receivers),
+    ]
+    events = [result.events for result in results if result.events is not None]
+    return PhaseSolution(
+        osb_table(biases, attrs),
+        core.terms.lanes,
+        _joined([result.ambiguities for result in results], "arc"),
+        core.terms.clocks,
+        _joined([result.stations for result in results], "station"),
+        _joined(events, "event") if events else None,
+    )
+
+
+def _joined(tables: list[xr.Dataset], dimension: str) -> xr.Dataset:
+    return xr.concat(tables, dimension, data_vars="all", coords="minimal", join="exact")
+
+
+def _station_warnings(station_day: xr.Dataset, of_model: list[str], *, used: bool) -> list[str]:
+    """A satellite's warning is the same at every station, and so is left without its name."""
+    name = station_day.attrs["station"]
+    if not used:
+        return [
+            f"{name}: no arc on the network's bands has code OSBs; left out of the phase biases"
+        ]
+    return [f"{name}: {text}" if text.startswith("antenna ") else text for text in of_model]
