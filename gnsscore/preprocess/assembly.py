@@ -81,6 +81,7 @@ def assemble(arcs: list[Arc], time: Times, grid: Grid, attrs: dict[str, Any]) ->
         sv=[track.sv for track in tracks],
         setup=[track.setup for track in tracks],
         channel=[track.channel for track in tracks],
+        half_cycle=[track.half_cycle.any() for track in tracks],
         code_signal=[track.code_signals for track in tracks],
         phase_signal=[track.phase_signals for track in tracks],
         frequency_hz=frequency_hz,

@@ -50,6 +50,7 @@ def find_arcs(track: Track, time_s: Floats, restarts: Ints, max_gap_s: float) ->
 
     gap = _gaps(seconds, max_gap_s)
     flagged = track.lost_lock[:, :2].any(axis=1) | (np.diff(restarts[track.row], prepend=0) > 0)
+    flagged[1:] |= np.diff(track.half_cycle)
     flagged &= ~gap
     step_m, limit_m = _phase_steps_m(track, seconds, gap | flagged)
     slip = np.abs(step_m) > limit_m

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from gnsscore import signals
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.formats.observations.standard import HALF_CYCLE
 
 SLOTS = 3
 # The ionosphere needs one carrier above this frequency and one below it.
 _BAND_DIVIDE_HZ = 1.4e9
 # A preferred signal or band gives way to one that is there much more often.
 _ENOUGH_SHARE = 0.7
+_CELLS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Track:
     phase_m: Floats
     lost_lock: Bools
     """Per slot: the receiver has flagged a loss of lock since the row before."""
+    half_cycle: Bools
+    """A phase in slot 0 or 1 may be off by half a cycle."""
     other_code_m: dict[str, Floats]
     """Every code of the satellite but those in slots 0 and 1."""
 
@@ -47,6 +51,7 @@ class Track:
             code_m=self.code_m[keep],
             phase_m=self.phase_m[keep],
             lost_lock=np.diff(losses, axis=0, prepend=0) > 0,
+            half_cycle=self.half_cycle[keep],
             other_code_m={signal: code[keep] for signal, code in self.other_code_m.items()},
         )
 
@@ -55,15 +60,28 @@ def extract_tracks(
     obs: xr.Dataset, systems: str, setup_rows: list[slice], channels: dict[str, int]
 ) -> Iterator[Track]:
     """A track for each satellite and setup that has two well-separated carriers."""
-    tables = {str(name): obs[name].transpose("time", "sv").values for name in obs.data_vars}
-    for column, sv in enumerate(map(str, obs["sv"].values)):
-        if sv[0] not in systems:
-            continue
+    for sv, columns in _columns(obs, systems):
         for setup, rows in enumerate(setup_rows):
-            series = {name: table[rows, column] for name, table in tables.items()}
+            series = {name: column[rows] for name, column in columns.items()}
             track = _track(sv, setup, series, channels.get(sv))
             if track is not None:
                 yield replace(track, row=track.row + rows.start)
+
+
+def _columns(obs: xr.Dataset, systems: str) -> Iterator[tuple[str, dict[str, NDArray[Any]]]]:
+    """Each satellite's series. High-rate tables unfold on access, so a few are taken at a time."""
+    names = [str(name) for name in obs.data_vars if str(name)[0] in "CL"]
+    satellites = [str(sv) for sv in obs["sv"].values]
+    width = max(1, _CELLS_AT_ONCE // obs.sizes["time"])
+    for first in range(0, len(satellites), width):
+        batch = slice(first, first + width)
+        if not any(sv[0] in systems for sv in satellites[batch]):
+            continue
+        tables = {name: obs.variables[name][:, batch].values for name in names}
+        tracked = {name: np.isfinite(table).any(axis=0) for name, table in tables.items()}
+        for column, sv in enumerate(satellites[batch]):
+            if sv[0] in systems:
+                yield sv, {name: tables[name][:, column] for name in names if tracked[name][column]}
 
 
 def _track(
@@ -85,19 +103,31 @@ def _track(
 
     size = series[chosen[0][0]].size
     code_m, phase_m = np.full((2, size, SLOTS), np.nan)
-    lost_lock = np.zeros((size, SLOTS), dtype=bool)
+    indicator = np.zeros((size, SLOTS), dtype=int)
     frequency_hz = np.full(SLOTS, np.nan)
     for slot, (code, phase) in enumerate(chosen):
         frequency_hz[slot] = signals.frequency_hz(system, code[1], channel)
         code_m[:, slot] = series[code]
         phase_m[:, slot] = series[phase] * (SPEED_OF_LIGHT_M_S / frequency_hz[slot])
         if f"{phase}lli" in series:
-            lost_lock[:, slot] = np.nan_to_num(series[f"{phase}lli"]).astype(int) & 1
+            indicator[:, slot] = np.nan_to_num(series[f"{phase}lli"])
+    half_cycle = indicator & HALF_CYCLE > 0
+    phase_m[half_cycle[:, 2], 2] = np.nan
     codes, phases = zip(*chosen, *[("", "")] * (SLOTS - len(chosen)), strict=True)
     others = {name: series[name] for name in present if name[0] == "C" and name not in codes[:2]}
-    rows = np.arange(size)
     track = Track(
-        sv, setup, channel, codes, phases, frequency_hz, rows, code_m, phase_m, lost_lock, others
+        sv=sv,
+        setup=setup,
+        channel=channel,
+        code_signals=codes,
+        phase_signals=phases,
+        frequency_hz=frequency_hz,
+        row=np.arange(size),
+        code_m=code_m,
+        phase_m=phase_m,
+        lost_lock=indicator & 1 > 0,
+        half_cycle=half_cycle[:, :2].any(axis=1),
+        other_code_m=others,
     )
     return track.select(np.isfinite(code_m[:, :2] + phase_m[:, :2]).all(axis=1))
 
