@@ -74,7 +74,7 @@ class Unknowns:
 
 
 class _Normals(NamedTuple):
-    """Normal equations with the local unknowns, which only one receiver's rows touch, reduced out."""
+    """Normal equations, reduced by the local unknowns: those that one receiver alone touches."""
 
     shared: Bools
     local_covariance: sparse.csr_array
@@ -183,21 +183,24 @@ def _reduce(
 ) -> _Normals:
     normal = (design.T * weight) @ design + sparse.diags_array(unknowns.prior_sigma_m**-2)
     normal = sparse.csr_array(normal)
-    local_covariance = _invert_blocks(normal[~shared][:, ~shared])
-    border = normal[~shared][:, shared]
-    coupling = local_covariance @ border
-    reduced = (normal[shared][:, shared] - border.T @ coupling).toarray() + information
+    # Through the square root: an explicit inverse loses the digits that the wide prior needs.
+    root = _inverse_root(normal[~shared][:, ~shared])
+    border = root @ normal[~shared][:, shared]
+    reduced = (normal[shared][:, shared] - border.T @ border).toarray() + information
     covariance = linalg.cho_solve(linalg.cho_factor(reduced), np.eye(len(reduced)))
-    return _Normals(shared, local_covariance, coupling, covariance)
+    return _Normals(shared, root.T @ root, root.T @ border, covariance)
 
 
-def _invert_blocks(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Inverse of a matrix that falls apart into small blocks."""
+def _inverse_root(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Inverse Cholesky factor of a matrix that falls apart into small blocks."""
     if matrix.shape[0] == 0:
         return matrix
     block = connected_components(matrix, directed=False)[1]
     order = np.argsort(block, kind="stable")
     grouped = matrix[order][:, order]
-    blocks = [np.linalg.inv(grouped[run, run].toarray()) for run in run_slices(block[order])]
+    blocks = [
+        np.linalg.inv(np.linalg.cholesky(grouped[run, run].toarray()))
+        for run in run_slices(block[order])
+    ]
     back = np.argsort(order)
     return sparse.csr_array(sparse.block_diag(blocks))[back][:, back]

@@ -97,7 +97,7 @@ def _rows(
 def _in_datum(
     rows: list[_Row], solution: BiasSolution, datums: dict[str, Datum]
 ) -> sparse.csr_array:
-    """Each row as a combination of the unknowns, with the signals' levels moved to the receivers."""
+    """The rows in terms of the unknowns, with each signal's level moved to the receivers."""
     levels = {
         (s, code): terms for s, datum in datums.items() for code, terms in datum.level.items()
     }
