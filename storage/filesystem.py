@@ -37,6 +37,10 @@ def is_local(url: str) -> bool:
     return scheme_of(url) == "file"
 
 
+def is_web(url: str) -> bool:
+    return scheme_of(url) in ("http", "https")
+
+
 def absolute(url: str) -> str:
     """A local path as an absolute one, which means the same in any folder; a URL as it is."""
     if not is_local(url):

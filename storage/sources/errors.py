@@ -1,4 +1,4 @@
-"""The three ways in which a file cannot be had."""
+"""The ways in which a file cannot be had."""
 
 from gnsscore.errors import GnssBiasError, located
 
@@ -28,3 +28,7 @@ class UnreachableError(SourceError):
 
     retry_after_s: float = 0.0
     """How long the server asked to be left alone."""
+
+
+class NoRangesError(Exception):
+    """The server sends a file only from its start."""

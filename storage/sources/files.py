@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from gnsscore.errors import located
 from gnsscore.formats.identify import FileKind
-from storage.filesystem import is_local, scheme_of
+from storage.filesystem import is_local, is_web
 
 
 class Span(NamedTuple):
@@ -41,7 +41,7 @@ class Entry:
 
     @property
     def name(self) -> str:
-        if scheme_of(self.url) in ("http", "https"):
+        if is_web(self.url):
             return unquote(self.url.partition("?")[0].rstrip("/").rpartition("/")[2])
         return self.url.rstrip("/").rpartition("/")[2]
 
@@ -49,11 +49,17 @@ class Entry:
     def fingerprint(self) -> str:
         return f"{self.size}-{self.stamp}"
 
+    def below(self, name: str) -> str:
+        """The URL of ``name`` in this folder."""
+        if is_web(self.url):
+            return f"{self.url.partition('?')[0].rstrip('/')}/{quote(name)}"
+        return f"{self.url.rstrip('/')}/{name}"
 
-class Member(NamedTuple):
-    """A file in a zip. Its path has one name for each level of zips within zips."""
 
-    path: tuple[str, ...]
+class MemberKey(NamedTuple):
+    """What finds a file in a zip again."""
+
+    path: str
     size: int
     crc: int
 
@@ -63,20 +69,25 @@ class InputFile:
     """A recognised file: small, picklable and free of credentials."""
 
     entry: Entry
-    member: Member | None
+    member: MemberKey | None
     kind: FileKind
-    station: str | None
+    aliases: tuple[str, ...]
+    """Every id of its station, first the one that it goes by."""
     span: Span | None
     """The days it covers, if it says so."""
 
     @property
+    def station(self) -> str | None:
+        return self.aliases[0] if self.aliases else None
+
+    @property
     def name(self) -> str:
         """The file's own name, for messages and provenance. Never used as a path."""
-        return base_name(self.member.path[-1]) if self.member else self.entry.name
+        return base_name(self.member.path) if self.member else self.entry.name
 
     @property
     def url(self) -> str:
-        return "!".join((self.entry.url, *(self.member.path if self.member else ())))
+        return f"{self.entry.url}/{self.member.path}" if self.member else self.entry.url
 
     @property
     def size(self) -> int | None:
@@ -104,9 +115,14 @@ class Problem:
     station: str | None = None
     span: Span | None = None
     kind: FileKind | None = None
+    is_foreign: bool = False
+    """Neither its name nor its content suggests GNSS data."""
 
     def __str__(self) -> str:
         return located(self.name, self.cause)
+
+
+Item = InputFile | Problem
 
 
 class Observations(NamedTuple):

@@ -113,7 +113,8 @@ class S3Server:
         environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
         code = {403: "AccessDenied", 503: "ServiceUnavailable"}.get(status, "InternalError")
         start_response(f"{status} {code}", [("Content-Type", "application/xml")])
-        return [f"<Error><Code>{code}</Code><Message>{code}</Message></Error>".encode()]
+        body = f"<Error><Code>{code}</Code><Message>{code}</Message></Error>"
+        return [] if method == "HEAD" else [body.encode()]
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,160 @@
+"""Searches a tree of folders day by day, without listing or opening more than it must.
+
+A shelf holds the files that can be reached without entering a dated folder. Each dated folder is
+a shelf of its own, listed only when one of its days is asked for.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Generic, TypeVar
+
+from gnsscore.formats.identify import FileKind
+from gnsscore.gpstime import days_between
+from storage.filesystem import is_local, is_web
+from storage.sources.contents import Inspector
+from storage.sources.errors import MissingError, RefusedError
+from storage.sources.fetch import Fetcher
+from storage.sources.files import Entry, Item, Problem, Span
+from storage.sources.names import claim_of, is_clutter, span_of_folder, year_of_folder
+from storage.sources.patterns import DEEPEST
+from storage.sources.query import NEAR_DAYS, Query
+
+T = TypeVar("T")
+CROWD_ON_DISK = 1000
+CROWD_ON_SERVER = 100
+"""Up to this many files all are opened. Among more, a standard name is believed."""
+_ZIP_WEIGHT = 20
+_MANY_DATED_FOLDERS = 8
+"""Fewer folders named like ``2016-01-05`` may carry the day of a download or a campaign."""
+_DAYS_KEPT_LISTED = 40
+
+
+class Shelf:
+    def __init__(
+        self, entries: Iterable[Entry], fetcher: Fetcher, inspector: Inspector, dated: bool = False
+    ) -> None:
+        self._fetcher, self._inspector = fetcher, inspector
+        self._dated: dict[Entry, Span] = {}
+        self._years: dict[Entry, int] = {}
+        self._opened: dict[Entry, Shelf] = {}
+        self._problems: list[Item] = []
+        files = list(self._walk(list(entries)))
+        weight = sum(_ZIP_WEIGHT if file.name.lower().endswith(".zip") else 1 for file in files)
+        crowd = CROWD_ON_DISK if files and is_local(files[0].url) else CROWD_ON_SERVER
+        self._by_name: _Calendar[Entry] = _Calendar()
+        self._by_content: list[Entry] = []
+        for file in files:
+            claim = claim_of(file.name)
+            # Coordinates are wanted from any day, and the name tells only roughly which is nearest.
+            if claim.span and claim.kind != FileKind.SINEX and (dated or weight > crowd):
+                self._by_name.add(file, claim.span, claim.kind)
+            else:
+                self._by_content.append(file)
+
+    def look(self, query: Query) -> list[Item]:
+        """All that can answer ``query``, and maybe more."""
+        named = [
+            file for file in self._by_name.near(query.day) if query.admits(claim_of(file.name))
+        ]
+        items = self._inspected.near(query.day) + self._inspector.inspect(named)
+        return items + [item for shelf in self._inner(query) for item in shelf.look(query)]
+
+    @cached_property
+    def _inspected(self) -> "_Calendar[Item]":
+        calendar: _Calendar[Item] = _Calendar()
+        for item in self._problems + self._inspector.inspect(self._by_content):
+            calendar.add(item, item.span, item.kind)
+        return calendar
+
+    def _inner(self, query: Query) -> list["Shelf"]:
+        for folder in list(self._opened):
+            if (
+                folder in self._dated
+                and self._dated[folder].days_from(query.day) > _DAYS_KEPT_LISTED
+            ):
+                del self._opened[folder]
+        years = [self._open(folder) for folder, year in self._years.items() if _in(year, query)]
+        if not any(shelf._dated for shelf in years):
+            # Without days or months in them, these may be stations or GPS weeks.
+            years = [self._open(folder) for folder in self._years]
+        return years + [
+            self._open(dated) for dated, span in self._dated.items() if query.enters(span)
+        ]
+
+    def _open(self, folder: Entry) -> "Shelf":
+        if folder not in self._opened:
+            dated = folder in self._dated
+            self._opened[folder] = Shelf([folder], self._fetcher, self._inspector, dated)
+        return self._opened[folder]
+
+    def _walk(self, entries: list[Entry]) -> Iterator[Entry]:
+        seen: set[str] = set()
+        for depth in range(DEEPEST):
+            yield from (entry for entry in entries if not entry.is_folder)
+            folders = []
+            for entry in entries:
+                if entry.is_folder and (entry.stamp or entry.url) not in seen:
+                    seen.add(entry.stamp or entry.url)
+                    folders.append(entry)
+            if not folders:
+                return
+            # A folder deep down that may not be read is a warning, the shelf's own an error.
+            listed = self._list if depth else self._children
+            listings = self._fetcher.map(listed, folders, near=folders[0].url)
+            entries = [entry for listing in listings for entry in self._undated(listing)]
+
+    def _list(self, folder: Entry) -> list[Entry]:
+        try:
+            return self._children(folder)
+        except RefusedError as error:
+            self._problems.append(Problem(error.url, error.cause))
+            return []
+
+    def _children(self, folder: Entry) -> list[Entry]:
+        children = self._fetcher.children(folder)
+        if any(entry.name == "zarr.json" for entry in children):
+            return []
+        return [self._resolved(entry) for entry in children if not is_clutter(entry.name)]
+
+    def _resolved(self, entry: Entry) -> Entry:
+        """Some index pages do not mark their folders."""
+        if is_web(entry.url) and "." not in entry.name:
+            with suppress(MissingError, RefusedError):
+                return self._fetcher.complete(entry)
+        return entry
+
+    def _undated(self, listing: list[Entry]) -> list[Entry]:
+        """Set the dated folders of a listing aside, and return the rest."""
+        folders = [entry for entry in listing if entry.is_folder]
+        dated = {folder: span for folder in folders if (span := span_of_folder(folder.url))}
+        if len(dated) < _MANY_DATED_FOLDERS:
+            dated = {folder: span for folder, span in dated.items() if len(folder.name) <= 3}
+        years = {folder: year for folder in folders if (year := year_of_folder(folder.url))}
+        self._dated.update(dated)
+        self._years.update(years)
+        return [entry for entry in listing if entry not in dated and entry not in years]
+
+
+def _in(year: int, query: Query) -> bool:
+    return query.enters(Span(date(year, 1, 1), date(year, 12, 31)))
+
+
+class _Calendar(Generic[T]):
+    """Finds the things near a day in a time that does not grow with the number of days."""
+
+    def __init__(self) -> None:
+        self._daily: dict[date, list[T]] = defaultdict(list)
+        self._lasting: list[T] = []
+
+    def add(self, thing: T, span: Span | None, kind: FileKind | None) -> None:
+        if span and span.first == span.last and kind not in (FileKind.SINEX, FileKind.CODE_DCB):
+            self._daily[span.first].append(thing)
+        else:
+            self._lasting.append(thing)
+
+    def near(self, day: date) -> list[T]:
+        days = days_between(day - timedelta(NEAR_DAYS), day + timedelta(NEAR_DAYS))
+        return self._lasting + [thing for near in days for thing in self._daily.get(near, ())]

@@ -1,0 +1,10 @@
+import pytest
+
+from storage.sources.settings import SourceSettings
+
+
+@pytest.fixture
+def settings(tmp_path_factory):
+    """Makes settings with a cache of this test's own and no waiting between tries."""
+    cache = str(tmp_path_factory.mktemp("cache"))
+    return lambda **changes: SourceSettings(**{"cache_dir": cache, "backoff_s": 0, **changes})
