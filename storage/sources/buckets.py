@@ -53,7 +53,9 @@ class Buckets:
         secrets, timeout_s = self._settings.secrets, self._settings.timeout_s
         if scheme_of(url) != "s3":
             login = login_for(url, secrets)
-            return open_url(url, **({"username": login[0], "password": login[1]} if login else {}))
+            if login:
+                return open_url(url, username=login[0], password=login[1])
+            return open_url(url)
         keys = login_for(url, secrets) or login_for(access.endpoint_url or "", secrets)
         anonymous = self._has_no_keys and not keys if access.anonymous is None else access.anonymous
         filesystem, path = open_url(

@@ -60,7 +60,7 @@ class Fetcher:
         return entry if known else self.stat(entry.url, entry.access)
 
     def children(self, folder: Entry) -> list[Entry]:
-        """Sorted by name, and none if the folder is not there. The latest listings are remembered."""
+        """Sorted by name; none if there is no such folder. The latest listings are kept."""
         if self._listed_entries > _LISTED_ENTRIES_KEPT:
             self._listing.cache_clear()
             self._listed_entries = 0

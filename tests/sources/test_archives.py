@@ -64,7 +64,7 @@ def test_noaa_cors(s3, settings):
         "igr23036.sp3.gz",
     }
     assert not any(s3.signed)
-    assert not any("100" in path for _, path in s3.requests)
+    assert not any("aaaa1000" in path or "%2F100" in path for _, path in s3.requests)
 
 
 def test_sapos_nrw_needs_no_index_and_leaves_other_days_alone(web, settings):

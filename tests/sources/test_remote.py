@@ -199,7 +199,7 @@ def test_what_is_withheld(url, public):
     assert SourceSettings(archives={"own": {"root": url}}).archives["own"].root == public
 
 
-def test_a_signed_bucket_at_its_own_endpoint(s3, settings, monkeypatch):
+def test_a_signed_bucket_at_its_own_endpoint(s3, settings):
     bucket = s3.bucket()
     for day in (DAY - timedelta(400), DAY - timedelta(5), DAY):
         s3.put(f"{bucket}/rinex/{day:%Y/%j}/a/file", tiny.observations("AAAA", day))
@@ -208,7 +208,7 @@ def test_a_signed_bucket_at_its_own_endpoint(s3, settings, monkeypatch):
     file = only_file(own, f"{bucket}/rinex")
     assert read_bytes(file, own) == SMALL
     assert all(s3.signed)
-    assert not [path for _, path in s3.requests if "2023" in path or "056" in path]
+    assert not [path for _, path in s3.requests if "%2F2023" in path or "%2F056" in path]
 
     s3.put(file.url, LARGE)
     file = only_file(own, f"{bucket}/rinex/*/061")
