@@ -6,11 +6,13 @@ and goes on, so that a damaged line costs only its own record.
 
 import math
 import re
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from gnsscore.arrays import Floats
 from gnsscore.errors import FormatError, located
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.unpack import Source, load
@@ -128,6 +130,20 @@ def to_gps_time(time: np.datetime64, scale: str) -> np.datetime64:
             "TAI": -TAI_MINUS_GPS_S,
         }.get(scale, 0)
     return time + np.timedelta64(offset_s, "s")
+
+
+def gridded(
+    records: Mapping[tuple[np.datetime64, str], tuple[float, float]], times: Sequence[np.datetime64]
+) -> tuple[list[str], Floats]:
+    """The sorted names, and the values as an array (time, name, 2) with NaN for the absent."""
+    names = sorted({name for _, name in records})
+    rows = {time: row for row, time in enumerate(times)}
+    places = {name: place for place, name in enumerate(names)}
+    values = np.full((len(times), len(names), 2), np.nan)
+    if records:
+        cells = [rows[time] for time, _ in records], [places[name] for _, name in records]
+        values[cells] = list(records.values())
+    return names, values
 
 
 def as_datetime(time: np.datetime64) -> datetime:

@@ -1,0 +1,70 @@
+"""Between the rows of a bias file and ``layouts.BIAS_TABLE``."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.layouts import BIAS_TABLE
+from gnsscore.variables import build
+
+OLD_CODES = {
+    "G": {"C1": "C1C", "P1": "C1W", "P2": "C2W", "C2": "C2X"},
+    "R": {"C1": "C1C", "P1": "C1P", "P2": "C2P", "C2": "C2C"},
+}
+"""What the RINEX 2 names in bias products stand for."""
+
+
+class Bias(NamedTuple):
+    kind: str
+    sv: str
+    station: str
+    obs1: str
+    obs2: str
+    start: np.datetime64
+    end: np.datetime64
+    value_ns: float
+    sigma_ns: float = math.nan
+    reason: str = ""
+
+
+def to_table(rows: Iterable[Bias], attrs: Mapping[str, Any] | None = None) -> xr.Dataset:
+    columns = list(zip(*rows, strict=True)) or [()] * len(Bias._fields)
+    return build(BIAS_TABLE, attrs, **dict(zip(Bias._fields, columns, strict=True)))
+
+
+def known_rows(table: xr.Dataset) -> list[Bias]:
+    """The rows that have a value."""
+    known = np.isfinite(table["value_ns"].values)
+    names = [name for name in Bias._fields if name != "reason"]
+    return [Bias(*row) for row in zip(*(table[name].values[known] for name in names), strict=True)]
+
+
+def one_per_owner(table: xr.Dataset, system: str, first: str, second: str) -> list[Bias]:
+    """DSB(first, second), satellites before stations, for formats with one value for each.
+
+    Rows of single links are left out. Of a station whose equipment changed, the value that held
+    longest is taken. Stations are cut to four characters unless that makes two alike.
+    """
+    longest: dict[tuple[str, str], Bias] = {}
+    for row in sorted(known_rows(table), key=lambda row: row.end - row.start):
+        if row.kind != "DSB" or row.sv[0] != system or (row.station and row.sv != system):
+            continue
+        if (row.obs1, row.obs2) == (first, second):
+            longest[row.station, row.sv] = row
+        elif (row.obs2, row.obs1) == (first, second):
+            longest[row.station, row.sv] = row._replace(
+                obs1=first, obs2=second, value_ns=-row.value_ns
+            )
+    short = [station[:4] for station, _ in longest]
+    return [
+        row._replace(station=station[:4]) if short.count(station[:4]) == 1 else row
+        for (station, _), row in sorted(longest.items())
+    ]
+
+
+def station_name(text: str) -> str:
+    """The name in a field that may go on with a DOMES number."""
+    return text.split()[0].upper() if text.strip() else ""

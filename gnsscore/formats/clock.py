@@ -1,0 +1,160 @@
+"""RINEX clock files, versions 2.00 to 3.04, with the wide-lane biases in CNES's headers."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.errors import DataError
+from gnsscore.formats.identify import FileKind
+from gnsscore.formats.product_text import (
+    AGENCY,
+    SOFTWARE,
+    ProductText,
+    as_datetime,
+    calendar_time,
+    encode,
+    gridded,
+    labelled,
+    now,
+    number,
+    satellite,
+    to_gps_time,
+)
+from gnsscore.formats.unpack import Source
+from gnsscore.formats.wide_lanes import WideLane, read_wide_lanes, usual_bands
+from gnsscore.variables import Layout, Variable, build
+
+_SATELLITE, _STATION = ("time", "sv"), ("time", "station")
+CLOCK_TABLE: Layout = {
+    "time": Variable(("time",), "datetime64[ns]", "", "GPS time"),
+    "sv": Variable(("sv",), "str", "", "satellite"),
+    "station": Variable(("station",), "str", "", "station"),
+    "clock_s": Variable(_SATELLITE, "f8", "s", "satellite clock offset"),
+    "clock_sigma_s": Variable(_SATELLITE, "f8", "s", "standard deviation"),
+    "receiver_clock_s": Variable(_STATION, "f8", "s", "receiver clock offset"),
+    "receiver_clock_sigma_s": Variable(_STATION, "f8", "s", "standard deviation"),
+}
+_SATELLITES_PER_LINE = 15
+
+_Records = dict[tuple[np.datetime64, str], tuple[float, float]]
+
+
+def read_clock(source: Source, *, name: str | None = None) -> xr.Dataset:
+    """Clocks by ``time`` and ``sv`` or ``station``, and any wide-lane biases by ``lane``."""
+    text = ProductText(source, name, FileKind.CLOCK)
+    wide_lanes = read_wide_lanes(text, _read_wide_lane)
+    records = _read_records(text)
+    times = sorted({time for kind in records.values() for time, _ in kind})
+    if not times and not wide_lanes.sizes["lane"]:
+        raise text.error("the file holds no clock of a satellite or station (AS, AR)")
+    satellites, sent = gridded(records["AS"], times)
+    stations, received = gridded(records["AR"], times)
+    clocks = build(
+        CLOCK_TABLE,
+        text.attrs(version=text.lines[0][:9].strip()),
+        time=times,
+        sv=satellites,
+        station=stations,
+        clock_s=sent[..., 0],
+        clock_sigma_s=sent[..., 1],
+        receiver_clock_s=received[..., 0],
+        receiver_clock_sigma_s=received[..., 1],
+    )
+    return clocks.assign(wide_lanes.data_vars)
+
+
+def read_clock_wide_lanes(source: Source, *, name: str | None = None) -> xr.Dataset:
+    """The wide-lane biases alone, without the time that the clocks take."""
+    text = ProductText(source, name, FileKind.CLOCK)
+    return read_wide_lanes(text, _read_wide_lane).assign_attrs(text.attrs())
+
+
+def _read_wide_lane(words: list[str]) -> WideLane:
+    # G05  2020  1  2 12  0  0.000000  1   -0.123000E+01  0102
+    if len(words) < 9:
+        raise ValueError("the line is cut short")
+    sv = satellite(words[0])
+    bands = words[9][1::2] if words[9:] and len(words[9]) == 4 else usual_bands(sv)
+    # CNES gives what is added to the observations, the opposite of the bias that is in them.
+    return WideLane(sv, bands, calendar_time(" ".join(words[1:7])), -_exponential(words[8]))
+
+
+def _read_records(text: ProductText) -> dict[str, _Records]:
+    body = text.body_start()
+    scale = next((line[:60].strip() for line in text.lines[:body] if "TIME SYSTEM ID" in line), "")
+
+    @cache
+    def epoch(*fields: str) -> np.datetime64:
+        return to_gps_time(calendar_time(" ".join(fields)), scale)
+
+    satellite_name = cache(satellite)
+    records: dict[str, _Records] = {"AS": {}, "AR": {}}
+    for index in range(body, len(text.lines)):
+        # AS G05  2020  1  2  0  0  0.000000  2    0.123456789012E-03  0.123456789012E-10
+        line = text.lines[index]
+        if line[:2] not in records:
+            if line[:2] not in ("CR", "DR", "MS") and line.strip(" +-.0123456789EeDd"):
+                text.warn("not a clock record; skipped record", index)
+            continue
+        words = line.split()
+        try:
+            if len(words) < 10 or (words[8] != "1" and len(words) < 11):
+                raise ValueError("the line is cut short")
+            owner = satellite_name(words[1]) if words[0] == "AS" else words[1].upper()
+            sigma_s = math.nan if words[8] == "1" else _exponential(words[10])
+            records[line[:2]][epoch(*words[2:8]), owner] = _exponential(words[9]), sigma_s
+        except ValueError as error:
+            text.warn(f"{error}; skipped record", index)
+    return records
+
+
+def _exponential(word: str) -> float:
+    """A number that ends in its exponent. One that does not was cut, and is far off."""
+    if word[-3:-2] in ("+", "-") or word[-4:-3] in ("+", "-"):
+        return number(word)
+    if word.lower().lstrip("-") == "nan":
+        return math.nan
+    raise ValueError(f"{word!r} is not a number with an exponent")
+
+
+def write_clock(clocks: xr.Dataset, *, agency: str = AGENCY, comments: Iterable[str] = ()) -> bytes:
+    """RINEX clock 3.00 from ``clock_s`` and, if it is there, ``clock_sigma_s``, by time and sv."""
+    clocks = clocks.transpose("time", "sv", ...)
+    clock_s = clocks["clock_s"].values
+    sigma_s = clocks["clock_sigma_s"].values if "clock_sigma_s" in clocks else clock_s * np.nan
+    known = np.isfinite(clock_s)
+    if not known.any():
+        raise DataError("there is no clock with a value to write")
+    satellites = clocks["sv"].values
+    lines = _header(satellites[known.any(axis=0)].tolist(), agency, comments)
+    for row, time in enumerate(clocks["time"].values):
+        at = as_datetime(time)
+        epoch = f"{at:%Y %m %d %H %M}{at.second + at.microsecond / 1e6:10.6f}"
+        for place in np.flatnonzero(known[row]):
+            values = [v for v in (clock_s[row, place], sigma_s[row, place]) if math.isfinite(v)]
+            numbers = " ".join(f"{value:19.12E}" for value in values)
+            lines.append(f"AS {satellites[place]:<4} {epoch}{len(values):3d}   {numbers}")
+    return encode(lines)
+
+
+def _header(satellites: list[str], agency: str, comments: Iterable[str]) -> list[str]:
+    systems = {sv[0] for sv in satellites}
+    system = systems.pop() if len(systems) == 1 else "M"
+    return [
+        labelled(f"{3.0:9.2f}{'':11}{'CLOCK DATA':20}{system}", "RINEX VERSION / TYPE"),
+        labelled(f"{SOFTWARE:20}{agency:20.20}{now():%Y%m%d %H%M%S} UTC", "PGM / RUN BY / DATE"),
+        *(labelled(line, "COMMENT") for note in comments for line in textwrap.wrap(note, 60)),
+        labelled("   GPS", "TIME SYSTEM ID"),
+        labelled(f"{1:6d}    AS", "# / TYPES OF DATA"),
+        labelled(f"{agency:<3.3}  {SOFTWARE}", "ANALYSIS CENTER"),
+        labelled(f"{len(satellites):6d}", "# OF SOLN SATS"),
+        *(
+            labelled(" ".join(satellites[start : start + _SATELLITES_PER_LINE]), "PRN LIST")
+            for start in range(0, len(satellites), _SATELLITES_PER_LINE)
+        ),
+        labelled("", "END OF HEADER"),
+    ]
