@@ -16,6 +16,8 @@ from gnsscore.network.narrow_lane import fix_narrow_lanes, wide_lane_share, with
 _SIGMA_INFLATION = 1.5
 _FLOOR_CYCLES = 0.03
 _CLIP_SIGMAS = 3.0
+_SURVEY_SIGMA_M = 0.02
+_SURVEY_LIMIT_M = 0.5
 # A receiver's own variance factor is blended with 1, which counts as this many observations.
 _POOLED_OBSERVATIONS = 30.0
 
@@ -48,6 +50,8 @@ def adjust(
     clocks, residual_m = _residuals(network, model, state, sigma_m)
     network = loosened(network, clocks)
     equations, sigma_m = _refined(network, model, clocks, residual_m, sigma_m)
+    if not network.clocks_known:
+        equations = _tied_to_survey(equations, network, model.position, state[model.position])
 
     batch = Batch(equations)
     wavelength_m = network.narrow_lane_m
@@ -143,6 +147,20 @@ def _refined(
         sigma_m=np.maximum(row_sigma_m, np.abs(mean_m) / _CLIP_SIGMAS),
     )
     return refined, sigma_m
+
+
+def _tied_to_survey(
+    equations: Equations, network: Network, columns: Ints, offset_m: Floats
+) -> Equations:
+    """Hold the frame at the SINEX positions, each as tightly as it agrees with the others."""
+    surveyed = np.array([station.surveyed for station in network.stations])
+    surveyed &= np.linalg.norm(offset_m, axis=1) < _SURVEY_LIMIT_M
+    if not surveyed.any():
+        return equations
+    apart_m = np.linalg.norm(offset_m[surveyed] - np.median(offset_m[surveyed], axis=0), axis=1)
+    sigma_m = equations.states.sigma_m.copy()
+    sigma_m[columns[surveyed]] = np.hypot(_SURVEY_SIGMA_M, apart_m)[:, None]
+    return equations._replace(states=equations.states._replace(sigma_m=sigma_m))
 
 
 def _scale(receiver: Ints, normalised: Floats, redundancy: Floats) -> Floats:

@@ -30,6 +30,8 @@ class Arcs(NamedTuple):
     frequency_hz: Floats
     level_m: Floats
     """Taken off the ionosphere-free phase to bring it near the code."""
+    half_cycle: Bools
+    """The receiver may be half a cycle off, so no integer is to be fixed."""
     calibrated: Bools
     """Per slot: the receiver's code bias is known and has been taken off."""
 
@@ -53,6 +55,8 @@ class Samples(NamedTuple):
     azimuth_deg: Floats
     line_of_sight: Floats
     wet_mapping: Floats
+    carriers_m: Floats
+    """Three phases and three codes less the model; no columns unless the method needs them."""
 
 
 class Station(NamedTuple):

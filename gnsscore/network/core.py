@@ -1,6 +1,6 @@
-"""The core network: which stations it takes, and the satellite biases and clocks that it gives."""
+"""The satellite biases and clocks that the core network gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,7 @@ from gnsscore.gpstime import add_seconds
 from gnsscore.network.adjustment import Adjusted
 from gnsscore.network.arcs import Network, numbered
 from gnsscore.network.code_level import Levels, code_levels
-from gnsscore.network.estimation import Estimate, estimate
-from gnsscore.network.settings import PhaseSettings
+from gnsscore.network.estimation import Estimate
 from gnsscore.network.solution import CLOCKS, LANES
 from gnsscore.network.spanning_tree import on_loop
 from gnsscore.network.station_results import StationResults, station_results
@@ -23,11 +22,6 @@ from gnsscore.variables import build
 _HOURS = 24
 
 
-class Candidate(NamedTuple):
-    position_m: Sequence[float]
-    samples: int
-
-
 class SatelliteTerms(NamedTuple):
     """All that a station outside the core needs of it."""
 
@@ -35,33 +29,9 @@ class SatelliteTerms(NamedTuple):
     clocks: xr.Dataset | None
 
 
-def choose_core(candidates: Mapping[str, Candidate], size: int) -> list[str]:
-    """A well-spread choice that favours stations with many samples: all systems, all day.
-
-    Each pick is the station farthest from those before it, with distance discounted for a lack of
-    samples.
-    """
-    names = sorted(candidates)
-    if len(names) <= size:
-        return names
-    position_m = np.array([candidates[name].position_m for name in names])
-    samples = np.array([candidates[name].samples for name in names], dtype=float)
-    merit = np.minimum(samples / np.quantile(samples, 0.8), 1.0) ** 3
-    chosen = [int(np.argmax(samples))]
-    distance_m = np.full(len(names), np.inf)
-    while len(chosen) < size:
-        to_last_m = np.linalg.norm(position_m - position_m[chosen[-1]], axis=1)
-        distance_m = np.minimum(distance_m, to_last_m)
-        score = merit * distance_m
-        score[chosen] = -1.0
-        chosen.append(int(np.argmax(score)))
-    return [names[index] for index in sorted(chosen)]
-
-
-def solve_core(
-    network: Network, bands: Mapping[str, str], settings: PhaseSettings
+def core_products(
+    found: Estimate, bands: Mapping[str, str]
 ) -> tuple[SatelliteTerms, StationResults]:
-    found = estimate(network, settings)
     network, adjusted = found.network, found.adjusted
     levels = code_levels(network, adjusted) if adjusted else None
     narrow_cycles = np.full((2, network.size), np.nan)
@@ -73,8 +43,13 @@ def solve_core(
             adjusted.narrow_lane.biases.satellite_sigma[served],
         )
         clocks = _clocks(network, adjusted, levels, served) if served.any() else None
+    elif found.narrow_lane:
+        narrow_cycles[:] = (
+            found.narrow_lane.biases.satellite,
+            found.narrow_lane.biases.satellite_sigma,
+        )
     terms = SatelliteTerms(_lanes(found, bands, narrow_cycles), clocks)
-    return terms, station_results(found, levels if clocks is not None else None)
+    return terms, station_results(found, levels)
 
 
 def _served(network: Network, adjusted: Adjusted) -> Bools:

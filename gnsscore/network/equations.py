@@ -19,8 +19,7 @@ from gnsscore.network.arcs import Network, numbered
 
 CONSTANT_SIGMA_M = 30.0
 RECEIVER_CLOCK_SIGMA_M = 100.0
-_SURVEYED_SIGMA_M = 0.1
-_UNSURVEYED_SIGMA_M = 100.0
+_POSITION_SIGMA_M = 100.0
 # Of the ionosphere-free phase: σ² = a² + b² / sin² elevation.
 _NOISE_M = (0.004, 0.004)
 # Chen and Herring 1997: gradient mapping 1 / (sin e · tan e + C).
@@ -112,8 +111,7 @@ def build_model(network: Network, stride: int) -> Model:
     enter, leave = (
         np.maximum(e // stride - first + 1, 0) for e in network.spans(at_steps(network, stride))
     )
-    surveyed = np.repeat([site.surveyed for site in network.stations], 3)
-    position_sigma_m = np.where(surveyed, _SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M)
+    position_sigma_m = np.full(3 * stations, _POSITION_SIGMA_M)
     blocks = [
         _Block(
             3 * station[:, None] + np.arange(3),

@@ -17,7 +17,7 @@ from gnsscore.network.wide_lane import extra_wide_lanes, wide_lanes
 
 
 class Estimate(NamedTuple):
-    """The last three are None where the phases could not be set against precise orbits."""
+    """``adjusted``, ``events`` and ``mdb_m`` are None unless the phases met precise orbits."""
 
     network: Network
     """With the arcs as the tests left them."""
@@ -26,6 +26,7 @@ class Estimate(NamedTuple):
     adjusted: Adjusted | None = None
     events: xr.Dataset | None = None
     mdb_m: Floats | None = None
+    narrow_lane: Lane | None = None
 
 
 def estimate(network: Network, settings: PhaseSettings) -> Estimate:
@@ -45,7 +46,7 @@ def estimate(network: Network, settings: PhaseSettings) -> Estimate:
         keep &= in_pass
     network = network.with_samples(phase_m=np.where(keep, network.samples.phase_m, np.nan))
     adjusted = adjust(network, stride, wide, (numbered(stretch, wide.receiver), satellite), rate)
-    return Estimate(network, extra_wide, wide, adjusted, events, mdb_m)
+    return Estimate(network, extra_wide, wide, adjusted, events, mdb_m, adjusted.narrow_lane)
 
 
 def _has_geometry(network: Network, stride: int) -> bool:

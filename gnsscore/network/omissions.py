@@ -44,17 +44,14 @@ def narrow_lane_omissions(
     counts = results.tallies.get("narrow_lane")
     if counts and 0 < counts.fixed < _POOR_FIX_RATE * counts.estimable:
         yield (
-            f"most narrow lanes: only {counts.fixed} of {counts.estimable} are fixed, so the clocks "
-            "give integers only close to a station"
+            f"most narrow lanes: only {counts.fixed} of {counts.estimable} are fixed, so the "
+            "clocks give integers only close to a station"
         )
 
 
 def _subject(svs: list[str], everyone: list[str]) -> str:
     """Whole systems go by their names."""
-    whole = [
-        s
-        for s in SYSTEM_NAMES
-        if {sv[0] for sv in svs} >= {s} and all(sv in svs for sv in everyone if sv[0] == s)
-    ]
+    served = {sv[0] for sv in everyone if sv not in svs}
+    whole = sorted({sv[0] for sv in svs} - served)
     names = [*(SYSTEM_NAMES[system] for system in whole), *(sv for sv in svs if sv[0] not in whole)]
     return f"narrow lanes and clocks of {', '.join(names)}"

@@ -114,6 +114,7 @@ def reduce_station(
             phase_signal=phase_signal,
             frequency_hz=frequency_hz,
             level_m=level_m,
+            half_cycle=station_day["half_cycle"].values,
             calibrated=calibrated,
         ),
         Samples(
@@ -132,6 +133,7 @@ def reduce_station(
             azimuth_deg=model.azimuth_deg.astype("f4"),
             line_of_sight=model.line_of_sight,
             wet_mapping=model.wet_mapping,
+            carriers_m=np.hstack([phase_m, code_m])[:, : 6 * (settings.method == "free-range")],
         ),
         start,
         interval_s,

@@ -15,16 +15,24 @@ from gnsscore.errors import DataError
 from gnsscore.gpstime import day_start
 from gnsscore.network.arcs import Network
 from gnsscore.network.biases import osb_table, satellite_biases
+from gnsscore.network.choice import Candidate, choose_core
 from gnsscore.network.code_level import code_levels
-from gnsscore.network.core import Candidate, SatelliteTerms, choose_core, solve_core
+from gnsscore.network.core import SatelliteTerms, core_products
+from gnsscore.network.estimation import Estimate, estimate
 from gnsscore.network.omissions import core_omissions, narrow_lane_omissions
 from gnsscore.network.reduction import Corrections, choose_bands, osbs_m, reduce_station
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.network.solution import PhaseSolution
 from gnsscore.network.station_results import StationResults, station_results
 from gnsscore.network.statistics import fix_statistics
-from gnsscore.network.user import solve_alone
+from gnsscore.network.user import user_network
 from gnsscore.orbits.products import DayProducts
+
+INPUT_VARIABLES = (
+    *("time", "time_offset_s", "epoch", "arc_index", "code_m", "phase_m", "third_arc"),
+    *("sv", "setup", "code_signal", "phase_signal", "frequency_hz", "half_cycle"),
+)
+"""What is read of a station-day."""
 
 
 class Part(NamedTuple):
@@ -49,10 +57,6 @@ def solve_phase(
     settings: PhaseSettings,
 ) -> PhaseSolution:
     """Raises ``DataError`` if no arc has an orbit and code OSBs."""
-    if settings.method != "network":
-        from gnsscore.network.wen.solve import solve_wen
-
-        return solve_wen(station_days, products, code_biases, settings)
     inside, outside = split_core(station_days, settings)
     core = core_part(inside, products, code_biases, settings)
     others = [outer_part(day, products, code_biases, core.terms, settings) for day in outside]
@@ -91,12 +95,12 @@ def core_part(
         )
     network = Network.joined(reduced)
     del reduced
-    terms, results = solve_core(network, bands, settings)
+    found, of_method = _estimate_core(network, settings)
+    terms, results = core_products(found, bands)
     lanes = terms.lanes
-    left_out = [
-        *core_omissions(station_days, lanes, settings.systems),
-        *narrow_lane_omissions(lanes, results, products),
-    ]
+    if of_method is None:
+        of_method = list(narrow_lane_omissions(lanes, results, products))
+    left_out = [*core_omissions(station_days, lanes, settings.systems), *of_method]
     pairs = [(sv[0], bands[sv][:2]) for sv in lanes["sv"].values]
     attrs = {
         "method": settings.method,
@@ -113,6 +117,15 @@ def core_part(
     return Core(terms, Part(results, warnings), attrs, phases)
 
 
+def _estimate_core(network: Network, settings: PhaseSettings) -> tuple[Estimate, list[str] | None]:
+    """Wen's own methods also say what they left out."""
+    if settings.method == "network":
+        return estimate(network, settings), None
+    from gnsscore.network.wen.solve import solve_wen
+
+    return solve_wen(network, settings)
+
+
 def outer_part(
     station_day: xr.Dataset,
     products: DayProducts,
@@ -120,10 +133,11 @@ def outer_part(
     terms: SatelliteTerms,
     settings: PhaseSettings,
 ) -> Part:
-    found, of_model = solve_alone(station_day, products, code_biases, terms, settings)
-    warnings = _station_warnings(station_day, of_model, used=found is not None)
-    if found is None:
+    network, of_model = user_network(station_day, products, code_biases, terms, settings)
+    warnings = _station_warnings(station_day, of_model, used=network.size > 0)
+    if network.size == 0:
         return Part(None, warnings)
+    found = estimate(network, settings)
     levels = code_levels(found.network, found.adjusted) if found.adjusted else None
     return Part(station_results(found, levels), warnings)
 

@@ -62,7 +62,7 @@ def band_digits(signals: Strings) -> Strings:
 
 def _lanes(found: Estimate) -> dict[str, Lane]:
     lanes = {"extra_wide_lane": found.extra_wide_lane, "wide_lane": found.wide_lane}
-    return lanes | ({"narrow_lane": found.adjusted.narrow_lane} if found.adjusted else {})
+    return lanes | ({"narrow_lane": found.narrow_lane} if found.narrow_lane else {})
 
 
 def _ambiguities(found: Estimate) -> xr.Dataset:
@@ -116,7 +116,7 @@ def _receiver_biases(found: Estimate, levels: Levels | None) -> Iterator[LaneBia
     """
     network, arcs = found.network, found.network.arcs
     extra, wide = found.extra_wide_lane.biases, found.wide_lane.biases
-    narrow = found.adjusted.narrow_lane if found.adjusted else None
+    narrow = found.narrow_lane
     node = (narrow or found.wide_lane).receiver
     first, last = network.spans()
     usable = arcs.calibrated[:, :2].all(axis=1) & np.isfinite(wide.receiver)
@@ -124,6 +124,10 @@ def _receiver_biases(found: Estimate, levels: Levels | None) -> Iterator[LaneBia
     merit = np.where(
         usable, np.bincount(node, last - first + 1)[node] + np.isfinite(extra_cycles), 0
     )
+    narrow_cycles = np.full((2, network.size), np.nan)
+    if narrow:
+        narrow_cycles[0] = levels.receiver_cycles if levels else narrow.biases.receiver
+        narrow_cycles[1] = narrow.biases.receiver_sigma
     receiver = network.receiver
     for number in np.unique(receiver[usable]):
         arc = np.argmax(merit * (receiver == number))
@@ -137,7 +141,5 @@ def _receiver_biases(found: Estimate, levels: Levels | None) -> Iterator[LaneBia
             end,
             (extra_cycles[arc], extra.receiver_sigma[arc]),
             (wide.receiver[arc], wide.receiver_sigma[arc]),
-            (levels.receiver_cycles[arc], narrow.biases.receiver_sigma[arc])
-            if levels and narrow
-            else (np.nan, np.nan),
+            (narrow_cycles[0, arc], narrow_cycles[1, arc]),
         )

@@ -1,4 +1,4 @@
-"""One station solved alone, as a user of the product would: with its OSBs and its clocks."""
+"""One station as a user of the product has it: corrected by the OSBs and the clocks."""
 
 from dataclasses import replace
 
@@ -11,31 +11,30 @@ from gnsscore.network.arcs import Network
 from gnsscore.network.biases import osb_table, satellite_biases
 from gnsscore.network.core import SatelliteTerms
 from gnsscore.network.equations import filter_stride
-from gnsscore.network.estimation import Estimate, estimate
 from gnsscore.network.reduction import Corrections, osbs_m, reduce_station
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.orbits.products import DayProducts
 from gnsscore.signals import SYSTEMS, bands
 
 
-def solve_alone(
+def user_network(
     station_day: xr.Dataset,
     products: DayProducts,
     code_biases: xr.Dataset,
     terms: SatelliteTerms,
     settings: PhaseSettings,
-) -> tuple[Estimate | None, list[str]]:
-    """None if the station has no arc that the product serves; and the warnings of its model."""
+) -> tuple[Network, list[str]]:
+    """The arcs that the product serves, of which there may be none; and the model's warnings."""
     corrections = _corrections(terms.lanes, code_biases, station_day["time"].values[0])
     network, warnings = reduce_station(station_day, products, corrections, settings)
     if network.size == 0:
-        return None, warnings
+        return network, warnings
     network = replace(network, clocks_known=True)
     if terms.clocks is None:
         network = network.with_samples(phase_m=np.full(network.samples.arc.size, np.nan))
     else:
         network = _with_clocks(network, terms.clocks, filter_stride(network, settings.interval_s))
-    return estimate(network, settings), warnings
+    return network, warnings
 
 
 def _corrections(lanes: xr.Dataset, code_biases: xr.Dataset, start: np.datetime64) -> Corrections:

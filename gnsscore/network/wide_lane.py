@@ -4,7 +4,7 @@ import numpy as np
 
 from gnsscore.ambiguity.sequential import decision_function
 from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma
-from gnsscore.network.arcs import Network, numbered
+from gnsscore.network.arcs import Network, numbered, spans
 from gnsscore.network.lanes import (
     Biases,
     Lane,
@@ -29,27 +29,33 @@ def wide_lanes(network: Network, satellite: Ints, max_failure_rate: float) -> La
     """N1 − N2 of every arc; ``satellite`` numbers the satellite biases to estimate."""
     cycles = network.samples.wide_lane_cycles
     return _solve(
-        network, cycles, _receiver_nodes(network, slice(0, 2)), satellite, max_failure_rate
+        network, cycles, receiver_nodes(network, slice(0, 2)), satellite, max_failure_rate
     )
 
 
 def extra_wide_lanes(network: Network, satellite: Ints, max_failure_rate: float) -> Lane:
     """N2 − N3 of every arc, on the longest unbroken stretch of its third phase."""
-    samples = network.samples
-    present = np.isfinite(samples.extra_wide_lane_cycles) & (samples.third_arc >= 0)
-    stretch = np.cumsum(np.diff(samples.arc, prepend=-1) != 0)
-    stretch[present] += network.size + numbered(samples.arc[present], samples.third_arc[present])
-    # Of two stretches that are equally long, the later one wins.
-    rank = np.where(present, np.bincount(stretch)[stretch] * (stretch.max() + 1) + stretch, 0)
-    best = np.zeros(network.size, dtype=int)
-    np.maximum.at(best, samples.arc, rank)
-    cycles = np.where(present & (rank == best[samples.arc]), samples.extra_wide_lane_cycles, np.nan)
+    cycles = np.where(longest_third(network), network.samples.extra_wide_lane_cycles, np.nan)
     return _solve(
-        network, cycles, _receiver_nodes(network, slice(1, 3)), satellite, max_failure_rate
+        network, cycles, receiver_nodes(network, slice(1, 3)), satellite, max_failure_rate
     )
 
 
-def _receiver_nodes(network: Network, slots: slice) -> Ints:
+def longest_third(network: Network) -> Bools:
+    """The samples in the longest unbroken stretch of their arc's third phase."""
+    samples = network.samples
+    rows = np.flatnonzero(np.isfinite(samples.extra_wide_lane_cycles) & (samples.third_arc >= 0))
+    arc = samples.arc[rows]
+    starts = (np.diff(arc, prepend=-1) != 0) | (np.diff(samples.third_arc[rows], prepend=-1) != 0)
+    stretch = np.cumsum(starts)
+    # Of two stretches that are equally long, the later one wins.
+    rank = np.bincount(stretch)[stretch] * (rows.size + 1) + stretch
+    longest = np.zeros(samples.arc.size, dtype=bool)
+    longest[rows] = rank == spans(arc, rank, network.size)[1][arc]
+    return longest
+
+
+def receiver_nodes(network: Network, slots: slice) -> Ints:
     """A receiver's bias holds for one set of signals, until it loses all satellites at once."""
     arcs = network.arcs
     beidou3 = (network.system == "C") & (arcs.sv >= f"C{FIRST_BEIDOU3_PRN}")
@@ -63,6 +69,7 @@ def _solve(
 ) -> Lane:
     """Fix the arc means, take off what the receivers drift in the day, and fix them again."""
     samples = network.samples
+    cycles = np.where(network.arcs.half_cycle[samples.arc], np.nan, cycles)
     along_arcs = (samples.arc, samples.epoch * network.interval_s, samples.elevation_deg)
     lane = fix_means(
         *arc_means(cycles, *along_arcs, network.size), receiver, satellite, max_failure_rate
@@ -114,7 +121,7 @@ def fix_means(
         integer, fixed = nearest, _with_datum(accepted, weight, receiver, satellite)
     biases = fit_biases(cycles - integer, weight * fixed, receiver, satellite)
     scale = _test(cycles, integer, variance, fixed, biases, max_failure_rate)[2]
-    # A circular mean of zero is a datum that repeats from day to day; whole cycles join the integers.
+    # As a datum, a circular mean of zero repeats from day to day. Whole cycles join the integers.
     share = 1.0 / np.bincount(satellite)[satellite]
     offset = circular_mean(biases.part, biases.satellite, share)
     whole = np.rint(biases.receiver + offset) + np.rint(biases.satellite - offset)

@@ -1,0 +1,79 @@
+"""The ``phase`` stage: one worker solves the core, then all workers solve the other stations."""
+
+from typing import TYPE_CHECKING
+
+from gnsscore.network.settings import PhaseSettings
+from storage.store.groups import Stored
+from tasks.stage import Job, Outcome, Pending, Stage
+
+if TYPE_CHECKING:
+    from gnsscore.network.core import SatelliteTerms
+    from gnsscore.network.solve import Core, Part
+    from gnsscore.orbits.products import DayProducts
+
+
+def _solve_core(
+    stations: list[Stored], products: "DayProducts", dcb: Stored, settings: PhaseSettings
+) -> "Core":
+    from gnsscore.network.solve import INPUT_VARIABLES, core_part
+
+    station_days = [station.read(INPUT_VARIABLES) for station in stations]
+    return core_part(station_days, products, dcb.read(), settings)
+
+
+def _terms(core: "Core") -> "SatelliteTerms":
+    return core.terms
+
+
+def _solve_alone(
+    station: Stored,
+    products: "DayProducts",
+    dcb: Stored,
+    terms: "SatelliteTerms",
+    settings: PhaseSettings,
+) -> "Part":
+    from gnsscore.network.solve import INPUT_VARIABLES, outer_part
+
+    return outer_part(station.read(INPUT_VARIABLES), products, dcb.read(), terms, settings)
+
+
+def _outcome(core: "Core", others: "list[Part]") -> Outcome:
+    from gnsscore.network.solve import join_parts
+
+    solution = join_parts(core, others)
+    attrs = solution.biases.attrs
+    products = {
+        "phase" if name == "biases" else name: dataset
+        for name, dataset in solution._asdict().items()
+        if dataset is not None
+    }
+    summary = {
+        "method": attrs["method"],
+        "satellites": solution.lanes.sizes["sv"],
+        "core_stations": len(attrs["core"]),
+        **{f"{lane}_fix_rate": counts["fix_rate"] for lane, counts in attrs["statistics"].items()},
+    }
+    return Outcome(products, attrs["left_out"], summary)
+
+
+def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
+    from gnsscore.network.choice import Candidate, choose_core
+
+    candidates = {
+        name: Candidate(station.position_ecef_m, station.quality["samples"])
+        for name, station in job.stations.items()
+    }
+    inside = choose_core(candidates, job.settings.core_stations)
+    shared = (job.products, job.results["dcb"])
+    core = job.submit(
+        _solve_core, [job.stations[name].data for name in inside], *shared, job.settings
+    )
+    terms = job.submit(_terms, core)
+    others = [
+        job.submit(_solve_alone, job.stations[name].data, *shared, terms, job.settings)
+        for name in sorted(job.stations.keys() - inside)
+    ]
+    return job.submit(_outcome, core, others)
+
+
+PHASE = Stage("phase", version=1, start=_start, needs=("dcb",))
