@@ -18,7 +18,9 @@ from gnsscore.simulate.chance import stream
 from gnsscore.simulate.scenario import ReceiverChange, SatelliteSwap, Scenario
 
 # Standard deviations: what the codes on a band share, and what each code adds.
-_SATELLITE_BAND_NS, _SATELLITE_CODE_NS = 3.0, 0.6
+_SATELLITE_BAND_NS, _SATELLITE_CODE_NS = 3.0, 0.8
+# Pilot, data and combined tracking of one modern signal differ far less than C/A and P code do.
+_SATELLITE_MODERN_CODE_NS = 0.03
 _RECEIVER_BAND_NS, _RECEIVER_CODE_NS = 6.0, 1.0
 _PER_CHANNEL_SLOPE_NS, _PER_CHANNEL_NS = 0.3, 0.4
 _BEIDOU2_NS = 2.0
@@ -36,9 +38,11 @@ def satellite_biases_ns(
 
     def code_ns(signal: str) -> float:
         step_ns = sum(swap.step_ns for swap in swaps if signal[1] == scenario.bands_of(sv[0])[0])
+        legacy = sv[0] in "GR" and signal[1] in "12"
+        own_ns = _SATELLITE_CODE_NS if legacy else _SATELLITE_MODERN_CODE_NS
         return (
             _SATELLITE_BAND_NS * _normal(scenario.seed, sv, signal[1])
-            + _SATELLITE_CODE_NS * _normal(scenario.seed, sv, signal)
+            + own_ns * _normal(scenario.seed, sv, signal)
             + step_ns
         )
 

@@ -207,14 +207,14 @@ class Receiver:
         announced = [biases.began(change) for change in changes if change.in_header]
         starts = [self._time[0], *(t for t in announced if self._time[0] < t <= self._time[-1])]
         return {
-            "version": 3.04,
+            "version": 3.05,
             "station": station.name,
             "position": (marker_m(station) + error_m).round(4).tolist(),
             "interval": scenario.interval_s,
             "glonass_channels": dict(self.orbits.glonass_channels),
             "setups": [
                 {
-                    "start": np.datetime_as_string(start, "s"),
+                    "start": str(np.datetime_as_string(start, "s")),
                     "receiver": f"{station.receiver} {1 + sum(t <= start for t in announced)}",
                     "antenna": ANTENNA,
                     "antenna_delta_hen_m": list(ANTENNA_DELTA_HEN_M),

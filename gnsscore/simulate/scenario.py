@@ -90,10 +90,10 @@ class Scenario(Options):
     """The stations, or how many to spread over ``region``."""
     region: Literal["europe", "local", "global"] = "europe"
     systems: str = Field(default="GE", pattern=f"^[{signals.SYSTEMS}]+$")
-    satellites: dict[str, int] = {}
+    satellites: dict[str, int] = Field(default_factory=dict)
     """Size of a system's constellation in medium orbit, where it is not the usual one."""
     frequencies: Literal[2, 3] = 2
-    bands: dict[str, str] = {}
+    bands: dict[str, str] = Field(default_factory=dict)
     """A system's bands, such as ``{"G": "15"}``, in place of its first ``frequencies``."""
     mixed_receivers: bool = True
     elevation_mask_deg: float = Field(default=5.0, ge=0, lt=90)

@@ -18,8 +18,6 @@ from gnsscore.simulate.receiver import Receiver, marker_m
 from gnsscore.simulate.scenario import ReceiverChange, Scenario
 from gnsscore.simulate.stations import network
 
-_SP3_INTERVAL_S = 900.0
-
 
 class Simulation:
     def __init__(self, scenario: Scenario) -> None:
@@ -52,9 +50,9 @@ class Simulation:
             positions_m={station: self.position_m(station) for station in self.stations},
         )
 
-    def orbit_table(self, day: date) -> xr.Dataset:
+    def orbit_table(self, day: date, interval_s: float = 900.0) -> xr.Dataset:
         """The true orbits and clocks in the layout of ``read_sp3``, with both midnights."""
-        time = add_seconds(day_start(day), np.arange(0.0, SECONDS_PER_DAY + 1, _SP3_INTERVAL_S))
+        time = add_seconds(day_start(day), np.arange(0.0, SECONDS_PER_DAY + 1, interval_s))
         states = [self.orbits.state(sv, time) for sv in self.orbits.satellites]
         position_m, _, clock_s = (np.stack(part, axis=1) for part in zip(*states, strict=True))
         return xr.Dataset(

@@ -1,0 +1,99 @@
+"""A simulation as the files of a real campaign: obs/, products/ and reference/."""
+
+import gzip
+from collections.abc import Iterator
+from datetime import date
+
+from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.formats.bias_sinex import write_bias_sinex
+from gnsscore.formats.ionex_writer import write_ionex
+from gnsscore.formats.observations.writer import write_observations
+from gnsscore.formats.product_text import encode
+from gnsscore.formats.sp3 import write_sp3
+from gnsscore.simulate.simulation import Simulation
+
+File = tuple[str, bytes]
+"""A relative path, and the content."""
+
+_AGENCY = "SIM"
+
+
+def simulated_files(simulation: Simulation) -> Iterator[File]:
+    """Day by day, each file made when it is asked for."""
+    for day in simulation.days:
+        yield from product_files(simulation, day)
+        yield from reference_files(simulation, day)
+        for station in simulation.stations:
+            yield observation_file(simulation, station, day)
+
+
+def observation_file(simulation: Simulation, station: str, day: date) -> File:
+    """RINEX 3, gzipped."""
+    scenario, obs = simulation.scenario, simulation.observations(station, day)
+    hour, minute = divmod(int(scenario.start_s // 60), 60)
+    span = _period(min(scenario.duration_s, SECONDS_PER_DAY - scenario.start_s))
+    system = scenario.systems if len(scenario.systems) == 1 else "M"
+    name = (
+        f"{station}00{_AGENCY}_R_{day:%Y%j}{hour:02d}{minute:02d}_{span}"
+        f"_{_period(scenario.interval_s)}_{system}O.rnx.gz"
+    )
+    text = write_observations(obs, obs.attrs["version"])
+    return f"obs/{day:%Y/%j}/{name}", gzip.compress(text, compresslevel=1, mtime=0)
+
+
+def product_files(simulation: Simulation, day: date) -> list[File]:
+    """The true orbits and clocks, and the true station coordinates."""
+    orbits = write_sp3(simulation.orbit_table(day), agency=_AGENCY)
+    return [
+        (f"products/{_long_name(day, '15M_ORB.SP3')}", orbits),
+        (f"products/{_long_name(day, '01D_CRD.SNX')}", _coordinates(simulation, day)),
+    ]
+
+
+def reference_files(simulation: Simulation, day: date) -> list[File]:
+    """The true DSBs, the true code and phase OSBs, and the true maps."""
+    biases = simulation.biases(day)
+    kind = biases["kind"].values
+    contents = {
+        "01D_DCB.BIA": write_bias_sinex(biases.isel(bias=kind == "DSB"), agency=_AGENCY),
+        "01D_OSB.BIA": write_bias_sinex(biases.isel(bias=kind == "OSB"), agency=_AGENCY),
+        "01H_GIM.INX": write_ionex(simulation.maps(day), agency=_AGENCY),
+    }
+    return [(f"reference/{_long_name(day, end)}", data) for end, data in contents.items()]
+
+
+def _long_name(day: date, end: str) -> str:
+    return f"{_AGENCY}0OPSFIN_{day:%Y%j}0000_01D_{end}"
+
+
+def _period(seconds: float) -> str:
+    """A span or an interval as RINEX 3 file names give it."""
+    for unit, unit_s in (("D", SECONDS_PER_DAY), ("H", 3600), ("M", 60), ("S", 1)):
+        if seconds % unit_s == 0 and seconds // unit_s < 100:
+            return f"{int(seconds // unit_s):02d}{unit}"
+    return f"{round(1 / seconds):02d}Z" if 0.01 < seconds < 1 else "00U"
+
+
+def _coordinates(simulation: Simulation, day: date) -> bytes:
+    """A SINEX file of nothing but positions."""
+    start, noon, end = (f"{day:%y:%j}:{second:05d}" for second in (0, 43_200, 86_399))
+    estimates = [
+        (station, axis, value_m)
+        for station in simulation.stations
+        for axis, value_m in zip("XYZ", simulation.position_m(station), strict=True)
+    ]
+    return encode(
+        [
+            f"%=SNX 2.02 {_AGENCY} {end} {_AGENCY} {start} {end} P {len(estimates):05d} 2 S",
+            "+SOLUTION/EPOCHS",
+            *(f" {station}  A    1 P {start} {end} {noon}" for station in simulation.stations),
+            "-SOLUTION/EPOCHS",
+            "+SOLUTION/ESTIMATE",
+            *(
+                f" {index:5d} STA{axis}   {station}  A    1 {noon} m    2 {value_m:21.14e} {1e-4:.5e}"
+                for index, (station, axis, value_m) in enumerate(estimates, 1)
+            ),
+            "-SOLUTION/ESTIMATE",
+            "%ENDSNX",
+        ]
+    )
