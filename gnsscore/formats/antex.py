@@ -1,5 +1,6 @@
 """ANTEX 1.4: phase centre offsets and variations of receiver and satellite antennas."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ from gnsscore.formats.identify import FileKind
 from gnsscore.formats.product_text import ProductText, calendar_time, column, satellite
 from gnsscore.formats.sinex import EARLIEST, LATEST
 from gnsscore.formats.unpack import Source
+
+_START, _TYPE = "START OF ANTENNA", "TYPE / SERIAL NO"
 
 
 class Pattern(NamedTuple):
@@ -53,21 +56,29 @@ def read_antex(source: Source, *, name: str | None = None) -> Antex:
     lines, body = text.lines, text.body_start()
     if any(line.startswith("R") and "PCV TYPE" in line for line in lines[:body]):
         raise text.error("the calibrations are relative to another antenna; absolute are needed")
-    starts = [n for n in range(body, len(lines)) if lines[n][60:76] == "START OF ANTENNA"]
+    labels = [line[60:80].rstrip() for line in lines]
+    # Either of an antenna's first two lines marks its start, so that damage joins no two.
+    starts = [
+        index
+        for index in range(body, len(lines))
+        if labels[index] == _START or (labels[index] == _TYPE and labels[index - 1] != _START)
+    ]
     calibrations = []
-    for start, stop in zip(starts, [*starts[1:], len(lines)], strict=False):
+    for start, stop in itertools.pairwise([*starts, len(lines)]):
         try:
-            calibrations.append(_read_antenna(lines[start:stop]))
+            calibrations.append(_read_antenna(lines[start:stop], labels[start:stop]))
         except ValueError as error:
             text.warn(f"{error}; skipped antenna", start)
+            continue
+        if "END OF ANTENNA" not in labels[start:stop]:
+            kept = ", ".join(calibrations[-1].patterns)
+            text.warn(f"the antenna is cut short; its frequencies are {kept}", start)
     if not calibrations:
         raise text.error("the file holds no whole antenna")
     return Antex(calibrations, text.attrs(version=lines[0][:8].strip()))
 
 
-def _read_antenna(lines: list[str]) -> Calibration:
-    labels = [line[60:80].rstrip() for line in lines]
-
+def _read_antenna(lines: list[str], labels: list[str]) -> Calibration:
     def record(label: str) -> str:
         if label not in labels:
             raise ValueError(f"no {label} line")
@@ -76,7 +87,6 @@ def _read_antenna(lines: list[str]) -> Calibration:
     def time(label: str, default: np.datetime64) -> np.datetime64:
         return calendar_time(record(label)[:43]) if label in labels else default
 
-    record("END OF ANTENNA")
     first, last, step = (column(record("ZEN1 / ZEN2 / DZEN"), n, n + 6) for n in (2, 8, 14))
     azimuth_step = column(record("DAZI"), 2, 8)
     if not (
@@ -93,7 +103,7 @@ def _read_antenna(lines: list[str]) -> Calibration:
             patterns[frequency[0] + frequency[2]] = _read_pattern(rows, azimuths, zenith_deg.size)
     if not patterns or len(patterns) != labels.count("END OF FREQUENCY"):
         raise ValueError("a frequency does not start or end")
-    identity = record("TYPE / SERIAL NO")
+    identity = record(_TYPE)
     return Calibration(
         type=identity[:20],
         serial=identity[20:40].strip(),

@@ -34,7 +34,6 @@ _VALIDITY = {
 _GEOSTATIONARY_SIGMA_M = 15.0
 # A QZSS satellite sends L1 C/A or L1 C/B, and flags the other as unhealthy.
 _QZSS_HEALTH_BITS = 0b101110
-_FNAV_BIT = 0b10
 _ORBIT_RADII_M = (2.0e7, 5.0e7)
 _LARGEST_DISAGREEMENT_M = 1000.0
 _VELOCITY_STEP_S = 0.01
@@ -94,6 +93,11 @@ class BroadcastTrack:
         return record, since_s, in_time & self.healthy()[record]
 
 
+def is_fnav(data_source: Floats) -> Bools:
+    """Bit 1 of a Galileo record's data source."""
+    return np.asarray(data_source // 2 % 2 == 1)
+
+
 def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> State:
     def vector_m(pattern: str) -> Floats:
         return 1e3 * np.stack([rows[pattern.format(axis)] for axis in "xyz"], axis=-1)
@@ -147,8 +151,8 @@ def _in_order(sv: str, records: dict[str, Floats]) -> BroadcastTrack:
         toe = toe + (ahead_s + half_week_s) % SECONDS_PER_WEEK - half_week_s
     records = {name: values for name, values in records.items() if np.isfinite(values).any()}
     track = BroadcastTrack(sv, records | {"toe": toe})
-    source = np.clip(np.nan_to_num(records.get("data_source", np.zeros(toe.size))), 0, 2**31)
-    order = np.lexsort((source.astype(int) & _FNAV_BIT == 0, track.healthy(), toe))
+    fnav = is_fnav(records.get("data_source", np.zeros(toe.size)))
+    order = np.lexsort((~fnav, track.healthy(), toe))
     mark = np.clip(records["x_km" if sv[0] == "R" else "m0_rad"], -1e6, 1e6).round(4)
     first = np.unique(np.stack([toe, mark], axis=1)[order], axis=0, return_index=True)[1]
     return track.keep(order[np.sort(first)])

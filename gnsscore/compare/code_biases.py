@@ -1,0 +1,236 @@
+"""Code biases against published ones, after aligning the datum (Wen et al., section 8).
+
+Only the sum of a satellite's and a receiver's bias is observed. So the mean difference over the
+satellites in common is taken from our satellites and given to our receivers.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import xarray as xr
+
+from gnsscore.compare.day_biases import DayBiases, Edges, Pair, Path, shortest_path, sums_along
+from gnsscore.compare.references import Match, References, Row
+from gnsscore.compare.rows import (
+    ALL_DAYS,
+    MEAN_OF_DAYS,
+    Comparison,
+    by_name,
+    joined,
+    mean,
+    overall_label,
+    rms_or_none,
+    worst,
+)
+from gnsscore.formats.identify import FileKind
+from gnsscore.signals import FIRST_BEIDOU3_PRN, SYSTEMS
+
+
+class Aligned(NamedTuple):
+    """One system's pair on one day. Differences are ours less theirs, in ns."""
+
+    satellites: dict[str, float]
+    receivers: dict[str, float]
+    published: dict[str, float]
+    """Their value for each of those satellites and receivers."""
+    offset_ns: float
+    """Our datum less theirs."""
+    note: str
+
+
+class _Day(NamedTuple):
+    day: date
+    match: Match
+    aligned: Aligned
+
+
+def compare_code_biases(
+    estimates: Mapping[date, xr.Dataset],
+    references: References,
+    exclude: Iterable[str] = (),
+    *,
+    nearest: bool = True,
+) -> Comparison:
+    """Every DSB of each day's bias table against each product that has, or implies, that pair.
+
+    ``exclude`` names satellites, stations or systems that take no part, not even in the datum.
+    """
+    exclude = list(exclude)
+    series: dict[tuple[str, int, Pair], list[_Day]] = {}
+    for day, matches in day_matches(estimates, references, nearest).items():
+        ours = DayBiases.of(estimates[day], day, exclude)
+        bridges = same_band_bridges(matches)
+        for match in matches:
+            theirs = DayBiases.of(match.reference.data, match.day)
+            for system, pair in ours.pairs:
+                if aligned := _align_or_bridge(ours, theirs, bridges, system, pair):
+                    key = match.reference.series, SYSTEMS.find(system), pair
+                    series.setdefault(key, []).append(_Day(day, match, aligned))
+    comparison = Comparison([], [])
+    for (_, _, pair), days in sorted(series.items()):
+        _add_series(comparison, pair, days)
+    return comparison
+
+
+def day_matches(
+    days: Iterable[date], references: References, nearest: bool
+) -> dict[date, list[Match]]:
+    return references.matches(sorted(days), lambda file: bool(file.data.sizes.get("bias")), nearest)
+
+
+def same_band_bridges(matches: Iterable[Match]) -> list[tuple[Match, DayBiases]]:
+    """CODE's P1−C1 and P2−C2 files, with which products of P codes are meant to be used."""
+    files = (match for match in matches if match.reference.kind == FileKind.CODE_DCB)
+    read = ((match, DayBiases.of(match.reference.data, match.day)) for match in files)
+    return [(m, biases) for m, biases in read if all(a[1] == b[1] for _, (a, b) in biases.pairs)]
+
+
+def bridge_note(match: Match) -> str:
+    return f"with {match.reference.name}" + (f" (of {match.day})" if match.note else "")
+
+
+def _align_or_bridge(
+    ours: DayBiases,
+    theirs: DayBiases,
+    bridges: Sequence[tuple[Match, DayBiases]],
+    system: str,
+    pair: Pair,
+) -> Aligned | None:
+    aligned = align(ours, theirs, system, pair)
+    if aligned or pair[0][1] == pair[1][1]:
+        return aligned
+    for match, bridge in bridges:
+        if aligned := align(ours, theirs.completed_by(bridge), system, pair):
+            return aligned._replace(note=f"{aligned.note} {bridge_note(match)}")
+    return None
+
+
+def align(ours: DayBiases, theirs: DayBiases, system: str, pair: Pair) -> Aligned | None:
+    """None unless two satellites are in common."""
+    path = theirs.usual_path(system, pair)
+    if path is None:
+        return None
+    own, published = ours.along(system, (pair,)), theirs.along(system, path)
+    raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
+    groups = [group for group in _datum_groups(raw) if len(group) > 1]
+    if not groups:
+        return None
+    satellites = {sv: group[sv] - mean(list(group.values())) for group in groups for sv in group}
+    receivers = {}
+    for station, links in sorted(ours.receivers.items()):
+        found = _receiver(links, theirs.station(station), own, theirs, system, pair)
+        if found:
+            receivers[station], published[station] = found
+    note = joined(
+        _derivation(path), "BeiDou-2 and BeiDou-3 aligned separately" if len(groups) > 1 else ""
+    )
+    return Aligned(satellites, receivers, published, mean([raw[sv] for sv in satellites]), note)
+
+
+def _datum_groups(differences: dict[str, float]) -> list[dict[str, float]]:
+    """Receivers delay BeiDou-2 and BeiDou-3 differently, so the offset between them is a datum."""
+    old = {
+        sv: v for sv, v in differences.items() if sv[0] == "C" and int(sv[1:]) < FIRST_BEIDOU3_PRN
+    }
+    return [old, {sv: value for sv, value in differences.items() if sv not in old}]
+
+
+def _receiver(
+    own_links: Mapping[str, Edges],
+    their_links: Mapping[str, Edges],
+    own_satellites: Mapping[str, float],
+    theirs: DayBiases,
+    system: str,
+    pair: Pair,
+) -> tuple[float, float] | None:
+    """A receiver's difference and published value, as means over the satellites in common.
+
+    Satellite and receiver are summed link by link. That removes the datum, and also serves where
+    either side has a bias for each GLONASS channel or BeiDou generation.
+    """
+    steps = {step for sv, edges in their_links.items() if sv[0] == system for step in edges}
+    path = shortest_path(steps, pair)
+    if path is None:
+        return None
+    own, published = sums_along(own_links, (pair,)), sums_along(their_links, path)
+    differences, values = [], []
+    for sv, their_satellite in theirs.along(system, path).items():
+        own_link, their_link = (
+            own.get(sv, own.get(system)),
+            published.get(sv, published.get(system)),
+        )
+        if sv in own_satellites and own_link is not None and their_link is not None:
+            differences.append(own_link + own_satellites[sv] - their_link - their_satellite)
+            values.append(their_link)
+    return (mean(differences), mean(values)) if differences else None
+
+
+def _derivation(path: Path) -> str:
+    if len(path) == 1:
+        return ""
+    if all("" in step for step in path):
+        return "from OSBs"
+    return "derived through " + ", ".join(step[1] for step in path[:-1] if step[1])
+
+
+def _add_series(comparison: Comparison, pair: Pair, days: list[_Day]) -> None:
+    quantity = {"system": next(iter(days[0].aligned.satellites))[0], "signals": "-".join(pair)}
+    for day, match, aligned in days:
+        label = {"day": day.isoformat(), "reference": match.reference.name, **quantity}
+        comparison.summary.append(_summary(label, [aligned], joined(match.note, aligned.note)))
+        comparison.differences.extend(_differences(label, aligned))
+    if len(days) == 1:
+        return
+    days = [day for day in days if not day.match.note] or days
+    reference, stale = overall_label([day.match for day in days])
+    daily = [day.aligned for day in days]
+    note = joined(stale, daily[0].note)
+    label = {"day": ALL_DAYS, "reference": reference, **quantity}
+    comparison.summary.append(_summary(label, daily, note))
+    label, averaged = label | {"day": MEAN_OF_DAYS}, _mean_of_days(daily)
+    comparison.summary.append(_summary(label, [averaged], note) | {"days": len(days)})
+    comparison.differences.extend(_differences(label, averaged))
+
+
+def _mean_of_days(daily: Sequence[Aligned]) -> Aligned:
+    def means(days: Sequence[Mapping[str, float]]) -> dict[str, float]:
+        return {name: mean(values) for name, values in by_name(days).items()}
+
+    satellites = means([day.satellites for day in daily])
+    shift_ns = mean(list(satellites.values()))
+    return Aligned(
+        {sv: value - shift_ns for sv, value in satellites.items()},
+        {name: value + shift_ns for name, value in means([day.receivers for day in daily]).items()},
+        means([day.published for day in daily]),
+        mean([day.offset_ns for day in daily]) + shift_ns,
+        "",
+    )
+
+
+def _summary(label: Row, daily: Sequence[Aligned], note: str) -> Row:
+    satellites = by_name([day.satellites for day in daily])
+    receivers = by_name([day.receivers for day in daily])
+    worst_sv, worst_ns = worst({sv: max(values, key=abs) for sv, values in satellites.items()})
+    return label | {
+        "days": len(daily),
+        "satellites": len(satellites),
+        "satellite_rms_ns": rms_or_none([v for values in satellites.values() for v in values]),
+        "worst": worst_sv,
+        "worst_ns": worst_ns,
+        "receivers": len(receivers),
+        "receiver_rms_ns": rms_or_none([v for values in receivers.values() for v in values]),
+        "offset_ns": mean([day.offset_ns for day in daily]),
+        "note": note,
+    }
+
+
+def _differences(label: Row, aligned: Aligned) -> Iterator[Row]:
+    for name, difference_ns in (aligned.satellites | aligned.receivers).items():
+        yield label | {
+            "sv": name if name in aligned.satellites else "",
+            "station": "" if name in aligned.satellites else name,
+            "estimate_ns": aligned.published[name] + difference_ns,
+            "published_ns": aligned.published[name],
+            "difference_ns": difference_ns,
+        }

@@ -1,0 +1,117 @@
+"""One day of a bias table, from which the DSB of any two connected signals follows."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Bools
+from gnsscore.compare.references import day_shares
+
+Pair = tuple[str, str]
+"""Two signals. An OSB is the pair of its signal and ``""``."""
+Path = tuple[Pair, ...]
+"""Pairs whose biases add up to that of the first and the last signal."""
+Edges = dict[Pair, float]
+"""One owner's biases in ns, each under its pair and, negated, under the reversed pair."""
+
+
+@dataclass
+class DayBiases:
+    satellites: dict[str, Edges] = field(default_factory=dict)
+    receivers: dict[str, dict[str, Edges]] = field(default_factory=dict)
+    """By station, and then by the system's letter or the satellite of a single link."""
+    pairs: dict[tuple[str, Pair], None] = field(default_factory=dict)
+    """The systems and pairs of the satellites' code DSBs, in the table's order."""
+
+    @classmethod
+    def of(cls, table: xr.Dataset, day: date, exclude: Iterable[str] = ()) -> "DayBiases":
+        """Values that change within the day are averaged over it."""
+        share = day_shares(table["start"].values, table["end"].values, day)
+        value_ns = table["value_ns"].values
+        used = (share > 0) & np.isfinite(value_ns) & (table["kind"].values != "ISB")
+        used &= ~excluded_rows(table, exclude)
+        labels = (table[name].values[used] for name in ("station", "sv", "obs1", "obs2"))
+        sums: dict[tuple[str, ...], tuple[float, float]] = {}
+        for key, value, weight in zip(
+            zip(*labels, strict=True), value_ns[used].tolist(), share[used].tolist(), strict=True
+        ):
+            total, weights = sums.get(key, (0.0, 0.0))
+            sums[key] = total + weight * value, weights + weight
+        biases = cls()
+        for (station, sv, obs1, obs2), (total, weights) in sums.items():
+            biases._add(station.upper(), sv, (obs1, obs2), total / weights)
+        return biases
+
+    def _add(self, station: str, sv: str, pair: Pair, value_ns: float) -> None:
+        owners = self.receivers.setdefault(station, {}) if station else self.satellites
+        owners.setdefault(sv, {}).update({pair: value_ns, (pair[1], pair[0]): -value_ns})
+        if not station and pair[0][0] == pair[1][:1] == "C":
+            self.pairs[sv[0], pair] = None
+
+    def completed_by(self, other: "DayBiases") -> "DayBiases":
+        """With the pairs of ``other`` that an owner of ours lacks."""
+
+        def merged(own: Mapping[str, Edges], more: Mapping[str, Edges]) -> dict[str, Edges]:
+            return {name: more.get(name, {}) | edges for name, edges in own.items()}
+
+        receivers = {
+            station: merged(own, other.receivers.get(station, {}))
+            for station, own in self.receivers.items()
+        }
+        return DayBiases(merged(self.satellites, other.satellites), receivers, self.pairs)
+
+    def usual_path(self, system: str, pair: Pair) -> Path | None:
+        """The way to a pair that serves most of the system's satellites."""
+        own = (edges for sv, edges in self.satellites.items() if sv[0] == system)
+        paths = Counter(path for edges in own if (path := shortest_path(edges, pair)))
+        return paths.most_common(1)[0][0] if paths else None
+
+    def along(self, system: str, path: Path) -> dict[str, float]:
+        """The sum over a path for each of the system's satellites that has all its steps."""
+        return sums_along({sv: e for sv, e in self.satellites.items() if sv[0] == system}, path)
+
+    def station(self, name: str) -> dict[str, Edges]:
+        """A four-character name matches a nine-character one, if only one begins with it."""
+        if name in self.receivers:
+            return self.receivers[name]
+        alike = [
+            known
+            for known in self.receivers
+            if known[:4] == name[:4] and 4 in (len(known), len(name))
+        ]
+        return self.receivers[alike[0]] if len(alike) == 1 else {}
+
+
+def excluded_rows(table: xr.Dataset, exclude: Iterable[str]) -> Bools:
+    """The rows of the named satellites, stations and systems, in either case."""
+    names = {name.strip().upper() for name in exclude} - {""}
+    if not names:
+        return np.zeros(table.sizes["bias"], bool)
+    names |= {name[:4] for name in names}
+    owners = zip(table["sv"].values, table["station"].values, strict=True)
+    return np.array([not names.isdisjoint((sv, sv[0], at[:4].upper())) for sv, at in owners], bool)
+
+
+def sums_along(owners: Mapping[str, Edges], path: Path) -> dict[str, float]:
+    return {
+        name: sum(edges[step] for step in path)
+        for name, edges in owners.items()
+        if all(step in edges for step in path)
+    }
+
+
+def shortest_path(edges: Iterable[Pair], pair: Pair) -> Path | None:
+    """The fewest steps from the pair's first signal to its second."""
+    steps = sorted(edges)
+    paths: dict[str, Path] = {pair[0]: ()}
+    reached = [pair[0]]
+    for signal in reached:
+        for step in steps:
+            if step[0] == signal and step[1] not in paths:
+                paths[step[1]] = (*paths[signal], step)
+                reached.append(step[1])
+    return paths.get(pair[1])

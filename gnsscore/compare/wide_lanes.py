@@ -1,0 +1,189 @@
+"""Satellite wide-lane biases against published ones, up to whole cycles and a common offset.
+
+A wide-lane bias is the satellite's share of the Melbourne-Wübbena combination of uncorrected
+observations. It holds the biases of the two codes, so both sides must use the same codes.
+"""
+
+import cmath
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.compare.code_biases import bridge_note, day_matches, same_band_bridges
+from gnsscore.compare.day_biases import DayBiases, Edges, Pair, shortest_path
+from gnsscore.compare.references import Match, Reference, References, Row
+from gnsscore.compare.rows import (
+    ALL_DAYS,
+    Comparison,
+    by_name,
+    joined,
+    mean,
+    overall_label,
+    rms_or_none,
+    worst,
+)
+from gnsscore.constants import M_PER_NS
+from gnsscore.observables import melbourne_wubbena_cycles
+from gnsscore.signals import SYSTEMS, bands, by_preference, frequency_hz, needs_channel
+
+_FEWEST_SATELLITES = 3
+
+
+class _Day(NamedTuple):
+    day: date
+    match: Match
+    published: dict[str, float]
+    differences: dict[str, float]
+    note: str
+
+
+def wide_lane_cycles(biases: DayBiases, system: str, codes: Pair) -> dict[str, float]:
+    """Of each satellite that has OSBs of these codes, and of a phase on each of their bands."""
+    carriers_hz = np.array([frequency_hz(system, code[1]) for code in codes])
+    cycles = {}
+    for sv, edges in biases.satellites.items():
+        if sv[0] != system:
+            continue
+        phases = [_first(edges, system, "L" + code[1]) for code in codes]
+        paths = [shortest_path(edges, (signal, "")) for signal in (*codes, *phases)]
+        if all(paths):
+            osb_m = M_PER_NS * np.array([sum(edges[step] for step in path or ()) for path in paths])
+            cycles[sv] = float(melbourne_wubbena_cycles(osb_m[:2], osb_m[2:], carriers_hz))
+    return cycles
+
+
+def _first(edges: Iterable[Pair], system: str, prefix: str) -> str:
+    """The preferred signal with an OSB that begins with ``prefix``, or ``prefix`` itself."""
+    offered = {first for first, second in edges if not second and first.startswith(prefix)}
+    return next(iter(by_preference(system, offered)), prefix)
+
+
+def lanes_of(biases: DayBiases) -> Iterator[tuple[str, Pair]]:
+    """Each system's wide lanes: its first band with every other that has a phase OSB."""
+    for system in SYSTEMS:
+        edges: Edges = {}
+        for sv, own in biases.satellites.items():
+            edges |= own if sv[0] == system else {}
+        held = [
+            band
+            for band in bands(system)
+            if (_first(edges, system, "L" + band), "") in edges and not needs_channel(system, band)
+        ]
+        for band in held[1:]:
+            yield system, (_first(edges, system, "C" + held[0]), _first(edges, system, "C" + band))
+
+
+def wrapped(cycles: float) -> float:
+    """Between −0.5 and 0.5."""
+    return cycles - round(cycles)
+
+
+def common_offset(cycles: Sequence[float]) -> float:
+    """The mean of fractions that may lie on both sides of half a cycle."""
+    rough = cmath.phase(sum(cmath.exp(2j * math.pi * value) for value in cycles)) / (2 * math.pi)
+    return rough + mean([wrapped(value - rough) for value in cycles])
+
+
+def compare_wide_lanes(
+    estimates: Mapping[date, xr.Dataset],
+    references: References,
+    exclude: Iterable[str] = (),
+    *,
+    nearest: bool = True,
+) -> Comparison:
+    """Each table holds a day's code and phase OSBs, as the exported OSB file does."""
+    exclude = list(exclude)
+    code_matches = day_matches(estimates, references, nearest)
+    series: dict[tuple[str, int, Pair], list[_Day]] = {}
+    for day, matches in references.matches(sorted(estimates), _has_wide_lanes, nearest).items():
+        ours = DayBiases.of(estimates[day], day, exclude)
+        bridges = same_band_bridges(code_matches[day])
+        for match in matches:
+            for system, codes, published in _published(match, ours):
+                own, note = _ours(ours, bridges, system, codes)
+                raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
+                if len(raw) >= _FEWEST_SATELLITES:
+                    offset = common_offset(list(raw.values()))
+                    differences = {sv: wrapped(value - offset) for sv, value in raw.items()}
+                    key = match.reference.series, SYSTEMS.find(system), codes
+                    series.setdefault(key, []).append(
+                        _Day(day, match, published, differences, note)
+                    )
+    comparison = Comparison([], [])
+    for (_, index, codes), days in sorted(series.items()):
+        _add_series(comparison, {"system": SYSTEMS[index], "signals": "-".join(codes)}, days)
+    return comparison
+
+
+def _has_wide_lanes(file: Reference) -> bool:
+    if "obs1" in file.data:
+        return any(signal[0] == "L" for signal in set(file.data["obs1"].values))
+    return "lane_sv" in file.data
+
+
+def _published(match: Match, ours: DayBiases) -> Iterator[tuple[str, Pair, dict[str, float]]]:
+    """For each of our wide lanes that the file has: the codes it refers to, and its values."""
+    data = match.reference.data
+    theirs = DayBiases.of(data, match.day) if "obs1" in data else None
+    for system, codes in lanes_of(ours):
+        if theirs is not None:
+            yield system, codes, wide_lane_cycles(theirs, system, codes)
+            continue
+        rows = zip(
+            *(data[name].values for name in ("lane_sv", "lane_bands", "wide_lane_cycles")),
+            strict=True,
+        )
+        lane = codes[0][1] + codes[1][1]
+        values = {sv: float(value) for sv, its, value in rows if (sv[0], its) == (system, lane)}
+        # These products correct C1 to P1. They do not tell the other systems' tracking modes apart.
+        yield system, ("C1W", "C2W") if (system, lane) == ("G", "12") else codes, values
+
+
+def _ours(
+    ours: DayBiases, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: Pair
+) -> tuple[dict[str, float], str]:
+    """A network without P1 is brought to it by a published P1−C1, as the products were."""
+    if cycles := wide_lane_cycles(ours, system, codes):
+        return cycles, ""
+    for match, bridge in bridges:
+        if cycles := wide_lane_cycles(ours.completed_by(bridge), system, codes):
+            return cycles, f"ours brought to {'-'.join(codes)} {bridge_note(match)}"
+    return {}, ""
+
+
+def _add_series(comparison: Comparison, quantity: Row, days: list[_Day]) -> None:
+    for day in days:
+        label = {"day": day.day.isoformat(), "reference": day.match.reference.name, **quantity}
+        comparison.summary.append(_summary(label, [day], joined(day.match.note, day.note)))
+        comparison.differences.extend(
+            label
+            | {
+                "sv": sv,
+                "estimate_cycles": day.published[sv] + difference,
+                "published_cycles": day.published[sv],
+                "difference_cycles": difference,
+            }
+            for sv, difference in day.differences.items()
+        )
+    if len(days) > 1:
+        days = [day for day in days if not day.match.note] or days
+        reference, stale = overall_label([day.match for day in days])
+        label = {"day": ALL_DAYS, "reference": reference, **quantity}
+        comparison.summary.append(_summary(label, days, joined(stale, days[0].note)))
+
+
+def _summary(label: Row, days: Sequence[_Day], note: str) -> Row:
+    satellites = by_name([day.differences for day in days])
+    worst_sv, worst_cycles = worst({sv: max(values, key=abs) for sv, values in satellites.items()})
+    return label | {
+        "days": len(days),
+        "satellites": len(satellites),
+        "rms_cycles": rms_or_none([value for values in satellites.values() for value in values]),
+        "worst": worst_sv,
+        "worst_cycles": worst_cycles,
+        "note": note,
+    }
