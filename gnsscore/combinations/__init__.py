@@ -1,0 +1,1 @@
+"""Design of linear combinations of carriers whose ambiguity is still an integer."""
