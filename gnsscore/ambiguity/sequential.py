@@ -8,7 +8,7 @@ from scipy import special
 from gnsscore.ambiguity.bootstrap import failure_rates
 from gnsscore.ambiguity.decorrelation import Factors, decorrelate
 from gnsscore.ambiguity.fix import Fix, no_fix
-from gnsscore.arrays import Floats
+from gnsscore.arrays import Floats, Ints
 
 Merit = Callable[[Floats, Floats], Floats]
 """(distance to the nearest integer, conditional σ) -> merit; −inf where fixing is not allowed."""
@@ -44,6 +44,19 @@ def fix_by_decision(
         decision = decision_function(distance, sigma, max_distance, max_sigma)
         # Precise ambiguities all reach the cap of the function: the nearest then goes first.
         return np.where(decision > threshold, np.log1p(decision) - distance, -np.inf)
+
+    return _fix_in_turn(floats, covariance, merit)
+
+
+def fix_in_stages(floats: Floats, covariance: Floats, stage: Ints, max_failure_rate: float) -> Fix:
+    """Round stage by stage, the most precise of a stage first: a cascade of lanes.
+
+    Each ambiguity may use an equal share of the failure rate. Lanes may depend on each other.
+    """
+    max_sigma = -0.5 / special.ndtri(max_failure_rate / (2 * len(floats) + 1))
+
+    def merit(_: Floats, sigma: Floats) -> Floats:
+        return np.where(sigma <= max_sigma, -stage - sigma / max_sigma, -np.inf)
 
     return _fix_in_turn(floats, covariance, merit)
 

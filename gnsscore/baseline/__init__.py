@@ -1,0 +1,1 @@
+"""The vector between two stations, from double differences with integer ambiguities."""

@@ -1,0 +1,80 @@
+"""The two ends of a baseline: their antennas, their computed ranges and the prior ionosphere."""
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Floats
+from gnsscore.baseline.differences import Differences, End, Geometry, single_differences
+from gnsscore.baseline.settings import SolverSettings
+from gnsscore.constants import L1_M_PER_TECU
+from gnsscore.geometry.frames import geodetic, local_axes
+from gnsscore.geometry.observation_model import model_station_day
+from gnsscore.geometry.shell import mapping_factor, pierce_points_deg
+from gnsscore.orbits.antennas import Antennas
+from gnsscore.orbits.products import DayProducts
+
+_ORBIT_HEIGHT_M = 20_200e3
+_PRECISE_ORBIT_M, _BROADCAST_ORBIT_M = 0.03, 1.5
+
+
+class Pair:
+    def __init__(
+        self,
+        a: xr.Dataset,
+        b: xr.Dataset,
+        products: DayProducts,
+        settings: SolverSettings,
+        maps: xr.Dataset | None = None,
+    ) -> None:
+        self._b, self._orbits, self._settings, self._maps = b, products.orbits, settings, maps
+        self._antennas, self.warnings = _usable_antennas(a, b, products.antennas)
+        self._a_m = np.array(a.attrs["position_ecef_m"])
+        self._a = self._end(a, self._a_m)
+        if maps is not None and (missing := np.isnan(self._a.ionosphere_m).mean()) > 0.1:
+            self.warnings.append(f"the maps miss {missing:.0%} of the rays, whose prior is zero")
+
+    def differences(self, vector_m: Floats | None = None) -> Differences:
+        """Computed for the given vector, or for the positions that the stations came with."""
+        if vector_m is None:
+            vector_m = np.array(self._b.attrs["position_ecef_m"]) - self._a_m
+        b = self._end(self._b, self._a_m + vector_m)
+        precise = all(source["precise"] for source in self._b.attrs["orbit_sources"].values())
+        orbit_m = _PRECISE_ORBIT_M if precise else _BROADCAST_ORBIT_M
+        geometry = Geometry(
+            vector_m,
+            local_axes(self._a_m),
+            orbit_m * float(np.linalg.norm(vector_m)) / _ORBIT_HEIGHT_M,
+        )
+        return single_differences(self._a, b, geometry, self._settings)
+
+    def _end(self, day: xr.Dataset, position_m: Floats) -> End:
+        model = model_station_day(day, self._orbits, self._antennas, position_m=position_m)
+        if self._maps is None:
+            return End(day, model, np.zeros(day.sizes["sample"]))
+        from gnsscore.ionosphere.maps import interpolate
+
+        height_km = self._maps.attrs["shell_height_km"]
+        lat_deg, lon_deg, _ = geodetic(position_m)
+        pierce = pierce_points_deg(
+            lat_deg, lon_deg, model.azimuth_deg, model.elevation_deg, height_km
+        )
+        vertical_tecu = interpolate(self._maps, day["time"].values[day["epoch"].values], *pierce)
+        slant = mapping_factor(model.elevation_deg, height_km, self._maps.attrs["zenith_scale"])
+        return End(day, model, L1_M_PER_TECU * vertical_tecu * slant)
+
+
+def _usable_antennas(
+    a: xr.Dataset, b: xr.Dataset, antennas: Antennas | None
+) -> tuple[Antennas | None, list[str]]:
+    """Offsets are about 10 cm and alike. To correct one end alone is worse than to correct none."""
+    types = sorted({setup["antenna"] for day in (a, b) for setup in day.attrs["setups"]})
+    unknown = [name for name in types if antennas is None or antennas.receiver(name) is None]
+    if not unknown:
+        return antennas, []
+    if len(types) == 1:
+        return None, []
+    names = " and ".join(repr(" ".join(name.split())) for name in unknown)
+    return None, [
+        f"no ANTEX calibration for {names}: the vector joins the phase centres less the header "
+        "offsets, and its height may be centimetres off"
+    ]
