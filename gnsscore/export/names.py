@@ -1,0 +1,29 @@
+"""IGS long product names (Guidelines for Long Product Filenames in the IGS, 2.0)."""
+
+import re
+from datetime import date
+
+from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.errors import UsageError
+
+_UNITS_S = {"D": SECONDS_PER_DAY, "H": 3600, "M": 60, "S": 1}
+
+
+def checked_agency(agency: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9]{3}", agency):
+        raise UsageError(f"the agency {agency!r} must be three letters or digits")
+    return agency.upper()
+
+
+def long_name(agency: str, day: date, sampling_s: float, content: str) -> str:
+    """``content`` ends the name, as ``DCB.BIA`` does."""
+    return f"{agency}0OPSFIN_{day:%Y%j}0000_01D_{_period(sampling_s)}_{content}"
+
+
+def _period(seconds: float) -> str:
+    """Two digits and a unit; ``00U`` if they cannot say it."""
+    for unit, unit_s in _UNITS_S.items():
+        count, rest = divmod(seconds, unit_s)
+        if not rest and 0 < count < 100:
+            return f"{count:02.0f}{unit}"
+    return "00U"
