@@ -90,7 +90,8 @@ def _coordinates(simulation: Simulation, day: date) -> bytes:
             "-SOLUTION/EPOCHS",
             "+SOLUTION/ESTIMATE",
             *(
-                f" {index:5d} STA{axis}   {station}  A    1 {noon} m    2 {value_m:21.14e} {1e-4:.5e}"
+                f" {index:5d} STA{axis}   {station}  A    1 {noon} m    2 {value_m:21.14e}"
+                " 1.00000e-04"
                 for index, (station, axis, value_m) in enumerate(estimates, 1)
             ),
             "-SOLUTION/ESTIMATE",
