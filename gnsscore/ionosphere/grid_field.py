@@ -77,18 +77,16 @@ class GridField:
     """(lat_deg, lon_deg, time since the epoch) → weights on the states."""
     _answers: dict[object, tuple[Floats, Floats]] = field(default_factory=dict)
 
-    def steps(self, delays: SlantDelays, epochs: list[Ints], noise_m: float) -> Iterator[Step]:
+    def steps(self, delays: SlantDelays, epochs: list[Ints]) -> Iterator[Step]:
         dynamics = cache(self._dynamics)
         previous_s = None
         for rows in epochs:
             epoch = delays.select(rows)
             time_s = float(epoch.time_s[0])
-            weights, error_m2 = self.at(epoch.lat_deg, epoch.lon_deg, epoch.time_s - time_s)
             yield Step(
                 rows,
                 *dynamics(None if previous_s is None else time_s - previous_s),
-                epoch.mapping[:, None] * weights,
-                np.outer(epoch.mapping, epoch.mapping) * error_m2 + noise_m**2 * np.eye(rows.size),
+                *self.at(epoch.lat_deg, epoch.lon_deg, epoch.time_s - time_s),
                 partial(self._interpolate, time_s),
             )
             previous_s = time_s

@@ -16,8 +16,7 @@ from gnsscore.ionosphere.variogram import Variogram
 
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
-    chosen = settings.grid_filter
-    return fit_field(delays, partial(steps, chosen), chosen.interval_s, grid)
+    return fit_field(delays, partial(steps, settings.grid_filter), settings.interval_s, grid)
 
 
 def steps(
@@ -30,7 +29,7 @@ def steps(
         states=np.eye(points.lat_deg.size),
         design=lambda lat, lon, _: distance_weights(points, settings.weighting, lat, lon),
     )
-    return field.steps(delays, epochs, settings.noise_m)
+    return field.steps(delays, epochs)
 
 
 def distance_weights(

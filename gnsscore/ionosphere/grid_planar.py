@@ -17,7 +17,6 @@ from gnsscore.ionosphere.grid_field import GridField, GridPoints, grid_points
 from gnsscore.ionosphere.grid_idw import distance_weights
 from gnsscore.ionosphere.paper_filter import Step
 from gnsscore.ionosphere.paper_fit import fit_field
-from gnsscore.ionosphere.paper_settings import GridFilterSettings
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.variogram import Variogram
@@ -27,21 +26,19 @@ GRADIENT_SPAN = 0.8
 
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
-    chosen = settings.grid_filter
-    return fit_field(delays, partial(steps, chosen), chosen.interval_s, grid)
+    return fit_field(delays, partial(steps, settings), 2 * settings.interval_s, grid)
 
 
 def steps(
-    settings: GridFilterSettings, delays: SlantDelays, epochs: list[Ints], variogram: Variogram
+    settings: IonosphereSettings, delays: SlantDelays, epochs: list[Ints], variogram: Variogram
 ) -> Iterator[Step]:
-    """Each epoch takes from every arc a second sample, half an interval later.
+    """Each epoch takes from every arc a second sample, the next that it has.
 
     The two say the same as the first and its time difference (eq. 4.6), which observes the rates;
     and this form also allows for the motion of the pierce point.
     """
-    points = grid_points(delays, settings)
-    spacing_s = np.diff([delays.time_s[rows[0]] for rows in epochs])
-    ahead_s = float(np.median(spacing_s) if spacing_s.size else settings.interval_s) / 2
+    points = grid_points(delays, settings.grid_filter)
+    ahead_s = settings.interval_s
     field = GridField(
         variogram,
         *_plane_states(points, variogram.speed_km_s * ahead_s, ahead_s),
@@ -49,7 +46,7 @@ def steps(
     )
     ends = [*(rows[0] for rows in epochs[1:]), delays.arc.size]
     paired = [_with_later(delays, *epoch, ahead_s) for epoch in zip(epochs, ends, strict=True)]
-    return field.steps(delays, paired, settings.noise_m)
+    return field.steps(delays, paired)
 
 
 def plane_weights(

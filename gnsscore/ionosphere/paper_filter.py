@@ -1,6 +1,6 @@
 """The Kalman filter behind ``kriging-subset``, ``grid-idw`` and ``grid-planar``.
 
-    delay = design × field + mapping × trend + biases + levelling error + noise
+    delay = mapping × (weights × field + trend + interpolation error) + biases + level + noise
 
 The methods differ in the field alone, which each describes by one ``Step`` per epoch. The state is
 the field and the levelling error of every arc in view. Biases and trend are constant, and are
@@ -13,12 +13,12 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints
-from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.geometry.shell import unit_vectors
+from gnsscore.ionosphere.maps import SUN_DEG_PER_S
 from gnsscore.ionosphere.problem import SlantDelays
 
 TREND_DEGREE = 3
@@ -31,16 +31,17 @@ Interpolator = Callable[[Floats, Floats, float], tuple[Floats, Floats]]
 
 
 class Step(NamedTuple):
-    """One epoch of a field. Matrices may be sparse."""
+    """One epoch of a field."""
 
     rows: Ints
     """The samples that the epoch uses."""
     transition: Floats
     """From the last epoch's field to this one's; it has no columns at the first epoch."""
     process_noise_m2: Floats
-    design: Floats
-    noise_m2: Floats
-    """Covariance of the samples, or its diagonal."""
+    weights: Floats
+    """Of the field's states in each sample's vertical delay."""
+    error_m2: Floats
+    """Covariance of what these weights miss."""
     interpolate: Interpolator
 
 
@@ -63,7 +64,7 @@ class Filtered(NamedTuple):
 
 def trend_terms(lat_deg: Floats, lon_deg: Floats, time_s: Floats | float) -> Floats:
     """Polynomials that span the spherical harmonics up to ``TREND_DEGREE``, fixed to the Sun."""
-    x, y, z = unit_vectors(lat_deg, lon_deg + 360.0 * time_s / SECONDS_PER_DAY).T
+    x, y, z = unit_vectors(lat_deg, lon_deg + SUN_DEG_PER_S * time_s).T
     terms = []
     for order in range(TREND_DEGREE + 1):
         wave = (x + 1j * y) ** order
@@ -83,8 +84,13 @@ def constant_design(delays: SlantDelays) -> Floats:
     return columns
 
 
-def run_filter(delays: SlantDelays, steps: Iterable[Step], wanted: set[int]) -> Filtered:
-    """Filter the epochs in turn, and keep the field of those whose number is ``wanted``."""
+def run_filter(
+    delays: SlantDelays, steps: Iterable[Step], noise_m2: float, wanted: set[int]
+) -> Filtered:
+    """Filter the epochs in turn, and keep the field of those whose number is ``wanted``.
+
+    ``noise_m2`` is the white noise of a vertical delay.
+    """
     width = 1 + TREND_TERMS + delays.n_biases
     state, covariance = np.zeros((0, width)), np.zeros((0, 0))
     arcs: Ints = np.zeros(0, dtype=int)
@@ -100,15 +106,17 @@ def run_filter(delays: SlantDelays, steps: Iterable[Step], wanted: set[int]) -> 
         )
         arcs = np.concatenate([arcs[staying], rising])
         columns = constant_design(epoch)
-        design = _with_levels(step.design, epoch.arc[:, None] == arcs)
+        of_field = epoch.mapping[:, None] * step.weights
+        design = np.hstack([of_field, epoch.arc[:, None] == arcs])
+        vertical_m2 = step.error_m2 + noise_m2 * np.eye(step.rows.size)
         state, covariance, innovation, factor = kalman.update(
-            state, covariance, design, columns, step.noise_m2
+            state, covariance, design, columns, np.outer(epoch.mapping, epoch.mapping) * vertical_m2
         )
         whitened = linalg.solve_triangular(factor, innovation, lower=True, check_finite=False)
         normals += whitened.T @ whitened
-        field = slice(step.design.shape[1])
+        field = slice(of_field.shape[1])
         rows.append(step.rows)
-        residuals.append((columns - step.design @ state[field]).astype(np.float32))
+        residuals.append((columns - of_field @ state[field]).astype(np.float32))
         if number in wanted:
             kept = state[field].copy(), covariance[field, field].astype(np.float32)
             snapshots[number] = Snapshot(*kept, step.interpolate)
@@ -131,10 +139,3 @@ def _predict(
     added = np.arange(n_new + staying.size, len(covariance))
     covariance[added, added] = rising_sigma_m**2
     return moved(state), covariance
-
-
-def _with_levels(design: Floats, of_arc: Floats) -> Floats:
-    if sparse.issparse(design):
-        joined: Floats = sparse.hstack([design, sparse.csr_array(of_arc * 1.0)], format="csr")
-        return joined
-    return np.hstack([design, of_arc])

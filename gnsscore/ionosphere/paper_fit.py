@@ -28,12 +28,12 @@ from gnsscore.ionosphere.variogram import (
     spatial_curve,
 )
 
-MIN_EPOCHS = 48
 # The first pass only has to find biases that are good enough for the variogram.
 FIRST_PASS_EPOCHS = 24
 # A filter's cost grows with the cube of its links. Larger networks are dealt out to several.
 MAX_LINKS = 320
 OUTLYING_ARC_SIGMAS = 4.0
+SHELL_ERROR_S = 1800.0
 
 Field = Callable[[SlantDelays, list[Ints], Variogram], Iterator[Step]]
 """(delays, the rows of each epoch, variogram) → the steps of the filter."""
@@ -63,22 +63,20 @@ def fit_field(
     The variogram needs biases, and the filter a variogram. So the biases come first from the trend
     alone, then from a filter over a few epochs, then from the full one.
     """
-    span_s = max(float(np.ptp(delays.time_s)), 1.0)
-    interval_s = min(interval_s, math.ceil(span_s / MIN_EPOCHS))
     rows = np.concatenate(epoch_rows(delays, interval_s))
     thinned = delays.select(rows)
-    coarse_s = max(interval_s, span_s / FIRST_PASS_EPOCHS)
+    coarse_s = interval_s * max(1, round(np.ptp(delays.time_s) / interval_s / FIRST_PASS_EPOCHS))
 
     empirical = _variogram_after(thinned, interval_s, _biases_from_trend(delays, coarse_s))
     variogram = fit_variogram(empirical, exponent)
-    first = _filter_network(_with_nugget(delays, variogram), field, variogram, coarse_s, None)
+    first = _filter_network(delays, field, variogram, coarse_s, None)
 
     empirical = _variogram_after(thinned, interval_s, first.bias_m)
     variogram = fit_variogram(empirical, exponent)
-    weighted = _without_trust_in_outliers(_with_nugget(delays, variogram), first.residual_m)
+    weighted = _without_trust_in_outliers(delays, first.residual_m)
     diagnostics = {
         "variogram": spatial_curve(variogram, empirical),
-        "parameters": {**asdict(variogram), "interval_s": interval_s},
+        "parameters": asdict(variogram),
     }
     fit = _filter_network(weighted, field, variogram, interval_s, grid)
     return replace(fit, diagnostics=diagnostics)
@@ -120,11 +118,19 @@ def _variogram_after(thinned: SlantDelays, interval_s: float, bias_m: Floats) ->
     return empirical_variogram(thinned, epochs, np.clip(vertical_m, -limit_m, limit_m))
 
 
-def _with_nugget(delays: SlantDelays, variogram: Variogram) -> SlantDelays:
-    """The nugget is what separates two arcs at one place: it bounds their σ from below."""
-    explained_m2 = np.mean((delays.arc_sigma_m[delays.arc] / delays.mapping) ** 2)
-    excess_m2 = max(variogram.nugget_m2 - explained_m2, 0.0) / np.mean(delays.mapping**-2.0)
-    return replace(delays, arc_sigma_m=np.sqrt(delays.arc_sigma_m**2 + excess_m2))
+def _share_nugget(
+    delays: SlantDelays, variogram: Variogram, interval_s: float
+) -> tuple[SlantDelays, float]:
+    """The arcs' σ and the white noise of a vertical delay that stand in for the nugget.
+
+    What the levelling σ does not explain of it is mostly the error of the thin shell. That changes
+    slowly along an arc, so the samples within ``SHELL_ERROR_S`` count as one.
+    """
+    levelling_m2 = np.median((delays.arc_sigma_m[delays.arc] / delays.mapping) ** 2)
+    shell_m2 = max(variogram.nugget_m2 - variogram.white_m2 - float(levelling_m2), 0.0)
+    arc_sigma_m = np.sqrt(delays.arc_sigma_m**2 + shell_m2)
+    noise_m2 = variogram.white_m2 + shell_m2 * max(1.0, SHELL_ERROR_S / interval_s)
+    return replace(delays, arc_sigma_m=arc_sigma_m), noise_m2
 
 
 def _without_trust_in_outliers(delays: SlantDelays, residual_m: Floats) -> SlantDelays:
@@ -161,13 +167,13 @@ def _filter_network(
     normals = np.zeros((1 + TREND_TERMS + delays.n_biases,) * 2)
     residual_m = np.full(delays.arc.size, np.nan)
     maps = []
-    # The nugget belongs to the arcs' levels, which are states of their own.
+    delays, noise_m2 = _share_nugget(delays, variogram, interval_s)
     variogram = replace(variogram, nugget_m2=0.0)
     for rows, biases, part in _subnetworks(delays):
         epochs = epoch_rows(part, interval_s)
         epoch_s = np.array([part.time_s[epoch[0]] for epoch in epochs])
         nearest = [int(np.argmin(np.abs(epoch_s - t))) for t in (grid.time_s if grid else [])]
-        filtered = run_filter(part, field(part, epochs, variogram), set(nearest))
+        filtered = run_filter(part, field(part, epochs, variogram), noise_m2, set(nearest))
         columns = np.concatenate([np.arange(1 + TREND_TERMS), 1 + TREND_TERMS + biases])
         normals[np.ix_(columns, columns)] += filtered.normals
         constants = _solve(filtered.normals)

@@ -9,16 +9,7 @@ from gnsscore.options import Options
 Weighting = Literal["chao", "conker"]
 
 
-class FilterSettings(Options):
-    """What the Kalman filters of the papers have in common."""
-
-    interval_s: float = Field(default=300.0, gt=0, le=7200)
-    """Time between the filter's epochs; shortened for data of less than four hours."""
-    noise_m: float = Field(default=0.02, gt=0)
-    """White noise of a slant delay."""
-
-
-class SubsetSettings(FilterSettings):
+class SubsetSettings(Options):
     """The method ``kriging-subset``."""
 
     exponent: float | None = Field(default=None, gt=0, lt=2)
@@ -31,16 +22,14 @@ class SubsetSettings(FilterSettings):
     """Time after which the subset is chosen afresh."""
 
 
-class GridFilterSettings(FilterSettings):
+class GridFilterSettings(Options):
     """The methods ``grid-idw`` and ``grid-planar``."""
 
-    interval_s: float = Field(default=600.0, gt=0, le=7200)
-    """Time between the filter's epochs; shortened for data of less than eight hours."""
     weighting: Weighting = "chao"
     """The distance law of ``grid-idw``."""
     spacing_deg: float = Field(default=5.0, ge=0.5, le=45)
     """Distance between grid points; widened until there are no more than ``max_points``."""
-    max_points: int = Field(default=150, ge=30)
+    max_points: int = Field(default=100, ge=30)
     """Most grid points that the filter carries."""
     radius: float = Field(default=1.5, ge=1, le=10)
     """Radius of the circle within which a grid point takes part, in grid spacings."""

@@ -22,7 +22,7 @@ from gnsscore.ionosphere.variogram import Variogram
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
     subset = settings.subset
-    return fit_field(delays, partial(steps, subset), subset.interval_s, grid, subset.exponent)
+    return fit_field(delays, partial(steps, subset), settings.interval_s, grid, subset.exponent)
 
 
 def steps(
@@ -47,13 +47,10 @@ def steps(
         chosen = select_subset(variogram, points, settings.threshold_m, limit, kept)
         subset, arcs = points[chosen], epoch.arc[chosen].tolist()
 
-        weights, error_m2 = krige(variogram, subset, points, joint=True)
-        noise_m2 = np.outer(epoch.mapping, epoch.mapping) * error_m2
         yield Step(
             rows,
             *_carry_over(variogram, previous, subset),
-            epoch.mapping[:, None] * weights,
-            noise_m2 + settings.noise_m**2 * np.eye(rows.size),
+            *krige(variogram, subset, points, joint=True),
             partial(_interpolate, variogram, subset),
         )
         previous = subset

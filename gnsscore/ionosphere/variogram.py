@@ -20,6 +20,8 @@ DISTANCE_EDGES_KM = np.geomspace(25.0, 3000.0, 22)
 LAGS = (0, 1, 3, 6)
 MAX_PAIRS = 2_000_000
 MIN_PAIRS_PER_BIN = 10
+# At 2 the field would be smooth without end, and the Kriging system singular.
+MAX_EXPONENT = 1.9
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Variogram:
     nugget_m2: float = 0.0
     exponent: float = 1.0
     speed_km_s: float = 0.1
+    white_m2: float = 0.0
+    """The part of the nugget that is new at every sample. The rest persists along an arc."""
 
     def structure_m2(self, distance_km: Floats) -> Floats:
         """γ without the nugget."""
@@ -57,7 +61,7 @@ class EmpiricalVariogram(NamedTuple):
     distance_km: Floats
     lag_s: Floats
     along_arc: Bools
-    """Both samples are of one arc. They share its levelling error, so the nugget is absent."""
+    """Both samples are of one arc. They share the nugget, but for its white part."""
     simultaneous: Bools
     gamma_m2: Floats
     pairs: Floats
@@ -105,13 +109,16 @@ def fit_variogram(empirical: EmpiricalVariogram, exponent: float | None = None) 
 
     A weak pull towards a quiet mid-latitude day settles what few data leave open.
     """
-    typical = np.log([0.05, 2000.0, 1e-3, 1.5, 0.1])
-    lower, upper = np.log([1e-6, 100.0, 1e-7, 0.5, 0.005]), np.log([1e3, 2e4, 1e2, 1.9, 3.0])
+    # Sill, range, persistent nugget, exponent, speed, white nugget.
+    typical = np.log([0.05, 2000.0, 1e-3, 1.5, 0.1, 1e-5])
+    lower = np.log([1e-6, 100.0, 1e-7, 0.5, 0.005, 1e-6])
+    upper = np.log([1e3, 2e4, 1e2, MAX_EXPONENT, 3.0, 1.0])
     weight = np.sqrt(empirical.pairs / (empirical.pairs + 100.0))
 
     def model(logs: Floats) -> Variogram:
-        sill_m2, range_km, nugget_m2, power, speed_km_s = np.exp(logs).tolist()
-        return Variogram(sill_m2, range_km, nugget_m2, exponent or power, speed_km_s)
+        sill_m2, range_km, lasting_m2, power, speed_km_s, white_m2 = np.exp(logs).tolist()
+        nugget_m2 = lasting_m2 + white_m2
+        return Variogram(sill_m2, range_km, nugget_m2, exponent or power, speed_km_s, white_m2)
 
     def misfit(logs: Floats) -> Floats:
         ratio = _modelled_m2(model(logs), empirical) / np.maximum(empirical.gamma_m2, 1e-12)
@@ -122,7 +129,8 @@ def fit_variogram(empirical: EmpiricalVariogram, exponent: float | None = None) 
 
 def _modelled_m2(variogram: Variogram, empirical: EmpiricalVariogram) -> Floats:
     distance_km = np.hypot(empirical.distance_km, variogram.speed_km_s * empirical.lag_s)
-    return variogram.structure_m2(distance_km) + variogram.nugget_m2 * ~empirical.along_arc
+    nugget_m2 = np.where(empirical.along_arc, variogram.white_m2, variogram.nugget_m2)
+    return variogram.structure_m2(distance_km) + nugget_m2
 
 
 def spatial_curve(variogram: Variogram, empirical: EmpiricalVariogram) -> dict[str, Any]:
