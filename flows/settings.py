@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from flows.serve_settings import ScheduleSettings
 from gnsscore.errors import UsageError
 from gnsscore.gpstime import GPS_ORIGIN, days_between, parse_day
 from gnsscore.ionosphere.settings import IonosphereSettings
@@ -105,6 +106,7 @@ class Settings(Options):
     storage: StorageSettings = StorageSettings()
     cluster: ClusterSettings = ClusterSettings()
     retry: RetrySettings = RetrySettings()
+    schedule: ScheduleSettings = ScheduleSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

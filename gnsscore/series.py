@@ -42,7 +42,7 @@ class BiasSeries:
     time: Times
     columns: Sequence[Column]
     fields: Mapping[str, Floats]
-    """Arrays (time, column), NaN where there is no value: ``value_ns`` and ``sigma_ns`` at least."""
+    """Arrays (time, column) with NaN for no value: at least ``value_ns`` and ``sigma_ns``."""
 
     @classmethod
     def from_table(cls, table: Mapping[Any, Any]) -> "BiasSeries":

@@ -1,13 +1,14 @@
 """Which days a store holds, and their Datasets."""
 
-import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import date
+from itertools import takewhile
 from typing import TYPE_CHECKING, Self
 
 from pydantic import ValidationError
 
-from gnsscore.errors import UsageError
+from gnsscore.errors import DataError, UsageError
 from storage.settings import StorageSettings
 from storage.store import root
 from storage.store.groups import Stored
@@ -28,7 +29,8 @@ def list_entries(
     if first == last:
         keys = objects.walk(f"{MANIFESTS}/{first}")
     else:
-        keys = objects.walk(MANIFESTS, os.path.commonprefix([str(first), str(last)]))
+        shared = takewhile(lambda pair: pair[0] == pair[1], zip(str(first), str(last), strict=True))
+        keys = objects.walk(MANIFESTS, "".join(letter for letter, _ in shared))
     entries = filter(None, map(Entry.parse, keys))
     return sorted(entry for entry in entries if first <= entry.day <= last)
 
@@ -49,12 +51,18 @@ def read_manifests(objects: Objects, entries: Iterable[Entry]) -> Iterator[Manif
                 raise DamagedStoreError(objects.url, key, "not a readable manifest") from None
 
 
-def commit(objects: Objects, manifest: Manifest) -> None:
-    """Make a day current with one atomic put. No manifest is ever overwritten."""
+def commit_if_new(objects: Objects, manifest: Manifest) -> bool:
+    """Make a day current with one atomic put, unless it already is. Nothing is overwritten."""
     earlier = list_entries(objects, manifest.day, manifest.day)
+    incidental = {"run", "created", "software"}
+    with suppress(DamagedStoreError):
+        for last in read_manifests(objects, earlier[-1:]):
+            if last.model_dump(exclude=incidental) == manifest.model_dump(exclude=incidental):
+                return False
     revision = max((entry.revision for entry in earlier), default=0) + 1
     entry = Entry(manifest.day, revision, manifest.campaign, manifest.run, not manifest.products)
     objects.publish(entry.key, manifest.model_dump_json().encode())
+    return True
 
 
 class Catalog:
@@ -103,6 +111,24 @@ class Catalog:
 
     def current(self, first: date | None = None, last: date | None = None) -> dict[date, Entry]:
         return {day: self._current[day] for day in newest(self.entries(first, last))}
+
+    def require(self, first: date | None = None, last: date | None = None) -> dict[date, Entry]:
+        """As ``current``, but that no day of the range has products is an error."""
+        if current := self.current(first, last):
+            return current
+        stored = self.days()
+        holds = f"it holds {stored[0]} to {stored[-1]}" if stored else "it is empty"
+        raise DataError(f"{self.objects.url}: the store has no products of these days; {holds}")
+
+    def absence(self, day: date, product: str) -> str:
+        """Why a day lacks a product."""
+        manifest = self.manifest(day)
+        name = "phase" if product in ("clocks", "lanes") else product
+        if name in manifest.stages:
+            cause = "; ".join(manifest.stages[name].left_out) or "the data did not support it"
+        else:
+            cause = manifest.failures.get(name, f"the {name} stage was not run")
+        return f"{day} has no {product} product: {cause}"
 
     def days(self, first: date | None = None, last: date | None = None) -> list[date]:
         """The days that have products."""

@@ -14,7 +14,7 @@ def read_text_file(path: Path) -> str:
     from gnsscore.formats.text import decode_text
 
     try:
-        return "\n".join(decode_text(path.expanduser().read_bytes()).splitlines())
+        return decode_text(path.expanduser().read_bytes())
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}") from None
 

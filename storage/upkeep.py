@@ -105,8 +105,8 @@ def leftovers(objects: Objects) -> list[str]:
 
 
 def superseded(entries: list[Entry]) -> list[Entry]:
-    """All but each day's current manifest, and a failure that came after it."""
-    kept = {*newest(entries).values(), *{entry.day: entry for entry in entries}.values()}
+    """All but each day's current manifest."""
+    kept = set(newest(entries).values())
     return [entry for entry in entries if entry not in kept]
 
 

@@ -65,6 +65,10 @@ class Job(Generic[T]):
     results: Mapping[str, Stored]
     """The Datasets of the stages that this one needs or uses, by product name."""
     submit: Submit = submit_here
+    background: "Pending[xr.Dataset] | None" = None
+    later_stages: frozenset[str] = frozenset()
+    handed_on: dict[str, Pending[Any]] = field(default_factory=dict)
+    """Work that a stage has started for a later one of the same day."""
 
 
 @dataclass(frozen=True)

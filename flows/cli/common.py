@@ -3,8 +3,6 @@
 from datetime import date
 from typing import TYPE_CHECKING
 
-from gnsscore.errors import DataError
-
 if TYPE_CHECKING:
     from flows.settings import Settings
     from storage.catalog import Catalog
@@ -18,9 +16,4 @@ def open_catalog(settings: "Settings") -> "Catalog":
 
 def stored_days(catalog: "Catalog", settings: "Settings") -> list[date]:
     """The days of the range that have products. That there are none is an error."""
-    days = catalog.days(settings.first, settings.last)
-    if not days:
-        stored = catalog.days()
-        holds = f"it holds {stored[0]} to {stored[-1]}" if stored else "it is empty"
-        raise DataError(f"{catalog.objects.url}: the store has no products of these days; {holds}")
-    return days
+    return list(catalog.require(settings.first, settings.last))

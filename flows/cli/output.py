@@ -5,11 +5,13 @@ import json
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 Rows = Sequence[Mapping[str, Any]]
 
+_ROWS_PER_TABLE = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -27,6 +29,12 @@ def warn(text: str) -> None:
     say(f"warning: {text}")
 
 
+def print_notes(notes: Mapping[str, Sequence[str]]) -> None:
+    for heading, lines in notes.items():
+        if lines:
+            print(printable("\n  ".join([f"\n{heading}:", *lines])))
+
+
 def print_json(value: Any) -> None:
     from storage.store.groups import plain_json
 
@@ -35,15 +43,33 @@ def print_json(value: Any) -> None:
 
 
 def print_rows(rows: Rows, form: str = "table") -> None:
+    """Rows that may differ in their keys."""
     if form == "json":
         print_json(rows)
-    elif form == "csv":
+    else:
         columns = _columns(rows)
+        stream_rows(({name: row.get(name) for name in columns} for row in rows), form)
+
+
+def stream_rows(rows: Iterable[Mapping[str, Any]], form: str) -> None:
+    """Rows with the same keys and plain values, as they come, however many they are."""
+    if form == "table":
+        remaining = iter(rows)
+        while page := list(islice(remaining, _ROWS_PER_TABLE)):
+            print(table(page))
+    elif form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows([_csv_cell(row.get(name)) for name in columns] for row in rows)
-    elif rows:
-        print(table(rows))
+        for number, row in enumerate(rows):
+            if number == 0:
+                writer.writerow(row)
+            writer.writerow(map(_csv_cell, row.values()))
+    else:
+        opening = "["
+        for row in rows:
+            line = {name: None if _is_missing(value) else value for name, value in row.items()}
+            sys.stdout.write(f"{opening}\n {json.dumps(line)}")
+            opening = ","
+        print("[]" if opening == "[" else "\n]")
 
 
 def table(rows: Rows) -> str:

@@ -59,13 +59,15 @@ class Manifest(Record):
     software: str
     settings: dict[str, Any] = {}
     product_files: list[FileRecord] = []
+    product_warnings: list[str] = []
     orbit_sources: dict[str, Any] = {}
     background_files: list[FileRecord] = []
     stations: dict[str, StationRecord] = {}
     stages: dict[str, StageRecord] = {}
     failures: dict[str, str] = {}
-    """Why a stage gave nothing."""
+    """Why a stage gave nothing. Under ``day``: why the day did."""
     warnings: list[str] = []
+    """Files that were found but of no use."""
 
     @property
     def products(self) -> dict[str, str]:
@@ -78,6 +80,15 @@ class Manifest(Record):
     @property
     def dropped_stations(self) -> dict[str, str]:
         return {name: item.dropped for name, item in self.stations.items() if item.dropped}
+
+    @property
+    def remarks(self) -> list[str]:
+        """What the readers and the stages mended or passed over."""
+        stations = (
+            f"{name}: {line}" for name, item in self.stations.items() for line in item.warnings
+        )
+        stages = (line for stage in self.stages.values() for line in stage.warnings)
+        return list(dict.fromkeys([*self.product_warnings, *stages, *stations]))
 
     @property
     def groups(self) -> list[str]:

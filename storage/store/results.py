@@ -7,7 +7,9 @@ import secrets
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
+from functools import cache
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self
 
 from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
@@ -23,6 +25,17 @@ def key_over(*parts: Any) -> str:
     """A short name for JSON values: equal values give equal keys, on any machine."""
     text = json.dumps(parts, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@cache
+def software() -> str:
+    return f"gnssbias {version('gnssbias')}"
+
+
+def provenance(key: str, settings: Mapping[str, Any], inputs: Any) -> dict[str, Any]:
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    made = {"key": key, "software": software(), "created": created}
+    return made | {"settings": settings, "inputs": inputs}
 
 
 def _stem(name: str, key: str) -> str:

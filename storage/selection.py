@@ -1,0 +1,124 @@
+"""What a query asks for."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Self
+
+import numpy as np
+
+from gnsscore.errors import UsageError
+from gnsscore.formats.observations.station import station_id
+from gnsscore.gpstime import parse_day
+from gnsscore.series import BiasSeries, Column
+from gnsscore.signals import SYSTEMS
+from storage.station_list import station_names
+from storage.store.series import Needed
+
+Day = date | str | np.datetime64 | None
+Names = str | Iterable[str] | None
+
+
+def _day(given: Day) -> date | None:
+    if isinstance(given, np.datetime64):
+        given = str(given.astype("M8[D]"))
+    if isinstance(given, datetime):
+        return given.date()
+    return parse_day(given) if isinstance(given, str) else given
+
+
+def _words(given: Names) -> list[str]:
+    text = given if isinstance(given, str) else ",".join(given or ())
+    return text.upper().replace(",", " ").split()
+
+
+def satellite_names(given: Names) -> tuple[str, ...]:
+    """``G05``, also written ``g5``; or a system's letter, for all its satellites."""
+    names = []
+    for word in _words(given):
+        if not re.fullmatch(rf"[{SYSTEMS}]\d{{0,2}}", word):
+            raise UsageError(f"{word!r} is not a satellite: write G05, or a letter of {SYSTEMS}")
+        names.append(word[0] + word[1:].zfill(2) if word[1:] else word)
+    return tuple(names)
+
+
+def _signal_names(given: Names) -> tuple[str, ...]:
+    names = tuple(word.replace("−", "-") for word in _words(given))
+    for name in names:
+        if not re.fullmatch(r"[CL]\d[A-Z](-C\d[A-Z])?", name):
+            raise UsageError(f"{name!r} is not a signal: write RINEX 3 codes, as in C1W-C2W or L1C")
+    return names
+
+
+def _swapped(signal: str) -> str:
+    return "-".join(reversed(signal.split("-")))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """An empty list of names stands for all."""
+
+    span: tuple[date | None, date | None]
+    satellites: tuple[str, ...] = ()
+    stations: tuple[str, ...] = ()
+    signals: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, first: Day, last: Day, sat: Names = None, station: Names = None, signals: Names = None
+    ) -> Self:
+        start, end = _day(first), _day(last)
+        if start and end and end < start:
+            raise UsageError(f"the last day, {end}, is before the first, {start}")
+        typed = station_names(station if isinstance(station, str) else list(station or ()))
+        stations = tuple(map(station_id, typed))
+        return cls((start, end), satellite_names(sat), stations, _signal_names(signals))
+
+    def __str__(self) -> str:
+        return " ".join([*self.stations, *self.satellites, *self.signals]) or "on these days"
+
+    def needed(self) -> Needed:
+        """Realigning takes all satellites of a system, even for one receiver."""
+        systems = "".join(sorted({name[0] for name in self.satellites})) or SYSTEMS
+        return Needed(systems, self.stations or (() if self.satellites else None))
+
+    def has_station(self, name: str) -> bool:
+        return not self.stations or name in self.stations
+
+    def has_satellite(self, sv: str) -> bool:
+        """A receiver's row for a whole system concerns each of its satellites."""
+        return not self.satellites or any(
+            sv.startswith(name) or name.startswith(sv) for name in self.satellites
+        )
+
+    def has_owner(self, column: Column) -> bool:
+        """Satellites alone or stations alone leave out the other kind."""
+        if column.station:
+            is_asked = column.station in self.stations if self.stations else not self.satellites
+        else:
+            is_asked = bool(self.satellites) or not self.stations
+        return is_asked and self.has_satellite(column.sv)
+
+    def has_signal(self, signal: str) -> bool:
+        """Of code biases: every DSB unless signals are named."""
+        return signal in self.signals if self.signals else "-" in signal
+
+    def has_phase(self, column: Column) -> bool:
+        return self.has_owner(column) and (not self.signals or column.signal in self.signals)
+
+    def has_link(self, sv: str, signals: str) -> bool:
+        return self.has_satellite(sv) and self.has_signal(signals)
+
+    def turned(self, series: BiasSeries) -> BiasSeries:
+        """With the DSBs that are asked for the other way round turned so."""
+        turn = [
+            c.signal not in self.signals and _swapped(c.signal) in self.signals
+            for c in series.columns
+        ]
+        columns = [
+            column._replace(signal=_swapped(column.signal)) if is_turned else column
+            for column, is_turned in zip(series.columns, turn, strict=True)
+        ]
+        value_ns = series.fields["value_ns"] * np.where(turn, -1.0, 1.0)
+        return replace(series, columns=columns, fields={**series.fields, "value_ns": value_ns})

@@ -1,0 +1,71 @@
+"""Loads a day's orbits, coordinates, antennas and background maps on a worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from gnsscore.errors import DataError
+from storage.sources.files import InputFile
+from storage.sources.settings import SourceSettings
+from storage.store.groups import plain_json
+from storage.store.manifest import FileRecord, Manifest
+from tasks.inputs import fetch
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gnsscore.orbits.products import DayProducts
+
+
+@dataclass(frozen=True)
+class ProductsRecord:
+    """What the manifest keeps of the products."""
+
+    files: list[FileRecord]
+    orbit_sources: dict[str, Any]
+    warnings: list[str]
+
+
+def load_day_products(
+    files: list[InputFile], day: date, settings: SourceSettings
+) -> tuple["DayProducts", ProductsRecord]:
+    from gnsscore.orbits.products import load_products
+
+    fetched = fetch(files, settings)
+    products = load_products(fetched.contents, day)
+    sources = plain_json(products.orbits.sources)
+    return products, ProductsRecord(fetched.records, sources, products.warnings)
+
+
+def load_background(
+    files: list[InputFile], settings: SourceSettings
+) -> tuple["xr.Dataset", list[FileRecord]]:
+    from gnsscore.formats.ionex import read_ionex
+    from gnsscore.layouts import VTEC_MAPS
+
+    fetched = fetch(files, settings)
+    ((name, content),) = fetched.contents
+    maps = read_ionex(content, name=name)
+    return maps[[name for name in VTEC_MAPS if name in maps.data_vars]], fetched.records
+
+
+def stored_day_products(
+    manifest: Manifest, settings: SourceSettings, products: Sequence[str] = ()
+) -> "DayProducts":
+    """The products that a stored day was made with, from where they were or from ``products``."""
+    from gnsscore.orbits.products import load_products
+    from storage.sources.search import Sources
+
+    used = manifest.settings
+    observations = [] if products else used.get("obs", [])
+    sources = Sources(settings, observations=observations, products=products or used["products"])
+    wanted = {record.sha256: record.name for record in manifest.product_files}
+    fetched = fetch(sources.products(manifest.day).files, sources.settings)
+    found = {record.sha256: file for file, record in zip(*fetched, strict=True)}
+    if lost := [name for sha256, name in wanted.items() if sha256 not in found]:
+        raise DataError(
+            f"{manifest.day} was made with {', '.join(lost)}, which has changed or moved; "
+            "name its place with --products"
+        )
+    return load_products([found[sha256] for sha256 in wanted], manifest.day)

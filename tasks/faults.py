@@ -1,0 +1,35 @@
+"""Tells faults of the data from those of the machinery, and words both for the user."""
+
+import traceback
+from concurrent.futures import CancelledError
+from pathlib import Path
+
+from gnsscore.errors import GnssBiasError
+from storage.sources.errors import UnreachableError
+from storage.store.objects import StoreUnavailableError
+
+# Named rather than imported, so that a command which only reads the store never loads Dask.
+_LOST_WORK = {"KilledWorker", "CommClosedError"}
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether trying again may help."""
+    passing = UnreachableError | StoreUnavailableError | CancelledError
+    return isinstance(error, passing) or type(error).__name__ in _LOST_WORK
+
+
+def explain(error: BaseException) -> str:
+    """One line. For an error that nobody foresaw, it says where to look."""
+    if isinstance(error, GnssBiasError):
+        return str(error)
+    if type(error).__name__ == "KilledWorker":
+        return "every Dask worker that took on the work died, perhaps for lack of memory"
+    if is_transient(error):
+        return "the Dask cluster lost the work"
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+    return f"unexpected {type(error).__name__}{place}: {' '.join(str(error).split())}"

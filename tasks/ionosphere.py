@@ -1,0 +1,69 @@
+"""The ``dcb`` and ``maps`` stages. One solution serves both when both are wanted."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gnsscore.ionosphere.settings import IonosphereSettings
+from storage.store.groups import Stored
+from tasks.stage import Job, Outcome, Pending, Stage
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gnsscore.ionosphere.solve import IonosphereSolution
+
+
+def solve(
+    stations: list[Stored],
+    settings: IonosphereSettings,
+    with_maps: bool,
+    background: "xr.Dataset | None",
+) -> "IonosphereSolution":
+    from gnsscore.ionosphere.solve import INPUT_VARIABLES, solve_ionosphere
+
+    station_days = (station.read(INPUT_VARIABLES) for station in stations)
+    return solve_ionosphere(station_days, settings, with_maps=with_maps, background=background)
+
+
+def _solution(job: Job[IonosphereSettings], with_maps: bool) -> "Pending[IonosphereSolution]":
+    stations = [station.data for station in job.stations.values()]
+    return job.submit(solve, stations, job.settings, with_maps, job.background)
+
+
+def _biases(solution: "IonosphereSolution") -> Outcome:
+    table = solution.biases
+    station, sv = table["station"].values, table["sv"].values
+    is_dsb, is_known = table["kind"].values == "DSB", np.isfinite(table["value_ns"].values)
+    summary = {
+        "method": table.attrs["method"],
+        "satellites": len(set(sv[is_dsb & is_known & (station == "")])),
+        "receivers": len(set(station[is_dsb & is_known]) - {""}),
+        "residual_sigma_m": table.attrs["residual_sigma_m"],
+    }
+    missing = int((is_dsb & ~is_known).sum())
+    left_out = [f"{missing} DSBs that the data do not determine (see `query dcb --as-stored`)"]
+    return Outcome({"dcb": table}, left_out if missing else [], summary)
+
+
+def _maps(solution: "IonosphereSolution") -> Outcome:
+    if solution.maps is None:
+        return Outcome({}, [f"the method {solution.biases.attrs['method']} gave no maps"])
+    filled = float(np.isfinite(solution.maps["vtec_tecu"].values).mean())
+    summary = {"maps": solution.maps.sizes["time"], "filled_share": round(filled, 3)}
+    return Outcome({"maps": solution.maps}, summary=summary)
+
+
+def _start_dcb(job: Job[IonosphereSettings]) -> Pending[Outcome]:
+    solution = _solution(job, "maps" in job.later_stages)
+    if "maps" in job.later_stages:
+        job.handed_on["maps"] = solution
+    return job.submit(_biases, solution)
+
+
+def _start_maps(job: Job[IonosphereSettings]) -> Pending[Outcome]:
+    return job.submit(_maps, job.handed_on.pop("maps", None) or _solution(job, True))
+
+
+DCB = Stage("dcb", version=1, start=_start_dcb)
+MAPS = Stage("maps", version=1, start=_start_maps, needs=("dcb",))
