@@ -10,7 +10,10 @@ from flows.cli.output import table
 from flows.settings import Settings
 from flows.summary import RunSummary
 from flows.watcher import Watcher
+from storage.catalog import Catalog
 from tasks.faults import explain
+
+_COMPARED = ("reference", "system", "signals", "days", "satellite_rms_ns", "receiver_rms_ns")
 
 
 def close_run(summary: RunSummary, settings: Settings, watcher: Watcher) -> RunSummary:
@@ -26,7 +29,23 @@ def close_run(summary: RunSummary, settings: Settings, watcher: Watcher) -> RunS
 
 
 def _assess(summary: RunSummary, settings: Settings, watcher: Watcher) -> None:
-    pass
+    from gnsscore.compare.code_biases import compare_code_biases
+    from gnsscore.compare.rows import ALL_DAYS
+    from storage.references import StoredProducts, fetch_references
+
+    days = [result.day for result in summary.days if result.stages]
+    if not (days and settings.reference):
+        return
+    catalog = Catalog.open(settings.store_url, settings.storage, summary.campaign)
+    references = fetch_references(settings.reference, days, settings.sources)
+    for line in references.warnings:
+        watcher.warn(line)
+    estimates = StoredProducts(catalog, days, "dcb")
+    rows = compare_code_biases(estimates, references, nearest=False).summary
+    if not rows:
+        watcher.warn("none of the references has biases of these days, or not yet")
+    overall = [row for row in rows if row["day"] == ALL_DAYS] or rows
+    summary.comparison = [{name: row[name] for name in _COMPARED} for row in overall]
 
 
 def markdown(summary: RunSummary) -> str:

@@ -128,13 +128,15 @@ def _anchored(key: str, value: Any, folder: Path) -> Any:
     """A relative path in a settings file starts at the file. Names of archives stay."""
     if isinstance(value, list) and key in _SOURCE_KEYS:
         return [_anchored(key, item, folder) for item in value]
+    if isinstance(value, dict) and key.startswith("sources.archives"):
+        return {name: _anchored(f"{key}.{name}", item, folder) for name, item in value.items()}
     if not isinstance(value, str) or not (text := value.strip()) or not is_local(text):
         return value
     path = folder / Path(text.removeprefix("@").removeprefix("file://")).expanduser()
     is_path = (
-        key in ("store", "sources.cache_dir")
+        key.endswith(("store", ".cache_dir", ".root"))
         or (key == "stations" and names_a_file(text))
-        or (key in _SOURCE_KEYS and (path.exists() or re.search("[/*?[]", text)))
+        or (key in _SOURCE_KEYS and (path.exists() or re.search("[/*?[{]", text)))
     )
     return str(path) if is_path else value
 
@@ -164,7 +166,7 @@ def _parsed(key: str, text: str) -> Any:
             return json.loads(text)
         except ValueError:
             return text
-    return [part.strip() for part in text.split(",")] if key in _SOURCE_KEYS else text
+    return re.split(r",(?![^{]*})", text) if key in _SOURCE_KEYS else text
 
 
 def _choices(annotation: Any) -> list[Any]:

@@ -23,7 +23,7 @@ os.environ.update(
     OPENBLAS_NUM_THREADS="1",
 )
 
-pytest_plugins = ["tests.support.http", "tests.support.s3"]
+pytest_plugins = ["tests.support.http", "tests.support.prefect_server", "tests.support.s3"]
 
 
 @pytest.fixture(scope="session")

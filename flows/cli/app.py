@@ -9,13 +9,18 @@ from typing import Annotated
 
 import typer
 
+from flows.cli.compare import compare
+from flows.cli.demo import demo
+from flows.cli.export import export
 from flows.cli.inspect import inspect
 from flows.cli.output import say
 from flows.cli.query import query
 from flows.cli.run import run
 from flows.cli.serve import serve
+from flows.cli.simulate import simulate
 from flows.cli.status import status
 from flows.cli.upkeep import check, clean, prune
+from flows.cli.validate_maps import validate_maps
 from gnsscore.errors import FormatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -28,16 +33,24 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
+    demo,
     run,
     status,
     query,
+    compare,
+    export,
     inspect,
+    simulate,
     serve,
     check,
     clean,
     prune,
 ):
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)
+
+validate = typer.Typer(help="Test the products on stations that were left out of them.")
+validate.command("maps", short_help=validate_maps.__doc__)(validate_maps)
+app.add_typer(validate, name="validate", no_args_is_help=True)
 
 
 def _show_version(wanted: bool) -> None:
