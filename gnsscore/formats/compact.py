@@ -6,12 +6,14 @@ therefore checked first, and only its sound stretches are expanded.
 Format: Hatanaka 2008, Bulletin of the Geographical Survey Institute 55, 21-30.
 """
 
+import bisect
 import contextlib
 import importlib.util
 import re
 import subprocess
 import sys
 import threading
+from array import array
 from collections.abc import Generator, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -25,6 +27,7 @@ from gnsscore.formats.compression import CHUNK_BYTES
 _NUMERIC = b"0123456789 -&\n"
 _CLOCK_LINE = re.compile(rb"(\d&)?-?\d* *\n")
 _CHANGED = re.compile(rb"[^ ]")
+_FILLED = re.compile(rb"\S")
 _MAX_FAULTS = 200
 # crx2rnx notices a shortened line only in the next epoch; the two before its complaint go too.
 _SUSPECT_EPOCHS = 2
@@ -37,16 +40,17 @@ class _Dialect(NamedTuple):
     epoch: re.Pattern[bytes]
     """Of the epoch line up to the satellite count, with the flag and the count as groups."""
     expanded_epoch: re.Pattern[bytes]
+    """Of the LF before an epoch line in RINEX, and its beginning."""
 
 
 _VERSION_1 = _Dialect(
     b"&",
     32,
-    re.compile(rb" [ \d.]{27}(\d)([ \d]{2}\d)"),
-    re.compile(rb"^ [ \d]\d(?: [ \d]\d){5}\.[ \d]{7}  [01]", re.MULTILINE),
+    re.compile(rb" [ \d.]{27}(\d)(  \d| \d\d|\d{3})"),
+    re.compile(rb"\n [ \d]\d(?: [ \d]\d){5}\.[ \d]{7}  [01]"),
 )
 _VERSION_3 = _Dialect(
-    b">", 35, re.compile(rb">[ \d.]{30}(\d)([ \d]{2}\d)"), re.compile(rb"^>", re.MULTILINE)
+    b">", 35, re.compile(rb">[ \d.]{30}(\d)(  \d| \d\d|\d{3})"), re.compile(rb"\n>")
 )
 
 
@@ -57,35 +61,65 @@ class _Fault(NamedTuple):
 
 
 class _Lines:
-    def __init__(self, chunks: Iterable[bytes]) -> None:
-        self.data, starts = bytearray(), [np.zeros(1, np.int64)]
-        for chunk in chunks:
-            feeds = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
-            starts.append(feeds + len(self.data) + 1)
-            self.data += chunk
-        self.starts = np.concatenate(starts)
-        self.count = len(self.starts) - 1
-        """Of the lines that have their LF."""
+    """The text of one file, with the offset at which each line starts."""
 
-    def text(self, first: int, stop: int) -> bytes:
-        return bytes(self.view(first, stop))
+    def __init__(self, first_number: int) -> None:
+        self.first_number = first_number
+        self.data, self.starts = bytearray(), array("q", [0])
+
+    @property
+    def count(self) -> int:
+        """Of the lines that have their LF."""
+        return len(self.starts) - 1
+
+    def append(self, chunk: bytes) -> None:
+        feeds = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
+        self.starts.frombytes((feeds.astype(np.int64) + len(self.data) + 1).tobytes())
+        self.data += chunk
 
     def view(self, first: int, stop: int) -> memoryview:
         return memoryview(self.data)[self.starts[first] : self.starts[stop]]
 
     def number_at(self, offset: int) -> int:
-        return int(np.searchsorted(self.starts, offset, side="right")) - 1
+        return bisect.bisect_right(self.starts, offset) - 1
 
 
 def expand_compact(chunks: Iterable[bytes], name: str, warnings: list[str]) -> Iterator[bytes]:
     """The RINEX text of the sound epochs, in whole lines. Adds a warning for each fault."""
-    lines = _Lines(chunks)
+    for lines in _appended_files(chunks):
+        try:
+            yield from _expand_file(lines, name, warnings)
+        except FormatError as error:
+            if lines.first_number == 1:
+                raise
+            cause = f"an appended file is left out: {error.cause}"
+            warnings.append(located(name, cause, lines.first_number))
+
+
+def _appended_files(chunks: Iterable[bytes]) -> Iterator[_Lines]:
+    """Hourly files are often simply appended to each other, each with its header."""
+    lines = _Lines(1)
+    for chunk in chunks:
+        start = 0
+        # The search is for a character that data lines lack, which is much the fastest.
+        for label in re.finditer(rb"CRINEX VERS", chunk) if b"X" in chunk else ():
+            begin = chunk.rfind(b"\n", 0, label.start()) + 1
+            lines.append(chunk[start:begin])
+            start = begin
+            if lines.count:
+                yield lines
+                lines = _Lines(lines.first_number + lines.count)
+        lines.append(chunk[start:])
+    yield lines
+
+
+def _expand_file(lines: _Lines, name: str, warnings: list[str]) -> Iterator[bytes]:
     header_end = lines.data.find(b"END OF HEADER")
     first = body = lines.number_at(header_end) + 1
     if header_end < 0 or not 2 < body <= lines.count:
         raise FormatError(name, "the header has no END OF HEADER")
-    dialect = _VERSION_1 if lines.data.lstrip()[:1] == b"1" else _VERSION_3
-    yield lines.text(2, body)
+    dialect = _VERSION_1 if lines.data[:20].lstrip()[:1] == b"1" else _VERSION_3
+    yield bytes(lines.view(2, body))
     for _ in range(_MAX_FAULTS):
         stop, fault = _sound_stretch(lines, first, dialect)
         if stop > first:
@@ -93,47 +127,47 @@ def expand_compact(chunks: Iterable[bytes], name: str, warnings: list[str]) -> I
         if fault is None:
             return
         resume = _next_fresh_start(lines, body, max(fault.line, first + 1), dialect)
-        extent = "from here on" if resume is None else f"up to line {resume + 1}"
-        cause = f"{fault.cause}; the epochs {extent} are left out"
-        warnings.append(located(name, cause, fault.line + 1))
+        end = "the end" if resume is None else f"line {resume + lines.first_number}"
+        cause = f"{fault.cause}; the epochs from there to {end} are left out"
+        warnings.append(located(name, cause, fault.line + lines.first_number))
         if resume is None:
             return
         first = resume
-    warnings.append(located(name, "too many faults; the rest is left out", first + 1))
+    cause = "too many faults; the rest is left out"
+    warnings.append(located(name, cause, first + lines.first_number))
 
 
 def _sound_stretch(lines: _Lines, first: int, dialect: _Dialect) -> tuple[int, _Fault | None]:
     """The line at which the well-formed epochs from ``first`` end, and why if the file does not."""
+    data, starts, count = lines.data, lines.starts, lines.count
     epoch, at, previous = bytearray(), first, first
-    while at < lines.count:
-        line = lines.text(at, at + 1)[:-1]
-        if line.startswith(dialect.fresh_start):
+    while at < count:
+        start, end = starts[at], starts[at + 1]
+        if data.startswith(dialect.fresh_start, start):
             epoch = bytearray(b" " * dialect.width)
-        elif line.startswith(b"&"):  # Version 3 reserves such lines.
+        elif data.startswith(b"&", start):  # Version 3 reserves such lines.
             at += 1
             continue
-        elif not line.strip() and not lines.data[lines.starts[at] :].strip():
+        changes = list(_CHANGED.finditer(data, start, min(end - 1, start + len(epoch))))
+        if not changes and not _FILLED.search(data, start):
             return at, None
-        for changed in _CHANGED.finditer(line, 0, len(epoch)):
-            epoch[changed.start()] = changed[0].replace(b"&", b" ")[0]
-        match = dialect.epoch.match(epoch)
-        if match is None or not match[2].strip().isdigit():
+        for changed in changes:
+            epoch[changed.start() - start] = changed[0].replace(b"&", b" ")[0]
+        match = dialect.epoch.match(epoch) if changes else None
+        if match is None:
             # A line too many or too few in the epoch before has the same effect.
             return previous, _Fault(at, "damaged Hatanaka epoch line")
         is_event = match[1] > b"1"
         stop = at + int(match[2]) + (1 if is_event else 2)
-        if not is_event and at + 2 <= lines.count:
-            clock = lines.text(at + 1, at + 2)
-            if not line.strip() or not _CLOCK_LINE.fullmatch(clock):
-                return previous, _Fault(at, "Hatanaka lines are out of step")
-        if stop > lines.count:
+        if not is_event and at + 1 < count and not _CLOCK_LINE.match(data, end):
+            return previous, _Fault(at, "Hatanaka lines are out of step")
+        if stop > count:
             break
-        if not is_event and (stray := lines.text(at + 1, stop).translate(None, _NUMERIC)):
-            where = lines.number_at(lines.data.index(stray[:1], lines.starts[at + 1]))
-            return at, _Fault(where, "damaged Hatanaka data line")
+        if not is_event and (stray := data[end : starts[stop]].translate(None, _NUMERIC)):
+            return at, _Fault(lines.number_at(data.index(stray[0], end)), "damaged Hatanaka line")
         previous, at = (stop if is_event else at), stop
-    if lines.data[lines.starts[at] :].strip():
-        return at, _Fault(lines.count, "the file ends in the middle of an epoch")
+    if _FILLED.search(data, starts[at]):
+        return at, _Fault(count, "the file ends in the middle of an epoch")
     return at, None
 
 
@@ -162,10 +196,11 @@ def _expand(
                     break
             held = b""
             for chunk in iter(partial(process.stdout.read, CHUNK_BYTES), b""):
-                held += chunk
-                cleared = _before_last_epochs(held, _SUSPECT_EPOCHS + 1, dialect)
-                yield held[:cleared]
-                held = held[cleared:]
+                cleared = _before_last_epochs(chunk, _SUSPECT_EPOCHS + 1, dialect)
+                if cleared:
+                    yield held + memoryview(chunk)[:cleared]
+                    held = b""
+                held += chunk[cleared:]
             complaint = " ".join(process.stderr.read().decode("latin-1").split())
             status = process.wait()
         finally:
@@ -186,7 +221,7 @@ def _before_last_epochs(text: bytes, count: int, dialect: _Dialect) -> int:
     """Offset of the last ``count`` epochs; 0 if there are no more than that."""
     for window in (2**14, 2**16, len(text)):
         found = dialect.expanded_epoch.finditer(text, max(len(text) - window, 0))
-        starts = [match.start() for match in found]
+        starts = [match.start() + 1 for match in found]
         if len(starts) >= count:
             return starts[-count]
     return 0

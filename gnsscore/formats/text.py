@@ -36,9 +36,9 @@ def wide_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     even, odd = head[0:16:2], head[1:16:2]
-    if odd and all(even) and not any(odd):
+    if all(even) and odd.count(0) > len(odd) / 2:
         return "utf-16-le"
-    if odd and all(odd) and not any(even):
+    if all(odd) and even.count(0) > len(even) / 2:
         return "utf-16-be"
     return None
 
@@ -68,7 +68,8 @@ def whole_lines(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
         if end:
             yield _with_line_feeds(text[:end])
         if len(rest) > limits.MAX_LINE_BYTES:
-            yield from () if end else [rest[:200] + b"\n"]
+            if not end:
+                yield rest  # So that a binary file is called what it is.
             raise FormatError(name, "a line is longer than the limit of 1 MiB")
     lines, feed, last = _with_line_feeds(rest.rstrip(_TRAILING_PADDING)).rpartition(b"\n")
     yield from filter(None, (lines + feed, last))

@@ -25,9 +25,11 @@ _POWER_FAILURE, _MOVING, _NEW_SITE, _CYCLE_SLIPS = 1, 2, 3, 6
 _DATE = rb" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d)([ \d]{3}\.[ \d]{7})"
 _EPOCH_2 = re.compile(rb"(?: ([ \d]\d)" + _DATE + rb"| {26})  ([0-6 ])( *\d+)")
 _EPOCH_3 = re.compile(
-    rb">(?: *(\d{4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d*\.\d+))? +([0-6])([ \d]{2}\d)(?: |$)"
+    rb">(?: *(\d{4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d*\.\d+)| {10})"
+    rb" +([0-6])(  \d| \d\d|\d{3})(?: |$)"
 )
-_DATA_LINE = re.compile(rb"([A-Z][ \d]\d)?([ \d-]{10}\.\d{3}[ \d]{0,2}| {1,16})*")
+_FIELD = rb"(?:[ \d-]{10}\.\d{3}| {14})[ \d]{2}"
+_DATA_LINE = re.compile(rb"(?:[A-Z][ \d]\d)?(?:" + _FIELD + rb")*+ *")
 _HEADER_LINE = re.compile(rb".{60}[A-Z#][A-Z :]")
 
 
@@ -149,7 +151,7 @@ class Scanner:
             flag = int(match[7].strip() or 0) if match else 0
             if match and flag > _POWER_FAILURE:
                 if flag != _CYCLE_SLIPS:
-                    yield from self._event(lines, at, stop, flag, int(match[8].split()[-1]))
+                    yield from self._event(lines, at, stop, flag, int(match[8]))
             elif (end := self._epoch(lines, at, stop, match, at_end)) is not None:
                 if flag == _POWER_FAILURE:
                     self.timeline.power_failures.append(self.timeline.times_ns[-1])
@@ -195,10 +197,10 @@ class Scanner:
     def _ends_at(self, lines: Lines, first: int, end: int, stop: int) -> bool:
         """Whether the surplus lines come after the epoch, and none of them is inside it."""
         own = [lines[at] for at in range(first, end)]
-        if not all(_DATA_LINE.fullmatch(line) for line in own):
+        if not all(_is_data_line(line) for line in own):
             return False
         surplus = next((line for at in range(end, stop) if (line := lines[at]).strip()), None)
-        if surplus is not None and _DATA_LINE.fullmatch(surplus):
+        if surplus is not None and _is_data_line(surplus):
             return False
         if lines[end].strip():
             return True
@@ -213,13 +215,12 @@ class Scanner:
         marker, position = self.header.marker_name, self.header.position_m
         end = min(at + 1 + count, stop)
         self._apply(lines, at + 1, end)
-        if flag == _NEW_SITE and self.header.marker_name != marker:
+        renamed = flag == _NEW_SITE and self.header.marker_name != marker
+        if renamed and self.header.position_m is position:
             # The old position is not the new marker's.
-            self.header.position_m = (
-                None if self.header.position_m is position else self.header.position_m
-            )
+            self.header.position_m = None
         self._note_header()
-        if any(b"." in lines[n] and _DATA_LINE.fullmatch(lines[n]) for n in range(at + 1, end)):
+        if any(b"." in lines[n] and _is_data_line(lines[n]) for n in range(at + 1, end)):
             cause = f"observations under event flag {flag} are left out"
             self.header.faults.add(cause, lines.numbers.item(at))
         yield from self._other_lines(lines, end, stop)
@@ -273,17 +274,21 @@ class Scanner:
             count, lead = (len(self.header.types_of(ANY_SYSTEM)) - 1) % FIELDS_PER_LINE_2 + 1, 0
             before = [lines[marks[-2] - 1]] if marks[-2] else []
         match = _EPOCH_3.match(lines[marks[-2]]) or _EPOCH_2.match(lines[marks[-2]][:32])
-        if match is None or match[7] > b"1" or not _DATA_LINE.fullmatch(last):
+        if match is None or match[7] > b"1" or not _is_data_line(last):
             return match is None or (match[7] <= b"1" and not self._is_complete(marks, match))
         whole = [lead + count * FIELD_WIDTH - 2, *(len(line.rstrip()) for line in before[-1:])]
         return len(last) < min(filter(None, whole)) and not self._is_complete(marks, match)
 
     def _is_complete(self, marks: list[int], match: re.Match[bytes]) -> bool:
         """Whether the last epoch has all its lines even without the file's last one."""
-        count = int(match[8].split()[-1])
+        count = int(match[8])
         needed = self._lines_of_epoch_line(count) + count * self.lines_per_row
         return marks[-2] + needed < marks[-1]
 
     def _cut(self, lines: Lines) -> None:
         cause = "the file ends in the middle of an epoch, which is left out"
         self.header.faults.add(cause, lines.numbers.item(-1))
+
+
+def _is_data_line(line: bytes) -> bool:
+    return _DATA_LINE.fullmatch(line + b"  ") is not None

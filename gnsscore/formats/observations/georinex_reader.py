@@ -54,8 +54,8 @@ def _load(text: bytes, systems: set[str], codes: list[str], version: float) -> x
 
     file = io.StringIO(text.decode("ascii", errors="replace").replace("\ufffd", "?"))
     with warnings.catch_warnings():
-        # It relies on the defaults of xarray's concat and merge, whose change is announced.
-        warnings.simplefilter("ignore", FutureWarning)
+        # Of no use to a user: medians of nothing, and the announced defaults of xarray.
+        warnings.simplefilter("ignore")
         if version < 3:
             found = georinex.obs2.rinexobs2(file, use=systems, useindicators=True, fast=False)
         else:

@@ -10,10 +10,13 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+import numpy as np
+
 from gnsscore.errors import FormatError
 from gnsscore.formats.observations.faults import Faults
+from gnsscore.formats.product_text import to_gps_time
 from gnsscore.formats.text import decode_text
-from gnsscore.gpstime import GPS_MINUS_BEIDOU_S, TAI_MINUS_GPS_S, full_year, gps_minus_utc_s
+from gnsscore.gpstime import full_year
 
 ANY_SYSTEM = ""
 """The key of a RINEX 2 list of types, which serves all systems."""
@@ -22,13 +25,7 @@ _MAX_HEADER_BYTES = 2**22
 _UNIX_ORDINAL = date(1970, 1, 1).toordinal()
 _SURFACE_RADIUS_M = (6.33e6, 6.40e6)
 _OWN_TIME_SYSTEM = {"R": "GLO", "C": "BDT"}
-_GPS_AHEAD_S = {
-    **dict.fromkeys(("GPS", "GAL", "QZS", "IRN"), 0),
-    **dict.fromkeys(("BDT", "BDS"), GPS_MINUS_BEIDOU_S),
-    "TAI": -TAI_MINUS_GPS_S,
-}
-# In RINEX, GLO is UTC, without the three hours of Moscow.
-_UTC = ("GLO", "UTC")
+_TIME_SYSTEMS = ("GPS", "GAL", "QZS", "IRN", "BDT", "BDS", "GLO", "UTC", "TAI")
 
 
 @dataclass
@@ -100,10 +97,9 @@ class Header:
 
     def gps_ns(self, tag_ns: int) -> int:
         """A time tag of this file in GPS time."""
-        if self.time_system in _UTC:
-            day = date.fromordinal(_UNIX_ORDINAL + tag_ns // (86_400 * 10**9))
-            return tag_ns + gps_minus_utc_s(day) * 10**9
-        return tag_ns + _GPS_AHEAD_S[self.time_system] * 10**9
+        if self.time_system == "GPS":
+            return tag_ns
+        return int(to_gps_time(np.datetime64(tag_ns, "ns"), self.time_system).astype(np.int64))
 
     def _version(self, content: str) -> None:
         self.version = float(content.split()[0])
@@ -164,7 +160,7 @@ class Header:
 
     def _first(self, content: str) -> None:
         if named := re.search(r"[A-Z]{3}", content[43:].upper()):
-            if named[0] not in (*_GPS_AHEAD_S, *_UTC):
+            if named[0] not in _TIME_SYSTEMS:
                 raise FormatError(self.faults.name, f"the time system {named[0]} is not known")
             self.time_system = named[0]
         self.first_ns = tag_ns(*content.split()[:6])
@@ -199,8 +195,10 @@ class Header:
         """     1     2     2   G14   G15"""  # fmt: skip
         factors = [int(content[at : at + 6].strip() or 1) for at in (0, 6)]
         satellites = [f"G{int(prn):02}" for prn in re.findall(r"[G ]([ \d]\d)\b", content[18:])]
-        kept = self.wavelength_factors if satellites else {}
-        self.wavelength_factors = kept | dict.fromkeys(satellites or ["G"], factors)
+        if satellites:
+            self.wavelength_factors = self.wavelength_factors | dict.fromkeys(satellites, factors)
+        else:
+            self.wavelength_factors = {"G": factors} if 2 in factors else {}
 
     def _dcbs_applied(self, content: str) -> None:
         """G CC2NONCC          p1c1bias.hist"""

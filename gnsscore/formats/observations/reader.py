@@ -74,6 +74,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         for epoch, satellite in records.places
     ]
     setups = _changes(timeline.setups, timeline)
+    factors = _changes(timeline.wavelength_factors, timeline)
     attrs = {
         "filename": stream.name,
         "version": version,
@@ -84,7 +85,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "interval": typical_interval_s(time) or header.interval_s,
         "glonass_channels": header.glonass_channels,
         "setups": setups,
-        "wavelength_factors": _changes(timeline.wavelength_factors, timeline),
+        "wavelength_factors": factors if any(timeline.wavelength_factors.values()) else None,
         "power_failures": [iso_time(time_ns) for time_ns in timeline.power_failures],
         "dcbs_applied": sorted(header.dcbs_applied),
         "warnings": [*stream.warnings, *header.faults.messages()],

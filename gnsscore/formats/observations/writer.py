@@ -11,6 +11,7 @@ from gnsscore.errors import DataError
 from gnsscore.formats.observations.epochs import FIELDS_PER_LINE_2, SATELLITES_PER_LINE_2
 from gnsscore.formats.observations.fields import FIELD_WIDTH, SPACE, Bytes
 from gnsscore.formats.observations.records import INDICATOR
+from gnsscore.formats.product_text import SOFTWARE, encode, labelled
 
 _FIVE_DIGITS = (np.arange(100_000)[:, None] // 10 ** np.arange(4, -1, -1) % 10 + 48).astype("u1")
 _LINE_FEED = ord("\n")
@@ -41,7 +42,7 @@ def write_observations(obs: xr.Dataset, version: float = 3.05) -> bytes:
     body, row_ends = _rows(obs, types, epoch, column, version)
     times = obs["time"].values
     setups = obs.attrs.get("setups") or [{}]
-    parts = [_text(_header(obs, types, setups[0], times[epoch[[0, -1]]], version))]
+    parts = [encode(list(_header(obs, types, setups[0], times[epoch[[0, -1]]], version)))]
     epochs, first_rows, counts = np.unique(epoch, return_index=True, return_counts=True)
     changes = {
         int(np.searchsorted(times[epochs], np.datetime64(setup["start"]))): setup
@@ -54,7 +55,7 @@ def write_observations(obs: xr.Dataset, version: float = 3.05) -> bytes:
         if n in changes:
             records = list(_equipment(changes[n]))
             event = f"{'>' if version >= 3 else '':{31 if version >= 3 else 28}}4{len(records):3}"
-            parts.append(_text([event, *records]))
+            parts.append(encode([event, *records]))
         line = _epoch_line(stamps[n], int(failed[n]), names[3 * row : 3 * (row + count)], version)
         parts += [line.encode(), body[offsets[row] : offsets[row + count]]]
     return b"".join(parts)
@@ -122,37 +123,37 @@ def _header(
     obs: xr.Dataset, types: dict[str, list[str]], setup: dict[str, Any], span: Any, version: float
 ) -> Iterator[str]:
     system = next(iter(types)) if len(types) == 1 else "M"
-    yield _record(f"{version:9.2f}{'':11}{'OBSERVATION DATA':20}{system}", "RINEX VERSION / TYPE")
-    yield _record("gnssbias", "PGM / RUN BY / DATE")
-    yield _record(obs.attrs.get("station", ""), "MARKER NAME")
-    yield _record("", "OBSERVER / AGENCY")
+    yield labelled(f"{version:9.2f}{'':11}{'OBSERVATION DATA':20}{system}", "RINEX VERSION / TYPE")
+    yield labelled(SOFTWARE, "PGM / RUN BY / DATE")
+    yield labelled(obs.attrs.get("station", ""), "MARKER NAME")
+    yield labelled("", "OBSERVER / AGENCY")
     yield from _equipment(setup)
-    yield _record(_three_numbers(obs.attrs.get("position", (0, 0, 0))), "APPROX POSITION XYZ")
+    yield labelled(_three_numbers(obs.attrs.get("position", (0, 0, 0))), "APPROX POSITION XYZ")
     if version >= 3:
         for system, codes in types.items():
             fields = [f" {code}" for code in codes]
             yield from _listed(f"{system}{len(codes):5}", fields, 13, "SYS / # / OBS TYPES")
-        yield from (_record(system, "SYS / PHASE SHIFT") for system in types if version < 4)
+        yield from (labelled(system, "SYS / PHASE SHIFT") for system in types if version < 4)
         slots = [f"{sv} {k:2} " for sv, k in sorted(obs.attrs.get("glonass_channels", {}).items())]
         yield from _listed(f"{len(slots):3} ", slots, 8, "GLONASS SLOT / FRQ #")
     else:
         fields = [f"{code:>6}" for code in next(iter(types.values()))]
-        yield _record(f"{1:6}{1:6}", "WAVELENGTH FACT L1/2")
+        yield labelled(f"{1:6}{1:6}", "WAVELENGTH FACT L1/2")
         yield from _listed(f"{len(fields):6}", fields, 9, "# / TYPES OF OBSERV")
     if "interval" in obs.attrs:
-        yield _record(f"{obs.attrs['interval']:10.3f}", "INTERVAL")
+        yield labelled(f"{obs.attrs['interval']:10.3f}", "INTERVAL")
     for time, label in zip(span, ("TIME OF FIRST OBS", "TIME OF LAST OBS"), strict=True):
         t = time.astype("datetime64[us]").item()
         calendar = "".join(f"{n:6}" for n in (t.year, t.month, t.day, t.hour, t.minute))
-        yield _record(f"{calendar}{t.second + t.microsecond / 1e6:13.7f}     GPS", label)
-    yield _record("", "END OF HEADER")
+        yield labelled(f"{calendar}{t.second + t.microsecond / 1e6:13.7f}     GPS", label)
+    yield labelled("", "END OF HEADER")
 
 
 def _equipment(setup: dict[str, Any]) -> Iterator[str]:
-    yield _record(f"{'':20}{setup.get('receiver', ''):20.20}", "REC # / TYPE / VERS")
-    yield _record(f"{'':20}{setup.get('antenna', ''):20.20}", "ANT # / TYPE")
+    yield labelled(f"{'':20}{setup.get('receiver', ''):20.20}", "REC # / TYPE / VERS")
+    yield labelled(f"{'':20}{setup.get('antenna', ''):20.20}", "ANT # / TYPE")
     delta_m = setup.get("antenna_delta_hen_m", (0, 0, 0))
-    yield _record(_three_numbers(delta_m), "ANTENNA: DELTA H/E/N")
+    yield labelled(_three_numbers(delta_m), "ANTENNA: DELTA H/E/N")
 
 
 def _three_numbers(numbers: Sequence[float]) -> str:
@@ -161,16 +162,8 @@ def _three_numbers(numbers: Sequence[float]) -> str:
 
 def _listed(lead: str, fields: list[str], per_line: int, label: str) -> Iterator[str]:
     for n, group in enumerate(_groups(fields, per_line)):
-        yield _record((" " * len(lead) if n else lead) + "".join(group), label)
+        yield labelled((" " * len(lead) if n else lead) + "".join(group), label)
 
 
 def _groups(items: Any, size: int) -> list[Any]:
     return [items[at : at + size] for at in range(0, len(items), size)]
-
-
-def _record(content: str, label: str) -> str:
-    return f"{content:60.60}{label}"
-
-
-def _text(lines: Iterator[str] | list[str]) -> bytes:
-    return "".join(f"{line}\n" for line in lines).encode("latin-1", errors="replace")

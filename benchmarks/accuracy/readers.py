@@ -1,0 +1,87 @@
+"""Every real file is read, and observations agree with georinex value for value.
+
+georinex takes minutes for a day, so of each file it gets the first epochs, as the file has them.
+"""
+
+import io
+import re
+import sys
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import georinex
+import numpy as np
+
+from gnsscore.errors import FormatError
+from gnsscore.formats import read_observations
+from gnsscore.formats.describe import describe
+from gnsscore.formats.unpack import load
+from tests.support.data import DATA
+
+_EPOCH_LINE = re.compile(rb"^(?:> \d{4}| [ \d]\d)(?: [ \d]\d){5}\.\d{7}  [01]", re.MULTILINE)
+
+
+def first_epochs(file: Path, count: int) -> bytes:
+    text = load(file).data
+    starts = [
+        match.start()
+        for match, _ in zip(_EPOCH_LINE.finditer(text), range(count + 1), strict=False)
+    ]
+    return text[: starts[count]] if len(starts) > count else text
+
+
+def differences_from_georinex(file: Path, epochs: int = 3) -> tuple[int, int]:
+    """How many values and indicators were compared, and how many differ or lack on one side."""
+    text = first_epochs(file, epochs)
+    ours = read_observations(text)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        theirs = georinex.load(
+            io.StringIO(text.decode("ascii", "ignore")), useindicators=True, fast=False
+        )
+    # georinex cuts time tags short, and keeps the 0.000 that stands for a missing value.
+    ours["time"], theirs["time"] = (table["time"].dt.round("10ms") for table in (ours, theirs))
+    theirs = theirs.reindex(time=ours["time"], sv=ours["sv"])
+    compared = different = 0
+    for name in ours.data_vars:
+        if name in theirs or not name.endswith("lli"):
+            own = ours[name].values
+            other = theirs[name].values if name in theirs else np.full(own.shape, np.nan)
+            other = other if name.endswith("lli") else np.where(other == 0, np.nan, other)
+            filled = np.isfinite(own) | np.isfinite(other)
+            compared += int(filled.sum())
+            different += int((filled & (own != other)).sum())
+    return compared, different
+
+
+def main() -> int:
+    files = sorted(path for path in DATA.glob("*/*/**/*") if path.is_file())
+    tally: Counter[str] = Counter()
+    for file in files:
+        try:
+            (entry,) = describe(file)
+        except FormatError as error:
+            print(f"not read: {error}")
+            continue
+        tally["read"] += 1
+        if entry["kind"] != "observations" or file.parent.name == "obs_handmade":
+            continue
+        try:
+            compared, different = differences_from_georinex(file, epochs=5)
+        except Exception as error:
+            print(f"georinex cannot read {file.name}: {type(error).__name__}")
+            continue
+        tally.update(files=1, compared=compared, different=different)
+        if different:
+            print(f"{file.name}: {different} of {compared} values differ")
+    print(f"files read: {tally['read']} of {len(files)} (target: all)")
+    print(
+        f"values that differ from georinex: {tally['different']} of {tally['compared']} "
+        f"in {tally['files']} files (target: 0)"
+    )
+    return int(not files or tally["read"] < len(files) or tally["different"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
