@@ -85,11 +85,11 @@ def constant_design(delays: SlantDelays) -> Floats:
 
 
 def run_filter(
-    delays: SlantDelays, steps: Iterable[Step], noise_m2: float, wanted: set[int]
+    delays: SlantDelays, steps: Iterable[Step], noise_m2: Floats, wanted: set[int]
 ) -> Filtered:
     """Filter the epochs in turn, and keep the field of those whose number is ``wanted``.
 
-    ``noise_m2`` is the white noise of a vertical delay.
+    ``noise_m2`` is the white noise of each slant delay.
     """
     width = 1 + TREND_TERMS + delays.n_biases
     state, covariance = np.zeros((0, width)), np.zeros((0, 0))
@@ -108,9 +108,9 @@ def run_filter(
         columns = constant_design(epoch)
         of_field = epoch.mapping[:, None] * step.weights
         design = np.hstack([of_field, epoch.arc[:, None] == arcs])
-        vertical_m2 = step.error_m2 + noise_m2 * np.eye(step.rows.size)
+        error_m2 = np.outer(epoch.mapping, epoch.mapping) * step.error_m2
         state, covariance, innovation, factor = kalman.update(
-            state, covariance, design, columns, np.outer(epoch.mapping, epoch.mapping) * vertical_m2
+            state, covariance, design, columns, error_m2 + np.diag(noise_m2[step.rows])
         )
         whitened = linalg.solve_triangular(factor, innovation, lower=True, check_finite=False)
         normals += whitened.T @ whitened

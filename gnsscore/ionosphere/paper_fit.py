@@ -34,6 +34,8 @@ FIRST_PASS_EPOCHS = 24
 MAX_LINKS = 320
 OUTLYING_ARC_SIGMAS = 4.0
 SHELL_ERROR_S = 1800.0
+# The shell's height is uncertain by this share of its radius, about 70 km.
+HEIGHT_SHARE = 0.01
 
 Field = Callable[[SlantDelays, list[Ints], Variogram], Iterator[Step]]
 """(delays, the rows of each epoch, variogram) → the steps of the filter."""
@@ -67,19 +69,28 @@ def fit_field(
     thinned = delays.select(rows)
     coarse_s = interval_s * max(1, round(np.ptp(delays.time_s) / interval_s / FIRST_PASS_EPOCHS))
 
-    empirical = _variogram_after(thinned, interval_s, _biases_from_trend(delays, coarse_s))
-    variogram = fit_variogram(empirical, exponent)
+    vertical_m = _vertical_m(thinned, _biases_from_trend(delays, coarse_s))
+    variogram = fit_variogram(_variogram_about_trend(thinned, vertical_m, interval_s), exponent)
     first = _filter_network(delays, field, variogram, coarse_s, None)
 
-    empirical = _variogram_after(thinned, interval_s, first.bias_m)
+    empirical = _variogram_about_trend(thinned, _vertical_m(thinned, first.bias_m), interval_s)
     variogram = fit_variogram(empirical, exponent)
-    weighted = _without_trust_in_outliers(delays, first.residual_m)
-    diagnostics = {
-        "variogram": spatial_curve(variogram, empirical),
-        "parameters": asdict(variogram),
-    }
-    fit = _filter_network(weighted, field, variogram, interval_s, grid)
-    return replace(fit, diagnostics=diagnostics)
+    delays = _without_trust_in_outliers(delays, first.residual_m)
+    fit = _filter_network(delays, field, variogram, interval_s, grid)
+
+    # What the filter makes of a shell at the wrong height: ∂m/∂h = −m (m² − 1) / (R + h).
+    slant_m = _vertical_m(delays, fit.bias_m) * delays.mapping
+    mistaken_m = slant_m * (delays.mapping**2 - 1) * HEIGHT_SHARE
+    mistaken = replace(delays, delay_m=mistaken_m)
+    shift_m = _filter_network(mistaken, field, variogram, coarse_s, None).bias_m
+    return replace(
+        fit,
+        covariance_m2=fit.covariance_m2 + np.outer(shift_m, shift_m),
+        diagnostics={
+            "variogram": spatial_curve(variogram, empirical),
+            "parameters": asdict(variogram),
+        },
+    )
 
 
 def epoch_rows(delays: SlantDelays, interval_s: float) -> list[Ints]:
@@ -106,31 +117,27 @@ def _biases_from_trend(delays: SlantDelays, interval_s: float) -> Floats:
     return _solve(normals).value_m[TREND_TERMS:]
 
 
-def _variogram_after(thinned: SlantDelays, interval_s: float, bias_m: Floats) -> EmpiricalVariogram:
-    """Of the vertical delays less their trend (Wen et al., eq. 12), given the biases."""
-    arc_bias_m = bias_m[thinned.arc_satellite_bias] + bias_m[thinned.arc_receiver_bias]
-    vertical_m = (thinned.delay_m - arc_bias_m[thinned.arc]) / thinned.mapping
+def _vertical_m(delays: SlantDelays, bias_m: Floats) -> Floats:
+    arc_bias_m = bias_m[delays.arc_satellite_bias] + bias_m[delays.arc_receiver_bias]
+    return (delays.delay_m - arc_bias_m[delays.arc]) / delays.mapping
+
+
+def _variogram_about_trend(
+    thinned: SlantDelays, vertical_m: Floats, interval_s: float
+) -> EmpiricalVariogram:
+    """The fitted trend takes the place of the paper's mean map (Wen et al., eq. 12)."""
     terms = trend_terms(thinned.lat_deg, thinned.lon_deg, thinned.time_s)
     normal = terms.T @ terms + np.eye(TREND_TERMS) / LEVEL_SIGMA_M**2
-    vertical_m -= terms @ np.linalg.solve(normal, terms.T @ vertical_m)
+    vertical_m = vertical_m - terms @ np.linalg.solve(normal, terms.T @ vertical_m)
     limit_m = 8 * robust_sigma(vertical_m)
     epochs = run_slices(thinned.time_s // interval_s)
     return empirical_variogram(thinned, epochs, np.clip(vertical_m, -limit_m, limit_m))
 
 
-def _share_nugget(
-    delays: SlantDelays, variogram: Variogram, interval_s: float
-) -> tuple[SlantDelays, float]:
-    """The arcs' σ and the white noise of a vertical delay that stand in for the nugget.
-
-    What the levelling σ does not explain of it is mostly the error of the thin shell. That changes
-    slowly along an arc, so the samples within ``SHELL_ERROR_S`` count as one.
-    """
+def _shell_error_m2(delays: SlantDelays, variogram: Variogram) -> float:
+    """The nugget that the levelling σ leave unexplained: mostly the error of the thin shell."""
     levelling_m2 = np.median((delays.arc_sigma_m[delays.arc] / delays.mapping) ** 2)
-    shell_m2 = max(variogram.nugget_m2 - variogram.white_m2 - float(levelling_m2), 0.0)
-    arc_sigma_m = np.sqrt(delays.arc_sigma_m**2 + shell_m2)
-    noise_m2 = variogram.white_m2 + shell_m2 * max(1.0, SHELL_ERROR_S / interval_s)
-    return replace(delays, arc_sigma_m=arc_sigma_m), noise_m2
+    return max(variogram.nugget_m2 - float(levelling_m2), 0.0)
 
 
 def _without_trust_in_outliers(delays: SlantDelays, residual_m: Floats) -> SlantDelays:
@@ -167,13 +174,18 @@ def _filter_network(
     normals = np.zeros((1 + TREND_TERMS + delays.n_biases,) * 2)
     residual_m = np.full(delays.arc.size, np.nan)
     maps = []
-    delays, noise_m2 = _share_nugget(delays, variogram, interval_s)
+    # The shell's error is partly a level of each arc. For the rest it changes so slowly that the
+    # samples within SHELL_ERROR_S count as one. The field itself is then free of the nugget.
+    shell_m2 = _shell_error_m2(delays, variogram)
+    delays = replace(delays, arc_sigma_m=np.sqrt(delays.arc_sigma_m**2 + shell_m2))
+    repeats = max(1.0, SHELL_ERROR_S / interval_s)
+    noise_m2 = variogram.noise_m2 + repeats * shell_m2 * delays.mapping**2
     variogram = replace(variogram, nugget_m2=0.0)
     for rows, biases, part in _subnetworks(delays):
         epochs = epoch_rows(part, interval_s)
         epoch_s = np.array([part.time_s[epoch[0]] for epoch in epochs])
         nearest = [int(np.argmin(np.abs(epoch_s - t))) for t in (grid.time_s if grid else [])]
-        filtered = run_filter(part, field(part, epochs, variogram), noise_m2, set(nearest))
+        filtered = run_filter(part, field(part, epochs, variogram), noise_m2[rows], set(nearest))
         columns = np.concatenate([np.arange(1 + TREND_TERMS), 1 + TREND_TERMS + biases])
         normals[np.ix_(columns, columns)] += filtered.normals
         constants = _solve(filtered.normals)
@@ -189,7 +201,7 @@ def _filter_network(
     return replace(
         fit,
         vertical_m=np.average(vertical_m, axis=0, weights=1 / variance_m2),
-        vertical_sigma_m=np.sqrt(variance_m2.min(axis=0)),
+        vertical_sigma_m=np.sqrt(variance_m2.min(axis=0) + shell_m2),
     )
 
 

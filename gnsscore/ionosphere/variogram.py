@@ -3,7 +3,7 @@
 Time counts as a fourth coordinate: a lag τ is as far as the distance ``speed_km_s`` × τ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +33,8 @@ class Variogram:
     nugget_m2: float = 0.0
     exponent: float = 1.0
     speed_km_s: float = 0.1
-    white_m2: float = 0.0
-    """The part of the nugget that is new at every sample. The rest persists along an arc."""
+    noise_m2: float = 0.0
+    """White noise of a slant delay. It is no part of the nugget, which persists along an arc."""
 
     def structure_m2(self, distance_km: Floats) -> Floats:
         """γ without the nugget."""
@@ -61,8 +61,10 @@ class EmpiricalVariogram(NamedTuple):
     distance_km: Floats
     lag_s: Floats
     along_arc: Bools
-    """Both samples are of one arc. They share the nugget, but for its white part."""
+    """Both samples are of one arc. They share the nugget."""
     simultaneous: Bools
+    noise_share: Floats
+    """Mean of 1 / mapping²: how much of a slant delay's noise is in the vertical delay."""
     gamma_m2: Floats
     pairs: Floats
 
@@ -99,6 +101,7 @@ def empirical_variogram(
         mean(delays.time_s[second] - delays.time_s[first]),
         mean(along_arc * 1.0) > 0,
         mean(lags * 1.0) == 0,
+        mean(delays.mapping[first] ** -2 + delays.mapping[second] ** -2) / 2,
         mean((vertical_m[first] - vertical_m[second]) ** 2) / 2,
         pairs[filled] * 1.0,
     )
@@ -109,16 +112,15 @@ def fit_variogram(empirical: EmpiricalVariogram, exponent: float | None = None) 
 
     A weak pull towards a quiet mid-latitude day settles what few data leave open.
     """
-    # Sill, range, persistent nugget, exponent, speed, white nugget.
+    # Sill, range, nugget, exponent, speed and noise, as in ``Variogram``.
     typical = np.log([0.05, 2000.0, 1e-3, 1.5, 0.1, 1e-5])
     lower = np.log([1e-6, 100.0, 1e-7, 0.5, 0.005, 1e-6])
     upper = np.log([1e3, 2e4, 1e2, MAX_EXPONENT, 3.0, 1.0])
     weight = np.sqrt(empirical.pairs / (empirical.pairs + 100.0))
 
     def model(logs: Floats) -> Variogram:
-        sill_m2, range_km, lasting_m2, power, speed_km_s, white_m2 = np.exp(logs).tolist()
-        nugget_m2 = lasting_m2 + white_m2
-        return Variogram(sill_m2, range_km, nugget_m2, exponent or power, speed_km_s, white_m2)
+        free = Variogram(*np.exp(logs).tolist())
+        return replace(free, exponent=exponent or free.exponent)
 
     def misfit(logs: Floats) -> Floats:
         ratio = _modelled_m2(model(logs), empirical) / np.maximum(empirical.gamma_m2, 1e-12)
@@ -129,7 +131,9 @@ def fit_variogram(empirical: EmpiricalVariogram, exponent: float | None = None) 
 
 def _modelled_m2(variogram: Variogram, empirical: EmpiricalVariogram) -> Floats:
     distance_km = np.hypot(empirical.distance_km, variogram.speed_km_s * empirical.lag_s)
-    nugget_m2 = np.where(empirical.along_arc, variogram.white_m2, variogram.nugget_m2)
+    nugget_m2 = (
+        variogram.nugget_m2 * ~empirical.along_arc + variogram.noise_m2 * empirical.noise_share
+    )
     return variogram.structure_m2(distance_km) + nugget_m2
 
 

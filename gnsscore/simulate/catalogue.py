@@ -14,6 +14,13 @@ from gnsscore.simulate.scenario import (
 
 _HOUR_S = 3600.0
 _SMOOTH = Ionosphere(kind="smooth")
+# The EGNOS monitoring stations that Wen 2010 uses, to the nearest degree, from south to north.
+_EGNOS_SITES_DEG = (
+    *((28, -14), (32, 35), (32, -17), (33, 27), (34, 11), (35, -3), (37, 15), (38, 33), (38, -28)),
+    *((39, -9), (40, 4), (42, 14), (43, -8), (43, 23), (43, 1), (47, 8), (49, 2), (50, 20)),
+    *((52, -8), (52, 0), (52, 13), (56, -4), (57, 10), (59, 18), (60, 30), (62, -7), (63, 10)),
+    *((64, -22), (69, 33), (70, 19)),
+)
 
 
 def white_noise(code_m: float, phase_m: float) -> Noise:
@@ -52,12 +59,21 @@ SCENARIOS = {
         ),
     ),
     # Wen et al., section 7.
+    # Noise of 9 mm on each carrier is the paper's 2 cm on the slant delay.
     "kriging-paper": _IDEAL.changed(
-        stations=15, systems="G", duration_s=_HOUR_S, noise=white_noise(0.02, 0.001)
+        stations=15,
+        systems="G",
+        start_s=20 * _HOUR_S,
+        duration_s=_HOUR_S,
+        interval_s=5,
+        noise=white_noise(0.009, 0.009),
     ),
     # Wen 2010, section 4.2.
     "egnos": _IDEAL.changed(
-        stations=30,
+        stations=tuple(
+            Station(name=f"RM{number:02d}", lat_deg=lat_deg, lon_deg=lon_deg)
+            for number, (lat_deg, lon_deg) in enumerate(_EGNOS_SITES_DEG, start=1)
+        ),
         systems="E",
         bands={"E": "18"},
         duration_s=2.5 * _HOUR_S,
