@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from flows.serve_settings import ScheduleSettings
+from gnsscore.baseline.settings import BaselineSettings, CheckSettings
 from gnsscore.errors import UsageError
 from gnsscore.gpstime import GPS_ORIGIN, days_between, parse_day
 from gnsscore.ionosphere.settings import IonosphereSettings
@@ -17,7 +18,7 @@ from storage.settings import StorageSettings
 from storage.sources.settings import Address, SourceSettings
 from storage.station_list import station_names
 
-StageName = Literal["dcb", "maps", "phase"]
+StageName = Literal["dcb", "maps", "phase", "baselines"]
 
 
 def _listed(value: Any) -> Any:
@@ -102,6 +103,8 @@ class Settings(Options):
     preprocess: PreprocessSettings = PreprocessSettings()
     ionosphere: IonosphereSettings = IonosphereSettings()
     phase: PhaseSettings = PhaseSettings()
+    baselines: CheckSettings = CheckSettings()
+    baseline: BaselineSettings = BaselineSettings()
     sources: SourceSettings = SourceSettings()
     storage: StorageSettings = StorageSettings()
     cluster: ClusterSettings = ClusterSettings()

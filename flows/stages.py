@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from flows.settings import Settings
 from gnsscore.options import Options
 from storage.store.results import key_over
+from tasks.baselines import BASELINES
 from tasks.ionosphere import DCB, MAPS
 from tasks.phase import PHASE
 from tasks.stage import Stage
@@ -29,6 +30,7 @@ STAGES = {
         Configured(DCB, lambda settings: settings.ionosphere, frozenset({"maps"})),
         Configured(MAPS, lambda settings: settings.ionosphere),
         Configured(PHASE, lambda settings: settings.phase),
+        Configured(BASELINES, lambda settings: settings.baselines),
     )
 }
 

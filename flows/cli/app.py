@@ -9,6 +9,8 @@ from typing import Annotated
 
 import typer
 
+from flows.cli.baseline import baseline
+from flows.cli.combinations import combinations
 from flows.cli.compare import compare
 from flows.cli.demo import demo
 from flows.cli.export import export
@@ -41,6 +43,8 @@ for command in (
     export,
     inspect,
     simulate,
+    baseline,
+    combinations,
     serve,
     check,
     clean,

@@ -65,7 +65,7 @@ def decorrelate(covariance: Floats) -> Decorrelation:
     sweep treats all even or all odd pairs at once.
     """
     order, (lower, variances) = _factorise_sorted(covariance)
-    transform = np.eye(len(order))[order]
+    transform: Floats = np.eye(len(order))[order]
     parity = quiet_sweeps = 0
     while quiet_sweeps < 2:
         swapped = _sweep(lower, variances, transform, parity)

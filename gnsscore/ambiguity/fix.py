@@ -15,7 +15,7 @@ class Fix(NamedTuple):
     """Whole numbers, one row for each fixed combination."""
     integers: Floats
     failure_rate: float
-    """Of bootstrapping these combinations, if their covariance is right."""
+    """The chance that the fix is wrong, if the covariance is right."""
     ratio: float = float("nan")
     """Of the ratio test, where one was made; the lowest, if there were several."""
 

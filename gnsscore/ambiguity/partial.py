@@ -6,7 +6,7 @@ from gnsscore.ambiguity.bootstrap import bootstrap, failure_rates, reliable_coun
 from gnsscore.ambiguity.decorrelation import Factors, decorrelate
 from gnsscore.ambiguity.fix import Fix, no_fix
 from gnsscore.ambiguity.search import Candidates, search
-from gnsscore.ambiguity.validation import acceptance_limit
+from gnsscore.ambiguity.validation import stands_out
 from gnsscore.arrays import Floats
 
 # Over hundreds of ambiguities the search explodes and the ratio tends to 1, right or wrong.
@@ -26,10 +26,19 @@ def fix_by_search(
     Each block is conditioned on those before it and must pass the ratio test and the χ² test at
     ``significance`` (0 turns that off). A block that fails is shortened until it passes, and is
     the last. The covariance must be realistic, not merely formal.
+
+    The success rate speaks of all data that might have come. Where it is too low for a single
+    block but the data at hand leave the runner-up no such odds, all is fixed even so.
     """
     transform, factors = decorrelate(covariance)
     conditional = transform @ floats
     reliable = reliable_count(factors, max_failure_rate)
+    whole_ratio = np.nan
+    if reliable < len(floats) <= _BLOCK:
+        whole = search(conditional, factors, max_nodes=_BLOCK_NODES)
+        if whole.odds <= max_failure_rate and stands_out(whole, min_ratio, significance):
+            return Fix(transform, whole.integers[0], whole.odds, whole.ratio)
+        whole_ratio = whole.ratio
     integers, ratios, start = [], [], 0
     while start < reliable and start % _BLOCK == 0:
         block = factors.block(start, min(start + _BLOCK, reliable))
@@ -44,7 +53,7 @@ def fix_by_search(
         ratios.append(found.ratio)
         start = stop
     if start == 0:
-        return no_fix(len(floats))
+        return no_fix(len(floats), whole_ratio)
     rate = float(failure_rates(factors)[start - 1])
     return Fix(transform[:start], np.concatenate(integers), rate, min(ratios))
 
@@ -70,8 +79,7 @@ def _longest_accepted(
     floats: Floats, block: Factors, min_ratio: float, significance: float
 ) -> Candidates | None:
     for size in range(len(block.variances), 0, -1):
-        limit = acceptance_limit(size, significance)
         found = search(floats[:size], block.block(0, size), max_nodes=_BLOCK_NODES)
-        if found.ratio >= min_ratio and found.costs[0] <= limit:
+        if stands_out(found, min_ratio, significance):
             return found
     return None

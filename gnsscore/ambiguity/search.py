@@ -36,6 +36,13 @@ class Candidates(NamedTuple):
             return 1.0
         return float(self.costs[1] / max(self.costs[0], 1e-12))
 
+    @property
+    def odds(self) -> float:
+        """How likely the second vector is beside the best, if Q is right; 1 where not proven."""
+        if not self.complete or len(self.costs) < 2:
+            return 1.0
+        return math.exp((self.costs[0] - self.costs[1]) / 2)
+
 
 def integer_least_squares(
     floats: Floats, covariance: Floats, count: int = 2, max_nodes: int = MAX_NODES

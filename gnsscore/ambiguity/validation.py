@@ -4,6 +4,16 @@ import math
 
 from scipy import special
 
+from gnsscore.ambiguity.search import Candidates
+
+
+def stands_out(found: Candidates, min_ratio: float, significance: float) -> bool:
+    """The ratio test, and the χ² test of the best vector."""
+    return found.ratio >= min_ratio and bool(
+        len(found.costs)
+        and found.costs[0] <= acceptance_limit(found.integers.shape[1], significance)
+    )
+
 
 def acceptance_limit(
     count: int, significance: float, residual_sum: float = math.nan, redundancy: int = 0

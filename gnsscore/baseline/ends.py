@@ -28,6 +28,7 @@ class Pair:
     ) -> None:
         self._b, self._orbits, self._settings, self._maps = b, products.orbits, settings, maps
         self._antennas, self.warnings = _usable_antennas(a, b, products.antennas)
+        self.calibrated = not self.warnings
         self._a_m = np.array(a.attrs["position_ecef_m"])
         self._a = self._end(a, self._a_m)
         if maps is not None and (missing := np.isnan(self._a.ionosphere_m).mean()) > 0.1:

@@ -135,7 +135,8 @@ def _differencing(tracks: list[Track], elevation_deg: Floats, settings: Baseline
         groups = [(kind, track.group) for kind in ("phase", "code") for track in tracks]
         return against_pivots(groups, np.tile(elevation_deg, 2))
     position = {(track.sv, track.carrier): at for at, track in enumerate(tracks)}
-    rows, combined, merit = [], [], []
+    rows: list[Floats] = []
+    combined, merit = [], []
     for lane in settings.lanes:
         weights = _lane_weights(lane, settings)
         for sv in dict.fromkeys(track.sv for track in tracks):
@@ -146,7 +147,8 @@ def _differencing(tracks: list[Track], elevation_deg: Floats, settings: Baseline
                 rows.extend(block)
                 combined += [(k, *(tracks[at].group for at in used)) for k in range(len(block))]
                 merit += [elevation_deg[used[0]]] * len(block)
-    return against_pivots(combined, np.array(merit)) @ np.reshape(rows, (-1, 2 * len(tracks)))
+    single: Floats = np.reshape(rows, (-1, 2 * len(tracks)))
+    return against_pivots(combined, np.array(merit)) @ single
 
 
 def _lane_weights(lane: dict[Carrier, int], settings: BaselineSettings) -> Floats:

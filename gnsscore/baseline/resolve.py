@@ -1,6 +1,7 @@
 """From a float solution to a fixed one, or to none (Richert 2005, ch. 5)."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from gnsscore.ambiguity.fix import Fix, condition, no_fix
 from gnsscore.ambiguity.partial import fix_by_bootstrap, fix_by_search
 from gnsscore.ambiguity.sequential import fix_in_stages
-from gnsscore.ambiguity.validation import acceptance_limit
+from gnsscore.ambiguity.validation import acceptance_limit, stands_out
 from gnsscore.arrays import Floats, Ints
 from gnsscore.baseline.filter import FloatSolution
 from gnsscore.baseline.lanes import Ambiguity, Lanes, cascade, form_lanes, single_carriers
@@ -16,11 +17,14 @@ from gnsscore.baseline.length import Length, LengthSearch, linearised, project
 from gnsscore.baseline.settings import BaselineSettings
 
 # Errors that last a whole arc, of antennas and near reflectors, do not average out.
-_ARC_ERROR_CYCLES = 0.02
+# The second value is tried where the integers do not fit with the first.
+_ARC_ERRORS_CYCLES = (0.007, 0.02)
 _SIGNIFICANCE = 1e-4
 _FEWEST_FIXED = 4
 _MOST_IN_LENGTH_SEARCH = 40
 _SUSPECT_W = 4.0
+_MOST_SUSPECTS = 8
+_ENOUGH_SHARE = 0.8
 
 
 class Resolved(NamedTuple):
@@ -46,24 +50,39 @@ class _Problem(NamedTuple):
 
 
 def resolve(
-    solution: FloatSolution,
-    settings: BaselineSettings,
-    length: Length | None = None,
-    *,
-    spare_arcs: int = 0,
+    solution: FloatSolution, settings: BaselineSettings, length: Length | None = None
 ) -> Resolved:
-    """Fix and validate. Up to ``spare_arcs`` arcs that fit no integer may be left float."""
-    unused: list[int] = []
-    while True:
-        problem = _problem(solution, settings, unused)
-        fix = _find(problem, solution, settings, length)
-        settled = _validated(problem, solution, fix)
-        if settled is not None or len(unused) >= spare_arcs:
+    """Fix and validate the ambiguities of one epoch."""
+    for error_cycles in _ARC_ERRORS_CYCLES:
+        attempt = _attempt(_problem(solution, settings, error_cycles), solution, settings, length)
+        if attempt.fixed or settings.mode == "single-epoch" or settings.fix == "none":
             break
+    return attempt
+
+
+def resolve_session(
+    solution: FloatSolution, settings: BaselineSettings, length: Length | None = None
+) -> Resolved:
+    """Fix every arc of a static session, but for a few that may fit no integer."""
+    attempts = []
+    unused: list[int] = []
+    for _ in range(1 + min(_MOST_SUSPECTS, len(solution.arcs) // 10)):
+        for error_cycles in _ARC_ERRORS_CYCLES:
+            problem = _problem(solution, settings, error_cycles, unused)
+            attempts.append(_attempt(problem, solution, settings, length))
+            if np.isfinite(attempts[-1].integers).sum() >= _ENOUGH_SHARE * len(problem.state[3:]):
+                return attempts[-1]
         if (suspect := _suspect_arc(problem, settings)) is None:
             break
         unused.append(suspect)
+    return max(attempts, key=lambda attempt: np.isfinite(attempt.integers).sum())
 
+
+def _attempt(
+    problem: _Problem, solution: FloatSolution, settings: BaselineSettings, length: Length | None
+) -> Resolved:
+    fix = _find(problem, solution, settings, length)
+    settled = _validated(problem, solution, fix)
     state, covariance, lanes = problem.state, problem.covariance, problem.lanes
     integers = np.full(len(lanes.ambiguities), np.nan)
     if settled is not None:
@@ -83,14 +102,19 @@ def resolve(
     )
 
 
-def _problem(solution: FloatSolution, settings: BaselineSettings, unused: list[int]) -> _Problem:
+def _problem(
+    solution: FloatSolution,
+    settings: BaselineSettings,
+    error_cycles: float,
+    unused: Sequence[int] = (),
+) -> _Problem:
     lanes = form_lanes(solution.arcs, settings.lanes or single_carriers(solution.arcs), unused)
     from_arcs = lanes.differencing @ lanes.from_arcs
     transform = np.zeros((3 + len(from_arcs), len(solution.state)))
     transform[:3, :3], transform[3:, 3:] = np.eye(3), from_arcs
     covariance = solution.variance_factor * transform @ solution.covariance @ transform.T
     cautious = covariance.copy()
-    cautious[3:, 3:] += _ARC_ERROR_CYCLES**2 * lanes.differencing @ lanes.differencing.T
+    cautious[3:, 3:] += error_cycles**2 * lanes.differencing @ lanes.differencing.T
     return _Problem(lanes, transform @ solution.state, covariance, cautious)
 
 
@@ -121,12 +145,10 @@ def _fix_with_length(problem: _Problem, settings: BaselineSettings, length: Leng
     """No success rate is known for this search, so the odds of the runner-up stand in for it."""
     count = len(problem.state) - 3
     found = LengthSearch(problem.cautious, length).best(problem.state)
-    if len(found.costs) < 2 or not found.complete:
-        return no_fix(count)
-    odds = math.exp((found.costs[0] - found.costs[1]) / 2)
-    plausible = found.costs[0] <= acceptance_limit(count + 1, _SIGNIFICANCE)
-    if plausible and found.ratio >= settings.min_ratio and odds <= settings.max_failure_rate:
-        return Fix(np.eye(count), found.integers[0], odds, found.ratio)
+    if found.odds <= settings.max_failure_rate and stands_out(
+        found, settings.min_ratio, _SIGNIFICANCE
+    ):
+        return Fix(np.eye(count), found.integers[0], found.odds, found.ratio)
     return no_fix(count, found.ratio)
 
 

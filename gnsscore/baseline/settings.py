@@ -99,7 +99,7 @@ class BaselineSettings(SolverSettings):
         return self
 
 
-class BaselinesSettings(SolverSettings):
+class CheckSettings(SolverSettings):
     max_length_km: PositiveFloat = 500.0
     """Stations further apart are not joined."""
     moved_horizontal_m: PositiveFloat = 0.02

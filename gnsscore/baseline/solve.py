@@ -10,7 +10,7 @@ from gnsscore.baseline.differences import Differences
 from gnsscore.baseline.ends import Pair
 from gnsscore.baseline.filter import BaselineFilter
 from gnsscore.baseline.length import Length, project
-from gnsscore.baseline.resolve import Resolved, resolve
+from gnsscore.baseline.resolve import Resolved, resolve, resolve_session
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.errors import DataError
 from gnsscore.gpstime import seconds_since
@@ -22,7 +22,6 @@ _MOVES_WITHIN_M = 50.0
 # Antennas and their surroundings shift a vector by this much, whatever its formal σ.
 _VECTOR_ERROR_M = 0.005
 _CONTRADICTION_SIGMAS = 5.0
-_SPARE_ARCS = 10
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,8 @@ class Baseline:
     solutions: list[Resolved]
     """One for a static baseline, otherwise one for each epoch."""
     events: dict[str, int]
+    calibrated: bool = True
+    """False if the antennas differ and their offsets are not known."""
     contradiction: str | None = None
     """Why the given length was not used."""
     warnings: list[str] = field(default_factory=list)
@@ -59,7 +60,9 @@ def solve_baseline(
         differences = pair.differences(rough_m)
         rough = _static_filter(differences, settings)
     baseline = _solve(differences, rough, settings)
-    return replace(baseline, warnings=[*pair.warnings, *baseline.warnings])
+    return replace(
+        baseline, calibrated=pair.calibrated, warnings=[*pair.warnings, *baseline.warnings]
+    )
 
 
 def first_fix(
@@ -101,8 +104,7 @@ def _solve(
 ) -> Baseline:
     """A given length is first held against the static solution that does not know it."""
     whole = static.solution(every_arc=True)
-    spare_arcs = min(_SPARE_ARCS, len(whole.arcs) // 10)
-    free = resolve(whole, settings, spare_arcs=spare_arcs)
+    free = resolve_session(whole, settings)
     length = Length(settings.length_m, settings.length_sigma_m) if settings.length_m else None
     contradiction = None
     if length is not None and (free.fixed or settings.mode == "static"):
@@ -113,7 +115,7 @@ def _solve(
         baseline = _by_epoch(differences, settings, length)
         return replace(baseline, contradiction=contradiction or baseline.contradiction)
 
-    final = resolve(whole, settings, length, spare_arcs=spare_arcs) if settings.length_m else free
+    final = resolve_session(whole, settings, length) if settings.length_m else free
     first = first_fix(differences, settings, length) if final.fixed else final
     first = first if first is not None and agree(first, final) else final
     return Baseline(
@@ -125,7 +127,7 @@ def _solve(
         _elapsed_s(differences, first),
         [final],
         dict(static.events),
-        contradiction,
+        contradiction=contradiction,
     )
 
 

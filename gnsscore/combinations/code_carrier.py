@@ -38,8 +38,9 @@ class CodeCarrier(NamedTuple):
 
     def worst_bias_m(self, phase_bias_m: float, code_bias_m: float) -> Floats:
         """The error if the biases, or the multipath, of all signals add up."""
-        worst: Floats = np.abs(self.phase_weights).sum(axis=1) * phase_bias_m
-        return worst + np.abs(self.code_weights).sum(axis=1) * code_bias_m
+        worst_m: Floats = np.abs(self.phase_weights).sum(axis=1) * phase_bias_m
+        worst_m += np.abs(self.code_weights).sum(axis=1) * code_bias_m
+        return worst_m
 
     def take(self, rows: Ints) -> "CodeCarrier":
         return CodeCarrier._make(values[rows] for values in self)

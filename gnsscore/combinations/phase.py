@@ -19,6 +19,11 @@ class Errors(NamedTuple):
     ionosphere_m: float
     troposphere_m: float
 
+    @classmethod
+    def typical(cls, phase_sigma_m: float, baseline_km: float) -> "Errors":
+        """With 3 mm of ionosphere and 0.5 mm of troposphere per kilometre."""
+        return cls(2 * phase_sigma_m, 0.003 * baseline_km, 0.0005 * baseline_km)
+
 
 class PhaseCombinations(NamedTuple):
     """One combination in each row. Factors are of variance in m², against the first carrier."""
