@@ -1,0 +1,100 @@
+"""Running the papers' estimators on a simulated day, and scoring them against its truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gnsscore import signals
+from gnsscore.arrays import rms
+from gnsscore.compare.code_biases import align
+from gnsscore.compare.day_biases import DayBiases
+from gnsscore.constants import L1_M_PER_TECU, M_PER_NS
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.solve import solve_ionosphere
+from gnsscore.preprocess.settings import PreprocessSettings
+from gnsscore.preprocess.station import preprocess_station
+from gnsscore.simulate.simulation import Simulation
+
+
+class Score(NamedTuple):
+    """Errors in metres of delay on L1, as the papers give them."""
+
+    satellite_rms_m: float
+    receiver_rms_m: float
+    rms_m: float
+    worst_m: float
+    bias_ratio: float
+    """RMS of the errors over the reported σ."""
+    map_rms_m: float
+    map_ratio: float
+
+
+class SimulatedDay:
+    def __init__(self, scenario):
+        self.simulation = Simulation(scenario)
+        self.day = scenario.first_day
+        products = self.simulation.products(self.day)
+        settings = PreprocessSettings(interval_s=scenario.interval_s)
+        self.station_days = [
+            preprocess_station(self._observations(station), products, self.day, settings)
+            for station in self.simulation.stations
+        ]
+
+    def _observations(self, station):
+        """The papers take wind-up as corrected, and so does a scenario with their ionosphere."""
+        observations, truth = self.simulation.observe(station, self.day)
+        if self.simulation.scenario.ionosphere.kind == "smooth":
+            for phase in [name for name in observations if name[0] == "L" and len(name) == 3]:
+                observations[phase] = observations[phase] - truth["wind_up_cycles"]
+        return observations
+
+    def score(self, with_maps=False, **settings):
+        """Of the first system's pair of codes to which the arcs are levelled."""
+        if self.simulation.scenario.ionosphere.kind == "smooth":
+            settings = {"mapping": "thin-shell", **settings}
+        biases, maps = solve_ionosphere(
+            self.station_days, IonosphereSettings(**settings), with_maps=with_maps
+        )
+        system = self.simulation.scenario.systems[0]
+        first = self.station_days[0]
+        arc = [sv[0] for sv in first["sv"].values].index(system)
+        pair = tuple(first["code_signal"].values[arc, :2])
+        truth = DayBiases.of(self.simulation.biases(self.day), self.day)
+        aligned = align(DayBiases.of(biases, self.day), truth, system, pair)
+        error_ns = aligned.satellites | aligned.receivers
+        labels = zip(
+            *(biases[n].values for n in ("station", "sv", "obs1", "obs2", "sigma_ns")), strict=True
+        )
+        sigma_ns = {
+            st or sv: s for st, sv, *codes, s in labels if (sv[0], *codes) == (system, *pair)
+        }
+        factors = [signals.ionosphere_factor(signals.frequency_hz(system, c[1])) for c in pair]
+        error_m = np.array(list(error_ns.values())) * M_PER_NS / (factors[1] - factors[0])
+        return Score(
+            rms(error_m[: len(aligned.satellites)]),
+            rms(error_m[len(aligned.satellites) :]),
+            rms(error_m),
+            float(np.abs(error_m).max()),
+            rms(np.array([error / sigma_ns[name] for name, error in error_ns.items()])),
+            *self._map_errors(maps),
+        )
+
+    def _map_errors(self, maps):
+        if maps is None:
+            return np.nan, np.nan
+        nodes = np.meshgrid(*(maps[axis].values for axis in ("time", "lat", "lon")), indexing="ij")
+        error_tecu = maps["vtec_tecu"].values - self.simulation.vtec_tecu(*nodes)
+        return rms(error_tecu) * L1_M_PER_TECU, rms(error_tecu / maps["rms_tecu"].values)
+
+
+def print_scores(title, labelled_scores):
+    """Print each score as it comes, and return them all."""
+    print(f"\n{title}: bias errors in cm of delay on L1")
+    print(f"{'':44}{'satellites':>11}{'receivers':>11}{'RMS':>7}{'worst':>7}{'error/σ':>9}")
+    scores = []
+    for label, score in labelled_scores:
+        satellites, receivers, both, worst = (100 * value for value in score[:4])
+        figures = f"{satellites:11.2f}{receivers:11.2f}{both:7.2f}{worst:7.2f}"
+        print(f"{label:44}{figures}{score.bias_ratio:9.2f}", flush=True)
+        scores.append(score)
+    return scores
