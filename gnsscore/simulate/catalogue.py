@@ -13,6 +13,7 @@ from gnsscore.simulate.scenario import (
 )
 
 _HOUR_S = 3600.0
+_GALILEO_E5_M = {"5": 0.0783, "7": 0.0783, "8": 0.0195}
 _SMOOTH = Ionosphere(kind="smooth")
 # The EGNOS monitoring stations that Wen 2010 uses, to the nearest degree, from south to north.
 _EGNOS_SITES_DEG = (
@@ -88,7 +89,7 @@ SCENARIOS = {
         frequencies=3,
         duration_s=100,
         interval_s=0.1,
-        noise=white_noise(0.1, 0.001),
+        noise=white_noise(0.1114, 0.001).model_copy(update={"code_by_band_m": _GALILEO_E5_M}),
     ),
     # Jurkowski 2010, chapter 6.
     "jurkowski": _IDEAL.changed(

@@ -40,7 +40,8 @@ class Errors:
     def draw_m(self, signal: str, rows: slice) -> Floats:
         noise, size = self._scenario.noise, self._growth[rows].size
         is_code = signal[0] == "C"
-        error_m = (noise.code_m if is_code else noise.phase_m) * self._rng.standard_normal(size)
+        white_m = noise.code_by_band_m.get(signal[1], noise.code_m) if is_code else noise.phase_m
+        error_m = white_m * self._rng.standard_normal(size)
         if multipath_m := noise.code_multipath_m if is_code else noise.phase_multipath_m:
             memory = np.exp(-self._scenario.interval_s / noise.multipath_time_s)
             error_m += multipath_m * (

@@ -33,6 +33,8 @@ class Noise(Options):
     """Standard deviations at the zenith."""
 
     code_m: float = Field(default=0.12, ge=0)
+    code_by_band_m: dict[str, float] = Field(default_factory=dict)
+    """In place of ``code_m``, by the digit of the band."""
     phase_m: float = Field(default=0.001, ge=0)
     code_multipath_m: float = Field(default=0.12, ge=0)
     phase_multipath_m: float = Field(default=0.0015, ge=0)

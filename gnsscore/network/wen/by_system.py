@@ -1,0 +1,17 @@
+"""Lanes that are solved one system at a time."""
+
+import numpy as np
+
+from gnsscore.arrays import Ints
+from gnsscore.network.arcs import numbered
+from gnsscore.network.lanes import Biases, Lane
+
+
+def merged(parts: list[tuple[Ints, Lane]], receiver: Ints, satellite: Ints) -> Lane:
+    """One lane from those of some of the arcs; NaN for the arcs that are in no part."""
+    integer, floats, *biases = columns = np.full((7, receiver.size), np.nan)
+    connected = np.full((2, receiver.size), -1)
+    for index, (arcs, lane) in enumerate(parts):
+        columns[:, arcs] = lane.integer, lane.float_value, *lane.biases[:-1]
+        connected[0, arcs], connected[1, arcs] = index, lane.biases.part
+    return Lane(receiver, satellite, integer, floats, Biases._make([*biases, numbered(*connected)]))

@@ -1,0 +1,50 @@
+"""Wen's two estimators, in the place of the default one."""
+
+import numpy as np
+
+from gnsscore.network.arcs import Network, numbered
+from gnsscore.network.estimation import Estimate
+from gnsscore.network.lanes import Lane
+from gnsscore.network.settings import PhaseSettings
+from gnsscore.network.spanning_tree import on_loop
+from gnsscore.network.wen.free_range import free_range
+from gnsscore.network.wen.single_difference import single_difference
+
+_CAUSES = {
+    "free-range": "with free ranges only the codes set their level, and these are too few or have "
+    "too much multipath (the method network takes the ranges from the orbits)",
+    "single-difference": "too few single differences lie near integers with the orbits and clocks "
+    "of the product (the method network estimates the clocks)",
+}
+
+
+def solve_wen(network: Network, settings: PhaseSettings) -> tuple[Estimate, list[str]]:
+    """The estimate, and what it leaves out."""
+    estimator = free_range if settings.method == "free-range" else single_difference
+    extra_wide, wide, narrow = estimator(network, settings.max_failure_rate)
+    narrow = _where_confirmed(narrow, network)
+
+    left_out = [f"satellite clocks: the method {settings.method} estimates none"]
+    served = np.isfinite(narrow.biases.satellite)
+    if lacking := sorted(set(network.arcs.sv[~served])):
+        subject = f"narrow lanes of {' '.join(lacking)}" if served.any() else "narrow lanes"
+        left_out.append(f"{subject}: {_CAUSES[settings.method]}")
+    return Estimate(network, extra_wide, wide, narrow_lane=narrow), left_out
+
+
+def _where_confirmed(lane: Lane, network: Network) -> Lane:
+    """Only the satellites most of whose samples lie on loops of fixed arcs.
+
+    A bias can always absorb one arc, so anything less would pass off noise as a bias.
+    """
+    confirmed = on_loop(lane.receiver, lane.satellite, np.isfinite(lane.integer))
+    satellite, samples = numbered(network.arcs.sv), np.bincount(network.samples.arc)
+    served = (np.bincount(satellite, samples * (confirmed - 0.5)) > 0)[satellite]
+    in_use = np.isin(lane.receiver, lane.receiver[served & confirmed])
+    biases = lane.biases._replace(
+        receiver=np.where(in_use, lane.biases.receiver, np.nan),
+        receiver_sigma=np.where(in_use, lane.biases.receiver_sigma, np.nan),
+        satellite=np.where(served, lane.biases.satellite, np.nan),
+        satellite_sigma=np.where(served, lane.biases.satellite_sigma, np.nan),
+    )
+    return lane._replace(integer=np.where(served & in_use, lane.integer, np.nan), biases=biases)
