@@ -12,13 +12,14 @@ from gnsscore.errors import UsageError
 from gnsscore.gpstime import GPS_ORIGIN, days_between, parse_day
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.network.settings import PhaseSettings
+from gnsscore.network.wen.settings import EphemerisSettings
 from gnsscore.options import Options
 from gnsscore.preprocess.settings import PreprocessSettings
 from storage.settings import StorageSettings
 from storage.sources.settings import Address, SourceSettings
 from storage.station_list import station_names
 
-StageName = Literal["dcb", "maps", "phase", "baselines"]
+StageName = Literal["dcb", "maps", "phase", "baselines", "ephemeris"]
 
 
 def _listed(value: Any) -> Any:
@@ -104,6 +105,7 @@ class Settings(Options):
     ionosphere: IonosphereSettings = IonosphereSettings()
     phase: PhaseSettings = PhaseSettings()
     baselines: CheckSettings = CheckSettings()
+    ephemeris: EphemerisSettings = EphemerisSettings()
     baseline: BaselineSettings = BaselineSettings()
     sources: SourceSettings = SourceSettings()
     storage: StorageSettings = StorageSettings()

@@ -7,6 +7,7 @@ from flows.settings import Settings
 from gnsscore.options import Options
 from storage.store.results import key_over
 from tasks.baselines import BASELINES
+from tasks.ephemeris import EPHEMERIS
 from tasks.ionosphere import DCB, MAPS
 from tasks.phase import PHASE
 from tasks.stage import Stage
@@ -31,6 +32,7 @@ STAGES = {
         Configured(MAPS, lambda settings: settings.ionosphere),
         Configured(PHASE, lambda settings: settings.phase),
         Configured(BASELINES, lambda settings: settings.baselines),
+        Configured(EPHEMERIS, lambda settings: settings.ephemeris),
     )
 }
 
