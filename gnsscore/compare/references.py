@@ -1,15 +1,16 @@
 """Published products, and which of them speaks for a day."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Times
+from gnsscore.arrays import Floats, Ints, Times
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import FormatError, located
 from gnsscore.formats.bias_sinex import read_bias_sinex
@@ -20,13 +21,13 @@ from gnsscore.formats.identify import FileKind
 from gnsscore.formats.ionex import read_ionex
 from gnsscore.formats.navigation import read_navigation
 from gnsscore.formats.unpack import open_text
-from gnsscore.gpstime import day_of, day_start, seconds_since
+from gnsscore.gpstime import day_of, day_start, days_between, seconds_since
 from gnsscore.orbits.group_delays import group_delay_biases
 
 Row = dict[str, Any]
 """Plain values under column names; None where there is no value."""
 
-_DAY = np.timedelta64(1, "D")
+_DAY, _HALF_DAY, _MINUTE = np.timedelta64(1, "D"), np.timedelta64(12, "h"), np.timedelta64(1, "m")
 _FURTHEST_DAYS = 100
 _MONTH_DAYS = 28
 _PACKING = re.compile(r"(\.(gz|z|bz2|zip))+$", re.IGNORECASE)
@@ -41,6 +42,30 @@ _READERS: dict[FileKind, Callable[..., xr.Dataset]] = {
 }
 
 
+class Validity(NamedTuple):
+    """A file's distinct spans, each with the number of its rows."""
+
+    first: date
+    last: date
+    start: Times
+    end: Times
+    rows: Ints
+
+    @classmethod
+    def of(cls, start: Times, end: Times) -> "Validity | None":
+        if start.size == 0:
+            return None
+        spans, rows = np.unique(np.stack([start, end]), axis=1, return_counts=True)
+        first, last = day_of(start.min() + _MINUTE), day_of(end.max() - _MINUTE)
+        return cls(first, max(first, last), spans[0], spans[1], rows)
+
+    def nearest(self, day: date) -> date:
+        return min(max(day, self.first), self.last)
+
+    def rows_on(self, day: date) -> float:
+        return float(self.rows @ day_shares(self.start, self.end, day))
+
+
 @dataclass(frozen=True, eq=False)
 class Reference:
     name: str
@@ -48,20 +73,28 @@ class Reference:
     data: xr.Dataset
     """A bias table, maps or wide lanes, or several of them."""
 
-    @property
+    @cached_property
     def series(self) -> str:
         """The name with ``*`` for its date, which the files of one product share."""
         name = _PACKING.sub("", self.name.rpartition("/")[2])
         return _DATE_IN_NAME.sub(lambda match: f"{match[1] or ''}*", name)
 
-    def spans(self) -> tuple[Times, Times]:
-        """Start and end of each bias, or of the maps if there are no biases."""
-        if self.data.sizes.get("bias") or self.kind == FileKind.NAVIGATION:
-            return self.data["start"].values, self.data["end"].values
-        times = self.data["lane_time" if "lane_time" in self.data else "time"].values
-        start = times.astype("datetime64[D]").astype("datetime64[ns]")
-        last = start[:-1] if "lat" in self.data and start.size > 1 else start
-        return last, last + _DAY
+    @cached_property
+    def validity(self) -> Validity | None:
+        """Of its biases; None if it has none."""
+        if "lane_time" in self.data:
+            start = self.data["lane_time"].values.astype("datetime64[D]")
+            return Validity.of(start, start + _DAY)
+        return Validity.of(self.data["start"].values, self.data["end"].values)
+
+    @cached_property
+    def map_days(self) -> frozenset[date]:
+        """The days whose noon its maps span."""
+        times = self.data["time"].values if self.kind == FileKind.IONEX else ()
+        if len(times) == 0:
+            return frozenset()
+        first, last = day_of(times[0] + _HALF_DAY - _MINUTE), day_of(times[-1] - _HALF_DAY)
+        return frozenset(days_between(first, last))
 
 
 class Match(NamedTuple):
@@ -70,8 +103,16 @@ class Match(NamedTuple):
     reference: Reference
     day: date
     """The day to read from the reference: ours if it covers that, else its nearest."""
-    note: str
-    """Empty if it covers our day."""
+    gap_days: int
+    """From our day to that one."""
+
+    @property
+    def note(self) -> str:
+        """Empty if the reference covers our day."""
+        days = f"{abs(self.gap_days)} day{'s' * (abs(self.gap_days) > 1)}"
+        side = "earlier" if self.gap_days < 0 else "later"
+        note = f"does not cover the day: its values are of {self.day}, {days} {side}"
+        return note if self.gap_days else ""
 
 
 @dataclass(frozen=True)
@@ -80,16 +121,8 @@ class References:
     warnings: list[str] = field(default_factory=list)
 
     def maps(self, day: date) -> list[Reference]:
-        """The IONEX files whose maps span the day's noon."""
-        noon = day_start(day) + np.timedelta64(12, "h")
-        spanning = (
-            file
-            for file in self.files
-            if "vtec_tecu" in file.data
-            and (file.data["time"].values <= noon).any()
-            and (file.data["time"].values >= noon).any()
-        )
-        return list({file.series: file for file in spanning}.values())
+        """One IONEX file of each product that has maps of the day."""
+        return list({file.series: file for file in self.files if day in file.map_days}.values())
 
     def matches(
         self, days: Collection[date], holds: Callable[[Reference], bool], nearest: bool = True
@@ -99,72 +132,32 @@ class References:
         With ``nearest``, a product that covers none of the days is taken from its nearest day.
         So is a monthly one for a day that no product covers.
         """
-        products: dict[str, list[_Dated]] = {}
+        products: dict[str, dict[Reference, Validity]] = {}
         for file in filter(holds, self.files):
-            products.setdefault(file.series, []).append(_Dated.of(file))
-        found = {
-            day: {series: _best(files, day) for series, files in products.items()} for day in days
+            if file.validity:
+                products.setdefault(file.series, {})[file] = file.validity
+        best = {day: [_best(files, day) for files in products.values()] for day in days}
+        covering = {m.reference.series for found in best.values() for m in found if not m.gap_days}
+
+        def stands_in(match: Match, others: list[Match]) -> bool:
+            validity = products[match.reference.series][match.reference]
+            monthly = (validity.last - validity.first).days + 1 >= _MONTH_DAYS
+            needed = monthly and all(other.gap_days for other in others)
+            near = nearest and abs(match.gap_days) <= _FURTHEST_DAYS
+            return near and (needed or match.reference.series not in covering)
+
+        return {
+            day: [match for match in found if not match.gap_days or stands_in(match, found)]
+            for day, found in best.items()
         }
-        covering = {s for best in found.values() for s, at in best.items() if not at.gap_days}
-        matches = {}
-        for day, best in found.items():
-            bare = all(at.gap_days for at in best.values())
-            matches[day] = [
-                at.match(day)
-                for series, at in best.items()
-                if not at.gap_days
-                or (
-                    nearest
-                    and abs(at.gap_days) <= _FURTHEST_DAYS
-                    and (series not in covering or (bare and at.monthly))
-                )
-            ]
-        return matches
 
 
-class _Dated(NamedTuple):
-    """A file's distinct spans, each with the number of its rows."""
-
-    reference: Reference
-    start: Times
-    end: Times
-    rows: Floats
-
-    @classmethod
-    def of(cls, reference: Reference) -> "_Dated":
-        spans, rows = np.unique(np.stack(reference.spans()), axis=1, return_counts=True)
-        return cls(reference, spans[0], spans[1], rows.astype(float))
-
-    def weight(self, day: date) -> float:
-        """How many rows hold on the day."""
-        return float(self.rows @ day_shares(self.start, self.end, day))
-
-
-class _Candidate(NamedTuple):
-    reference: Reference
-    gap_days: int
-    """From our day to the nearest that the file covers."""
-    weight: float
-    monthly: bool
-
-    def match(self, day: date) -> Match:
-        used = day_of(day_start(day) + self.gap_days * _DAY)
-        days = f"{abs(self.gap_days)} day{'s' * (abs(self.gap_days) > 1)}"
-        side = "earlier" if self.gap_days < 0 else "later"
-        note = f"does not cover the day: its values are of {used}, {days} {side}"
-        return Match(self.reference, used, note if self.gap_days else "")
-
-
-def _best(files: list[_Dated], day: date) -> _Candidate:
-    def candidates() -> Iterator[_Candidate]:
-        for file in files:
-            first = day_of(file.start.min() + np.timedelta64(1, "m"))
-            last = day_of(file.end.max() - np.timedelta64(1, "m"))
-            used = min(max(day, first), max(first, last))
-            monthly = (last - first).days + 1 >= _MONTH_DAYS
-            yield _Candidate(file.reference, (used - day).days, file.weight(used), monthly)
-
-    return min(candidates(), key=lambda at: (abs(at.gap_days), -at.weight))
+def _best(files: Mapping[Reference, Validity], day: date) -> Match:
+    """The nearest file, and among equals the one with most rows for the day."""
+    gaps = {file: (validity.nearest(day) - day).days for file, validity in files.items()}
+    least = min(map(abs, gaps.values()))
+    nearest = (Match(f, files[f].nearest(day), gap) for f, gap in gaps.items() if abs(gap) == least)
+    return max(nearest, key=lambda match: files[match.reference].rows_on(match.day))
 
 
 def day_shares(start: Times, end: Times, day: date) -> Floats:
@@ -187,7 +180,7 @@ def load_references(files: Iterable[tuple[str, bytes]]) -> References:
             references.warnings.append(f"{error}; not used")
             continue
         references.warnings.extend(reference.data.attrs["warnings"])
-        if reference.spans()[0].size:
+        if reference.validity or reference.map_days:
             references.files.append(reference)
         else:
             references.warnings.append(located(name, "holds no bias or map to compare with"))

@@ -28,9 +28,17 @@ from gnsscore.compare.rows import (
 )
 from gnsscore.constants import M_PER_NS
 from gnsscore.observables import melbourne_wubbena_cycles
-from gnsscore.signals import SYSTEMS, bands, by_preference, frequency_hz, needs_channel
+from gnsscore.signals import (
+    CLOCK_SIGNALS,
+    SYSTEMS,
+    bands,
+    by_preference,
+    frequency_hz,
+    needs_channel,
+)
 
 _FEWEST_SATELLITES = 3
+_CIVIL_GPS = ("C1C", "C2W")
 
 
 class _Day(NamedTuple):
@@ -63,7 +71,10 @@ def _first(edges: Iterable[Pair], system: str, prefix: str) -> str:
 
 
 def lanes_of(biases: DayBiases) -> Iterator[tuple[str, Pair]]:
-    """Each system's wide lanes: its first band with every other that has a phase OSB."""
+    """Each system's wide lanes: its first band with every other that has a phase OSB.
+
+    GPS has one for each of C1W and C1C, since most networks mix receivers of both.
+    """
     for system in SYSTEMS:
         edges: Edges = {}
         for sv, own in biases.satellites.items():
@@ -75,6 +86,9 @@ def lanes_of(biases: DayBiases) -> Iterator[tuple[str, Pair]]:
         ]
         for band in held[1:]:
             yield system, (_first(edges, system, "C" + held[0]), _first(edges, system, "C" + band))
+        both_codes = {("C1W", ""), ("C1C", ""), ("C2W", "")} <= edges.keys()
+        if system == "G" and held[:2] == ["1", "2"] and both_codes:
+            yield system, _CIVIL_GPS
 
 
 def wrapped(cycles: float) -> float:
@@ -103,8 +117,9 @@ def compare_wide_lanes(
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(code_matches[day])
         for match in matches:
-            for system, codes, published in _published(match, ours):
-                own, note = _ours(ours, bridges, system, codes)
+            for system, codes in lanes_of(ours):
+                own = wide_lane_cycles(ours, system, codes)
+                published, note = _published(match, bridges, system, codes)
                 raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
                 if len(raw) >= _FEWEST_SATELLITES:
                     offset = common_offset(list(raw.values()))
@@ -125,34 +140,37 @@ def _has_wide_lanes(file: Reference) -> bool:
     return "lane_sv" in file.data
 
 
-def _published(match: Match, ours: DayBiases) -> Iterator[tuple[str, Pair, dict[str, float]]]:
-    """For each of our wide lanes that the file has: the codes it refers to, and its values."""
-    data = match.reference.data
-    theirs = DayBiases.of(data, match.day) if "obs1" in data else None
-    for system, codes in lanes_of(ours):
-        if theirs is not None:
-            yield system, codes, wide_lane_cycles(theirs, system, codes)
-            continue
-        rows = zip(
-            *(data[name].values for name in ("lane_sv", "lane_bands", "wide_lane_cycles")),
-            strict=True,
-        )
-        lane = codes[0][1] + codes[1][1]
-        values = {sv: float(value) for sv, its, value in rows if (sv[0], its) == (system, lane)}
-        # These products correct C1 to P1. They do not tell the other systems' tracking modes apart.
-        yield system, ("C1W", "C2W") if (system, lane) == ("G", "12") else codes, values
-
-
-def _ours(
-    ours: DayBiases, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: Pair
+def _published(
+    match: Match, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: Pair
 ) -> tuple[dict[str, float], str]:
-    """A network without P1 is brought to it by a published P1−C1, as the products were."""
-    if cycles := wide_lane_cycles(ours, system, codes):
-        return cycles, ""
-    for match, bridge in bridges:
-        if cycles := wide_lane_cycles(ours.completed_by(bridge), system, codes):
-            return cycles, f"ours brought to {'-'.join(codes)} {bridge_note(match)}"
+    """The file's wide lanes for our codes, and a note on how they were brought to them."""
+    data = match.reference.data
+    if "obs1" in data:
+        return wide_lane_cycles(DayBiases.of(data, match.day), system, codes), ""
+    lane = codes[0][1] + codes[1][1]
+    columns = (data[name].values.tolist() for name in ("lane_sv", "lane_bands", "wide_lane_cycles"))
+    values = {
+        sv: cycles
+        for sv, its_lane, cycles in zip(*columns, strict=True)
+        if (sv[0], its_lane) == (system, lane)
+    }
+    # SGG and CNES refer GPS to the P codes. They do not tell other tracking modes apart.
+    if (system, lane) != ("G", "12") or codes == CLOCK_SIGNALS["G"]:
+        return values, ""
+    for bridge_match, bridge in bridges if codes == _CIVIL_GPS else ():
+        p1_c1_ns = bridge.along("G", (("C1W", "C1C"),))
+        if moved := {
+            sv: values[sv] + _of_c1_cycles(p1_c1_ns[sv]) for sv in p1_c1_ns if sv in values
+        }:
+            return moved, f"theirs brought from C1W to C1C {bridge_note(bridge_match)}"
     return {}, ""
+
+
+def _of_c1_cycles(p1_c1_ns: float) -> float:
+    """What the wide lane gains when C1C takes the place of C1W."""
+    carriers_hz = np.array([frequency_hz("G", band) for band in "12"])
+    code_m = np.array([-p1_c1_ns * M_PER_NS, 0.0])
+    return float(melbourne_wubbena_cycles(code_m, np.zeros(2), carriers_hz))
 
 
 def _add_series(comparison: Comparison, quantity: Row, days: list[_Day]) -> None:

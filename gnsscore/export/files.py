@@ -23,7 +23,7 @@ NEEDS = {
     "bias-sinex": ("dcb", "phase"),
     "code-dcb": ("dcb",),
     "ionex": ("maps", "dcb"),
-    "clock": ("clocks",),
+    "clock": ("clocks", "stations"),
 }
 """The products that each kind of export reads. The first must be there."""
 
@@ -144,7 +144,11 @@ def _clock(job: _Day) -> Iterator[File]:
         "For use with the code and phase biases of the same solution (OSB.BIA) and the orbits it"
         " was made with. A satellite has a clock only while a station saw it."
     ]
-    content = write_clock(clocks, agency=job.agency, comments=comments)
+    stations_m = {}
+    if (stations := job.products.get("stations")) is not None:
+        solved = stations["position_m"].dropna("station")
+        stations_m = dict(zip(solved["station"].values, solved.values, strict=True))
+    content = write_clock(clocks, stations_m=stations_m, agency=job.agency, comments=comments)
     yield job.name("CLK.CLK", _sampling_s(clocks)), content
 
 

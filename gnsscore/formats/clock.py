@@ -2,12 +2,13 @@
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 import numpy as np
 import xarray as xr
 
+from gnsscore.arrays import Floats
 from gnsscore.errors import DataError
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.product_text import (
@@ -114,15 +115,24 @@ def _read_records(text: ProductText) -> dict[str, _Records]:
 
 def _exponential(word: str) -> float:
     """A number that ends in its exponent. One that does not was cut, and is far off."""
-    if word[-3:-2] in ("+", "-") or word[-4:-3] in ("+", "-"):
+    if word[-4:-2].upper() in ("E+", "E-", "D+", "D-"):
         return number(word)
     if word.lower().lstrip("-") == "nan":
         return math.nan
     raise ValueError(f"{word!r} is not a number with an exponent")
 
 
-def write_clock(clocks: xr.Dataset, *, agency: str = AGENCY, comments: Iterable[str] = ()) -> bytes:
-    """RINEX clock 3.00 from ``clock_s`` and, if it is there, ``clock_sigma_s``, by time and sv."""
+def write_clock(
+    clocks: xr.Dataset,
+    *,
+    stations_m: Mapping[str, Floats] | None = None,
+    agency: str = AGENCY,
+    comments: Iterable[str] = (),
+) -> bytes:
+    """RINEX clock 3.00 from ``clock_s`` and, if it is there, ``clock_sigma_s``, by time and sv.
+
+    ``stations_m`` are the Earth-fixed positions of the stations behind the clocks.
+    """
     clocks = clocks.transpose("time", "sv", ...)
     clock_s = clocks["clock_s"].values
     sigma_s = clocks["clock_sigma_s"].values if "clock_sigma_s" in clocks else clock_s * np.nan
@@ -130,7 +140,7 @@ def write_clock(clocks: xr.Dataset, *, agency: str = AGENCY, comments: Iterable[
     if not known.any():
         raise DataError("there is no clock with a value to write")
     satellites = clocks["sv"].values
-    lines = _header(satellites[known.any(axis=0)].tolist(), agency, comments)
+    lines = _header(satellites[known.any(axis=0)].tolist(), stations_m or {}, agency, comments)
     for row, time in enumerate(clocks["time"].values):
         at = as_datetime(time)
         epoch = f"{at:%Y %m %d %H %M}{at.second + at.microsecond / 1e6:10.6f}"
@@ -141,7 +151,9 @@ def write_clock(clocks: xr.Dataset, *, agency: str = AGENCY, comments: Iterable[
     return encode(lines)
 
 
-def _header(satellites: list[str], agency: str, comments: Iterable[str]) -> list[str]:
+def _header(
+    satellites: list[str], stations_m: Mapping[str, Floats], agency: str, comments: Iterable[str]
+) -> list[str]:
     systems = {sv[0] for sv in satellites}
     system = systems.pop() if len(systems) == 1 else "M"
     return [
@@ -151,6 +163,14 @@ def _header(satellites: list[str], agency: str, comments: Iterable[str]) -> list
         labelled("   GPS", "TIME SYSTEM ID"),
         labelled(f"{1:6d}    AS", "# / TYPES OF DATA"),
         labelled(f"{agency:<3.3}  {SOFTWARE}", "ANALYSIS CENTER"),
+        labelled(f"{len(stations_m):6d}    The frame of the orbits", "# OF SOLN STA / TRF"),
+        *(
+            labelled(
+                f"{name[:4]:25}{x * 1e3:11.0f} {y * 1e3:11.0f} {z * 1e3:11.0f}",
+                "SOLN STA NAME / NUM",
+            )
+            for name, (x, y, z) in stations_m.items()
+        ),
         labelled(f"{len(satellites):6d}", "# OF SOLN SATS"),
         *(
             labelled(" ".join(satellites[start : start + _SATELLITES_PER_LINE]), "PRN LIST")
