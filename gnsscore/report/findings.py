@@ -1,0 +1,186 @@
+"""What needs an operator's attention in a range of days."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from gnsscore.arrays import Bools, Floats
+from gnsscore.report.history import (
+    Differences,
+    Finding,
+    History,
+    Kind,
+    counted,
+    median,
+    peers,
+    runs,
+)
+from gnsscore.report.steps import find_steps
+from gnsscore.signals import SYSTEM_NAMES
+
+OUTLIER_SIGMAS = 5.0
+SMALLEST_OUTLIER_NS = {"satellite": 0.75, "receiver": 2.0}
+WEAK_SIGMA_NS = 0.5
+WEAK_FACTOR = 2.0
+BAD_FACTOR = 3.0
+LEAST_USUAL_COVERAGE = 2 / 3
+LEAST_WEIGHT = 0.1
+
+
+class _Symptom(NamedTuple):
+    quality: str
+    floor: float
+    """A value below this is harmless, however unusual."""
+    wording: str
+
+
+_SYMPTOMS = (
+    _Symptom("slips", 100, "{:.0f} cycle slips (usually {:.0f})"),
+    _Symptom("multipath_m", 0.5, "multipath {:.2f} m (usually {:.2f})"),
+    _Symptom("levelling_sigma_m", 0.1, "levelling σ {:.2f} m (usually {:.2f})"),
+    _Symptom("residual_sigma_m", 0.3, "residuals {:.2f} m (usually {:.2f})"),
+)
+_USUAL_DAYS = 10
+
+
+def find(history: History, since: date = date.min) -> list[Finding]:
+    """The gravest kind first, and within a kind the latest day.
+
+    The days before ``since`` only tell what is usual.
+    """
+    findings = [
+        *_failed_days(history),
+        *find_steps(history),
+        *(finding for product in history.published for finding in _outliers(product)),
+        *_bad_stations(history, since),
+        *_named_by_checks(history, since),
+        *_weak_days(history, since),
+    ]
+    findings = [finding for finding in findings if finding.day >= since]
+    kinds = get_args(Kind)
+    return sorted(findings, key=lambda f: (kinds.index(f.kind), -f.day.toordinal(), f.subject))
+
+
+def _lasting(run: list[date]) -> str:
+    return f" ({len(run)} days, to {run[-1]})" if len(run) > 1 else ""
+
+
+def _failed_days(history: History) -> Iterator[Finding]:
+    for day in history.days:
+        for stage, cause in day.failures.items():
+            what = {"day": "the day", "latest": "the latest attempt"}.get(
+                stage, f"the {stage} stage"
+            )
+            yield Finding(day.day, "failed", "", f"{what} failed: {cause}")
+    for run in runs(day.day for day in history.days if day.state == "not run"):
+        yield Finding(run[0], "failed", "", f"not run{_lasting(run)}")
+
+
+def _outliers(product: Differences) -> Iterator[Finding]:
+    """One finding for each owner that lies far outside the scatter of its peers."""
+    found: dict[str, tuple[int, date, str]] = {}
+    for group in [] if product.stands_in else peers(product.series):
+        deviation_ns = np.abs(group.value_ns - median(group.value_ns, axis=1)[:, None])
+        limit_ns = np.fmax(
+            SMALLEST_OUTLIER_NS["receiver" if group.of_receivers else "satellite"],
+            OUTLIER_SIGMAS * 1.4826 * median(deviation_ns, axis=1),
+        )
+        outlying = np.minimum(deviation_ns, np.abs(group.value_ns)) > limit_ns[:, None]
+        for column in np.flatnonzero(outlying.any(axis=0)):
+            rows, owner = np.flatnonzero(outlying[:, column]), group.owners[column]
+            compared = int(np.isfinite(group.value_ns[:, column]).sum())
+            text = (
+                f"{SYSTEM_NAMES[group.system]} {group.signals} is "
+                f"{np.median(group.value_ns[rows, column]):+.2f} ns from {product.product}"
+            ) + f" on {rows.size} of {compared} days" * (compared > 1)
+            if rows.size > found.get(owner, (0,))[0]:
+                found[owner] = rows.size, group.days[rows[-1]], text
+    for owner, (_, day, text) in found.items():
+        yield Finding(day, "outlier", owner, text)
+
+
+def _usual(values: Floats) -> Floats:
+    """For each day, the median of the days before it."""
+    before = [values[max(0, n - _USUAL_DAYS) : n] for n in range(1, len(values))]
+    return np.array([np.full(values.shape[1:], np.nan), *map(median, before)])
+
+
+def _bad_stations(history: History, since: date) -> Iterator[Finding]:
+    """Each station against its own past. Days in a row make one finding."""
+    if not history.stations:
+        return
+    complaints: dict[tuple[int, int], list[str]] = {}
+
+    def complain(where: Bools, wording: str, *figures: Floats) -> None:
+        for row, column in np.argwhere(where).tolist():
+            text = wording.format(*(values[row, column] for values in figures))
+            complaints.setdefault((column, row), []).append(text)
+
+    for symptom in _SYMPTOMS:
+        usual = _usual(values := history.quality(symptom.quality))
+        bad = values > np.maximum(BAD_FACTOR * usual, symptom.floor)
+        complain(bad, symptom.wording, values, usual)
+    usual = _usual(coverage := history.quality("coverage"))
+    short = coverage < LEAST_USUAL_COVERAGE * usual
+    complain(short, "data for {:.0%} of the day (usually {:.0%})", coverage, usual)
+    weight = history.quality("weight")
+    complain(weight < LEAST_WEIGHT, "fits so badly that it has a weight of {:.2f}", weight)
+    for row, day in enumerate(history.days):
+        for column, name in enumerate(history.stations if day.stages else []):
+            record = day.stations.get(name)
+            if record and record.dropped:
+                complaints[column, row] = [f"dropped: {record.dropped}"]
+            elif not record and np.isfinite(usual[row, column]):
+                complaints[column, row] = ["no data"]
+
+    by_station: dict[int, dict[date, list[str]]] = {}
+    for (column, row), texts in sorted(complaints.items()):
+        by_station.setdefault(column, {})[history.days[row].day] = texts
+    for column, days in by_station.items():
+        for run in runs(day for day in days if day >= since):
+            text = ", ".join(days[run[0]]) + f"; amiss until {run[-1]} at least" * (len(run) > 1)
+            yield Finding(run[0], "station", history.stations[column], text)
+
+
+def _named_by_checks(history: History, since: date) -> Iterator[Finding]:
+    """The stations and satellites that the optional stages name in their summaries."""
+    checks: tuple[tuple[str, str, Kind, str], ...] = (
+        ("baselines", "moved", "station", "its baselines disagree with its given position"),
+        (
+            "baselines",
+            "integers_disagree",
+            "station",
+            "its baselines' integers are not the network's",
+        ),
+        ("ephemeris", "suspect", "outlier", "its broadcast orbit or clock is off"),
+    )
+    for stage, key, kind, wording in checks:
+        days: dict[str, list[date]] = {}
+        for day in (day for day in history.days if day.day >= since):
+            for subject in day.stages.get(stage, {}).get(key, ()):
+                days.setdefault(subject, []).append(day.day)
+        for subject, found in days.items():
+            for run in runs(found):
+                yield Finding(run[0], kind, subject, wording + _lasting(run))
+
+
+def _weak_days(history: History, since: date) -> Iterator[Finding]:
+    """Judged by the σ of the satellites on the best-observed pair of two bands."""
+    main = history.main_pair
+    if main is None:
+        return
+    sigma_ns = dict(zip(main.days, median(main.sigma_ns, axis=1).tolist(), strict=True))
+    usual_ns = float(median(np.array(list(sigma_ns.values()))))
+    stations = {day.day: len(day.used) for day in history.days}
+    limit_ns = min(WEAK_SIGMA_NS, WEAK_FACTOR * usual_ns)
+    for run in runs(
+        day for day, value_ns in sigma_ns.items() if value_ns > limit_ns and day >= since
+    ):
+        usually = f" (usually {usual_ns:.2f})" if sigma_ns[run[0]] > 1.5 * usual_ns else ""
+        text = (
+            f"weakly determined: the satellites have a σ of {sigma_ns[run[0]]:.2f} ns{usually} "
+            f"from {counted(stations[run[0]], 'station')}"
+        )
+        yield Finding(run[0], "weak-day", "", text + _lasting(run))

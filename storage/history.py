@@ -1,0 +1,89 @@
+"""A store's days as the findings and the report take them."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import TYPE_CHECKING
+
+from gnsscore.gpstime import days_between
+from gnsscore.report.findings import find
+from gnsscore.report.history import Day, Finding, History, StationDay, is_shown
+from gnsscore.series import BiasSeries
+from storage.catalog import Catalog
+from storage.selection import Selection
+from storage.store.groups import Stored
+from storage.store.manifest import Manifest
+from storage.store.series import read_series
+
+if TYPE_CHECKING:
+    from gnsscore.compare.references import References
+
+RECENT_DAYS = 31
+# Steps and bad stations show against the days before them.
+LEAD_IN_DAYS = 10
+
+
+def stored_findings(
+    catalog: Catalog,
+    first: date | None = None,
+    last: date | None = None,
+    references: "References | None" = None,
+) -> list[Finding]:
+    """Of a range of days; without ``first``, of its last ``RECENT_DAYS``."""
+    entries = catalog.entries(first, last)
+    if not entries:
+        return []
+    first = first or max(entries[0].day, entries[-1].day - timedelta(RECENT_DAYS - 1))
+    return read_history(catalog, first, last or entries[-1].day, references)[1]
+
+
+def read_history(
+    catalog: Catalog, first: date, last: date, references: "References | None"
+) -> tuple[History, list[Finding]]:
+    """The days from ``first`` to ``last``, and their findings."""
+    start = first - timedelta(LEAD_IN_DAYS)
+    known = {manifest.day: _day(catalog, manifest) for manifest in catalog.manifests(start, last)}
+    for attempt in catalog.failed_attempts(start, last):
+        if attempt.day in known:
+            cause = {"latest": f"{'; '.join(attempt.failures.values())} (earlier products stand)"}
+            known[attempt.day] = replace(known[attempt.day], failures=cause)
+        else:
+            known[attempt.day] = _day(catalog, attempt)
+    earlier = [known[day] for day in sorted(known) if day < first]
+    days = [known.get(day, Day(day)) for day in days_between(first, last)]
+    current = catalog.current(start, last)
+    everything = Selection.of(start, last).needed()
+    series = read_series(catalog.objects, current, everything) if current else BiasSeries.join([])
+    series = series.select(is_shown).realigned()
+    published = []
+    if references and references.files:
+        from gnsscore.report.published import published_differences
+        from storage.references import StoredProducts
+
+        estimates = StoredProducts(catalog, catalog.days(first, last), "dcb")
+        published = published_differences(estimates, references)
+    findings = find(History(earlier + days, series, published), since=first)
+    in_range = series.on_days(day.day for day in days).select(is_shown)
+    return History(days, in_range, published), findings
+
+
+def _day(catalog: Catalog, manifest: Manifest) -> Day:
+    path = manifest.products.get("dcb")
+    solved = Stored(catalog.objects, path).read(()).attrs["stations"] if path else {}
+    stations = {
+        name: StationDay(
+            record.dropped,
+            record.quality | solved.get(name, {}),
+            tuple(
+                (setup["receiver"], " ".join(setup["antenna"].split())) for setup in record.setups
+            ),
+        )
+        for name, record in manifest.stations.items()
+    }
+    return Day(
+        manifest.day,
+        stations,
+        {name: stage.summary for name, stage in manifest.stages.items() if stage.products},
+        manifest.failures,
+        {name: stage.left_out for name, stage in manifest.stages.items() if stage.left_out},
+        not all(source["precise"] for source in manifest.orbit_sources.values()),
+    )
