@@ -3,7 +3,9 @@
 import numpy as np
 
 from gnsscore.arrays import Floats
-from gnsscore.constants import EARTH_RADIUS_KM
+from gnsscore.constants import EARTH_RADIUS_KM, SECONDS_PER_DAY
+
+SUN_DEG_PER_S = 360.0 / SECONDS_PER_DAY
 
 
 def mapping_factor(elevation_deg: Floats, height_km: float, zenith_scale: float = 1.0) -> Floats:
@@ -17,14 +19,20 @@ def mapping_factor(elevation_deg: Floats, height_km: float, zenith_scale: float 
     return factor
 
 
+def central_angle_rad(elevation_deg: Floats, height_km: float) -> Floats:
+    """Between a station and its pierce point, seen from the Earth's centre."""
+    elevation = np.radians(elevation_deg)
+    ratio = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km)
+    angle: Floats = np.pi / 2 - elevation - np.arcsin(ratio * np.cos(elevation))
+    return angle
+
+
 def pierce_points_deg(
     lat_deg: float, lon_deg: float, azimuth_deg: Floats, elevation_deg: Floats, height_km: float
 ) -> tuple[Floats, Floats]:
     """Latitude and longitude (−180 to 180) at which a station's rays cross the shell."""
-    elevation, azimuth = np.radians(elevation_deg), np.radians(azimuth_deg)
-    lat = np.radians(lat_deg)
-    ratio = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km)
-    central = np.pi / 2 - elevation - np.arcsin(ratio * np.cos(elevation))
+    azimuth, lat = np.radians(azimuth_deg), np.radians(lat_deg)
+    central = central_angle_rad(elevation_deg, height_km)
     northward = np.sin(central) * np.cos(azimuth)
     sin_lat = np.sin(lat) * np.cos(central) + np.cos(lat) * northward
     # arctan2 keeps rays that pass over a pole on the right meridian.
@@ -44,6 +52,11 @@ def unit_vectors(lat_deg: Floats, lon_deg: Floats) -> Floats:
     lat, lon = np.radians(lat_deg), np.radians(lon_deg)
     parts = np.broadcast_arrays(np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat))
     return np.stack(parts, axis=-1)
+
+
+def sun_fixed(lat_deg: Floats, lon_deg: Floats, time_s: Floats | float) -> Floats:
+    """Unit vectors in a frame that turns with the mean Sun."""
+    return unit_vectors(lat_deg, lon_deg + SUN_DEG_PER_S * time_s)
 
 
 def chord_km(first: Floats, second: Floats) -> Floats:

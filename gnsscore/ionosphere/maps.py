@@ -8,14 +8,13 @@ from scipy.spatial import KDTree
 
 from gnsscore.arrays import Bools, Floats, Ints, Times
 from gnsscore.constants import EARTH_RADIUS_KM, L1_M_PER_TECU, SECONDS_PER_DAY
-from gnsscore.geometry.shell import unit_vectors
+from gnsscore.geometry.shell import SUN_DEG_PER_S, unit_vectors
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
 from gnsscore.ionosphere.problem import MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import MapSettings
 from gnsscore.layouts import VTEC_MAPS
 from gnsscore.variables import build
 
-SUN_DEG_PER_S = 360.0 / SECONDS_PER_DAY
 # Latitude and longitude steps, finest first; the last is that of the IGS maps.
 _STEPS_DEG = ((0.5, 0.5), (1.0, 1.0), (1.0, 2.0), (2.5, 2.5), (2.5, 5.0))
 _MOST_NODES = 2500

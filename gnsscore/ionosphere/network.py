@@ -11,7 +11,8 @@ import xarray as xr
 from gnsscore import signals
 from gnsscore.arrays import Floats
 from gnsscore.errors import DataError
-from gnsscore.geometry.shell import mapping_factor
+from gnsscore.geometry.frames import geodetic
+from gnsscore.geometry.shell import mapping_factor, unit_vectors
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.problem import SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings
@@ -86,11 +87,13 @@ def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> 
     links: list[Link] = []
     arc_sigma_m: list[float] = []
     offsets: list[CodeOffset] = []
-    setups, frames = {}, set()
+    setups, frames, station_up = {}, set(), []
     for station_day in station_days:
         attrs = station_day.attrs
         frames.add((attrs["day"], attrs["shell_height_km"]))
         setups[attrs["station"]] = attrs["setups"]
+        lat_deg, lon_deg, _ = geodetic(np.array(attrs["position_ecef_m"]))
+        station_up.append(unit_vectors(np.array(lat_deg), np.array(lon_deg)))
         own_links = station_links(station_day)
         offsets.extend(_code_offsets(station_day, own_links))
         columns = _samples(station_day, settings)
@@ -118,6 +121,7 @@ def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> 
         arc_satellite_bias=np.array(satellite),
         arc_receiver_bias=np.array(receiver),
         n_biases=len(biases),
+        station_up=np.array(station_up),
     )
     delay_biases = [(owner, link) for (owner, _), (_, link) in biases.items()]
     return Network(date.fromisoformat(day), height_km, delays, delay_biases, links, offsets, setups)

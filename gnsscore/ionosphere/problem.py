@@ -35,6 +35,8 @@ class SlantDelays:
     arc_receiver_bias: Ints
     """Index into the same vector: one entry per receiver, system and pair of codes."""
     n_biases: int
+    station_up: Floats
+    """Unit vector of each station, from its latitude and longitude."""
 
     def select(self, rows: Bools | Ints | slice) -> Self:
         """Some of the samples. Arcs and biases keep their indices."""

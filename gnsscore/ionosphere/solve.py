@@ -10,17 +10,26 @@ import xarray as xr
 from gnsscore.arrays import Floats, group_mean, rms
 from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.errors import DataError
+from gnsscore.geometry.shell import SUN_DEG_PER_S
 from gnsscore.gpstime import add_seconds, day_start
+from gnsscore.ionosphere import grid_idw, grid_planar, subset
 from gnsscore.ionosphere import maps as vtec_maps
 from gnsscore.ionosphere.bias_equations import BiasSolution
 from gnsscore.ionosphere.bias_table import bias_table
 from gnsscore.ionosphere.network import INPUT_VARIABLES, Network, gather
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
-from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.settings import IonosphereSettings, Method
+from gnsscore.ionosphere.space_time import estimator
 
 __all__ = ["INPUT_VARIABLES", "IonosphereSolution", "solve_ionosphere"]
 
 Estimator = Callable[[SlantDelays, IonosphereSettings, MapGrid | None], Fit]
+_ESTIMATORS: dict[Method, Estimator] = {
+    "kriging": estimator.fit,
+    "kriging-subset": subset.fit,
+    "grid-idw": grid_idw.fit,
+    "grid-planar": grid_planar.fit,
+}
 _HISTOGRAM_EDGES_M = np.linspace(-2.0, 2.0, 161)
 
 
@@ -28,13 +37,6 @@ class IonosphereSolution(NamedTuple):
     biases: xr.Dataset
     """A ``BIAS_TABLE``, with the fit's diagnostics as attributes."""
     maps: xr.Dataset | None
-
-
-def _estimator(method: str) -> Estimator:
-    import importlib
-
-    name = {"kriging": "subset", "kriging-subset": "subset"}.get(method, method.replace("-", "_"))
-    return importlib.import_module(f"gnsscore.ionosphere.{name}").fit
 
 
 def solve_ionosphere(
@@ -54,7 +56,7 @@ def solve_ionosphere(
             raise DataError(f"the background maps do not cover the pierce points of {network.day}")
         delays = replace(delays, delay_m=delays.delay_m - delays.mapping * known_m)
 
-    fit = _estimator(settings.method)(delays, settings, grid)
+    fit = _ESTIMATORS[settings.method](delays, settings, grid)
     solution = BiasSolution(network, fit.bias_m, fit.covariance_m2)
     model = {
         "method": settings.method,
@@ -81,7 +83,7 @@ def _background_m(
     """Older IONEX files end hours before midnight: their last map then turns with the Sun."""
     time, last = add_seconds(day_start(network.day), time_s), background["time"].values[-1]
     beyond_s = np.clip((time - last) / np.timedelta64(1, "s"), 0.0, 7200.0)
-    lon_deg = lon_deg + vtec_maps.SUN_DEG_PER_S * beyond_s
+    lon_deg = lon_deg + SUN_DEG_PER_S * beyond_s
     tecu = vtec_maps.interpolate(background, add_seconds(time, -beyond_s), lat_deg, lon_deg)
     return tecu * L1_M_PER_TECU
 

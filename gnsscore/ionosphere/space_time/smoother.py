@@ -1,0 +1,126 @@
+"""Maps: the field at the grid's nodes, Kriged from the calibrated rays before and after each map.
+
+The levels that are taken out are the smoothed ones, which rest on the whole day. Their
+uncertainty is carried through the Kriging weights into the RMS map.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.constants import EARTH_RADIUS_KM
+from gnsscore.geometry.shell import unit_vectors
+from gnsscore.ionosphere.problem import MapGrid, SlantDelays
+from gnsscore.ionosphere.space_time.activity import Activity
+from gnsscore.ionosphere.space_time.levels import LevelSolution
+from gnsscore.ionosphere.space_time.rays import Covariance, Rays, vertical_rays
+from gnsscore.matrices import whiten
+
+# Epochs around a map that lend rays, and the most that each may lend as a share of the budget.
+_LAGS_S = (0.0, -600.0, 600.0, -1800.0, 1800.0, -5400.0, 5400.0)
+_SHARES = (0.44, 0.12, 0.12, 0.1, 0.1, 0.06, 0.06)
+_MOST_RAYS, _LEAST_RAYS = 520, 200
+_TILE_RADIUS_KM = 3200.0
+_MARGIN_KM = 900.0
+_CELLS_PER_RADIUS = 6.0
+
+
+def smooth_maps(
+    delays: SlantDelays,
+    rays: Rays,
+    covariance: Covariance,
+    activity: Activity,
+    solution: LevelSolution,
+    grid: MapGrid,
+    wanted: Bools,
+) -> tuple[Floats, Floats]:
+    """Vertical delay and its standard deviation at the ``wanted`` nodes; NaN at the others."""
+    calibrated_m = delays.delay_m - solution.level_m[delays.arc]
+    points = unit_vectors(delays.lat_deg, delays.lon_deg)
+    lat_deg, lon_deg = (a.ravel() for a in np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij"))
+    nodes, wanted = unit_vectors(lat_deg, lon_deg), wanted.reshape(grid.time_s.size, -1)
+    tiles = list(_tiles(nodes, np.flatnonzero(wanted.any(axis=0))))
+    budget = max(_LEAST_RAYS, _MOST_RAYS / np.sqrt(max(len(tiles), 1)))
+    maps = np.full((2, *wanted.shape), np.nan)
+    for index, time_s in enumerate(grid.time_s):
+        epochs = [rows[np.isfinite(calibrated_m[rows])] for rows in _epochs(delays.time_s, time_s)]
+        for tile in tiles:
+            here = tile[wanted[index, tile]]
+            rows = _spread_rays(points, delays.elevation_deg, epochs, nodes[here], budget)
+            if rows.size == 0:
+                continue
+            local = activity.at(lat_deg[here], lon_deg[here], time_s)
+            targets, known = (
+                vertical_rays(lat_deg[here], lon_deg[here], time_s, local),
+                rays.take(rows),
+            )
+            factor = linalg.cholesky(covariance.within(known), lower=True, check_finite=False)
+            root = whiten(factor, covariance.between(targets, known).T)
+            weights = whiten(factor, root, transposed=True)
+            level_m2 = _level_covariance_m2(delays, solution, delays.arc[rows])
+            variance_m2 = covariance.variance_m2(targets) - np.sum(root**2, axis=0)
+            variance_m2 += np.sum(weights * (level_m2 @ weights), axis=0)
+            maps[:, index, here] = (
+                calibrated_m[rows] @ weights,
+                np.sqrt(np.maximum(variance_m2, 0.0)),
+            )
+    shape = (grid.time_s.size, grid.lat_deg.size, grid.lon_deg.size)
+    return maps[0].reshape(shape), maps[1].reshape(shape)
+
+
+def _tiles(nodes: Floats, members: Ints) -> Iterator[Ints]:
+    """Halve the nodes until each part is small enough to share one set of rays."""
+    if members.size == 0:
+        return
+    offsets = nodes[members] - nodes[members].mean(axis=0)
+    if np.linalg.norm(offsets, axis=1).max() * EARTH_RADIUS_KM <= _TILE_RADIUS_KM:
+        yield members
+        return
+    side = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1] > 0
+    yield from _tiles(nodes, members[side])
+    yield from _tiles(nodes, members[~side])
+
+
+def _epochs(sample_s: Floats, time_s: float) -> list[Ints]:
+    """The rows of the epoch nearest to each lag; none where that epoch has been taken."""
+    times_s = np.unique(sample_s[slice(*np.searchsorted(sample_s, [time_s - 7200, time_s + 7200]))])
+    taken: list[float] = []
+    epochs: list[Ints] = []
+    for lag_s in _LAGS_S if times_s.size else ():
+        nearest_s = times_s[np.abs(times_s - time_s - lag_s).argmin()]
+        first, last = (np.searchsorted(sample_s, nearest_s, side) for side in ("left", "right"))
+        epochs.append(np.arange(first, first if nearest_s in taken else last))
+        taken.append(nearest_s)
+    return epochs
+
+
+def _spread_rays(
+    points: Floats, elevation_deg: Floats, epochs: list[Ints], nodes: Floats, budget: float
+) -> Ints:
+    """Rays near the nodes. Where there are too many, the steepest of each cell come first."""
+    chosen = [np.zeros(0, dtype=int)]
+    if nodes.size == 0:
+        return chosen[0]
+    centre = nodes.mean(axis=0)
+    radius = np.linalg.norm(nodes - centre, axis=1).max() + _MARGIN_KM / EARTH_RADIUS_KM
+    for rows, share in zip(epochs, _SHARES, strict=False):
+        rows = rows[np.linalg.norm(points[rows] - centre, axis=1) < radius]
+        if rows.size > share * budget:
+            cell = np.floor(points[rows] * (_CELLS_PER_RADIUS / radius)) @ [1.0, 1e3, 1e6]
+            order = np.lexsort((-elevation_deg[rows], cell))
+            rank = np.arange(rows.size) - np.searchsorted(cell[order], cell[order])
+            # Ties fall by a fixed scramble, so that no side of the tile is favoured.
+            scramble = (rows[order] * 0.6180339887) % 1.0
+            rows = rows[order[np.argsort(rank + scramble)[: int(share * budget)]]]
+        chosen.append(rows)
+    return np.concatenate(chosen)
+
+
+def _level_covariance_m2(delays: SlantDelays, solution: LevelSolution, arc: Ints) -> Floats:
+    satellite, receiver = delays.arc_satellite_bias[arc], delays.arc_receiver_bias[arc]
+    rows_m2 = solution.covariance_m2[satellite] + solution.covariance_m2[receiver]
+    own_m2 = (arc[:, np.newaxis] == arc) * solution.error_m2[arc]
+    level_m2: Floats = rows_m2[:, satellite] + rows_m2[:, receiver] + own_m2
+    return level_m2

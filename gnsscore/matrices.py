@@ -1,0 +1,24 @@
+"""Symmetric positive definite matrices."""
+
+import numpy as np
+from scipy import linalg
+
+from gnsscore.arrays import Floats
+
+
+def invert(matrix: Floats) -> Floats:
+    return invert_factored(linalg.cholesky(matrix, lower=True, check_finite=False))
+
+
+def invert_factored(factor: Floats) -> Floats:
+    """The inverse of L Lᵀ, from the lower triangular L."""
+    lower: Floats = linalg.lapack.dpotri(factor, lower=True)[0]
+    return lower + np.tril(lower, -1).T
+
+
+def whiten(factor: Floats, columns: Floats, *, transposed: bool = False) -> Floats:
+    """L⁻¹ × columns, or L⁻ᵀ × columns."""
+    whitened: Floats = linalg.solve_triangular(
+        factor, columns, trans=int(transposed), lower=True, check_finite=False
+    )
+    return whitened
