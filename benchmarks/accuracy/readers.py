@@ -55,6 +55,11 @@ def differences_from_georinex(file: Path, epochs: int = 3) -> tuple[int, int]:
     return compared, different
 
 
+def agrees_with_crx2rnx(file: Path) -> bool:
+    """Whether a whole Hatanaka file reads as the RINEX that Hatanaka's own program makes of it."""
+    return read_observations(file).identical(read_observations(load(file).data, name=file.name))
+
+
 def main() -> int:
     files = sorted(path for path in DATA.glob("*/*/**/*") if path.is_file())
     tally: Counter[str] = Counter()
@@ -65,6 +70,8 @@ def main() -> int:
             print(f"not read: {error}")
             continue
         tally["read"] += 1
+        if "Hatanaka" in entry["packing"]:
+            tally.update(compact=1, twins=agrees_with_crx2rnx(file))
         if entry["kind"] != "observations" or file.parent.name == "obs_handmade":
             continue
         try:
@@ -77,10 +84,14 @@ def main() -> int:
             print(f"{file.name}: {different} of {compared} values differ")
     print(f"files read: {tally['read']} of {len(files)} (target: all)")
     print(
+        f"Hatanaka files that agree with crx2rnx: {tally['twins']} of {tally['compact']} (target: all)"
+    )
+    print(
         f"values that differ from georinex: {tally['different']} of {tally['compared']} "
         f"in {tally['files']} files (target: 0)"
     )
-    return int(not files or tally["read"] < len(files) or tally["different"] > 0)
+    complete = tally["read"] == len(files) > 0 and tally["twins"] == tally["compact"]
+    return int(not complete or tally["different"] > 0)
 
 
 if __name__ == "__main__":

@@ -48,11 +48,27 @@ class Stream:
     cut: str | None = None
     """The packing that was found to be cut short."""
 
+    @property
+    def is_compact(self) -> bool:
+        """Whether the file is in Hatanaka's Compact RINEX."""
+        return "Hatanaka" in self.packing
+
 
 def load(source: Source, name: str | None = None, *, expect: FileKind | None = None) -> Text:
     """The whole text of a file, which must be of the kind ``expect`` if that is given."""
     stream = open_text(source, name, expect=expect)
     return Text(stream.name, b"".join(stream.chunks), tuple(stream.warnings))
+
+
+def expand_compact(text: bytes, name: str) -> bytes:
+    """Compact RINEX as RINEX, all or nothing. The observation reader has no need of this."""
+    import hatanaka
+
+    try:
+        return bytes(hatanaka.crx2rnx(text))
+    except hatanaka.HatanakaException as error:
+        cause = " ".join(str(error).split())[:120]
+        raise FormatError(name, f"the Hatanaka data cannot be expanded ({cause})") from None
 
 
 def open_text(
@@ -73,9 +89,7 @@ def open_text(
     if is_hatanaka(head):
         stream.packing.append("Hatanaka")
         if expand:
-            from gnsscore.formats.compact import expand_compact
-
-            chunks = expand_compact(chunks, name, stream.warnings)
+            chunks = iter([expand_compact(b"".join(chunks), name)])
     limit = None if stream.kind == FileKind.OBSERVATIONS else limits.MAX_PRODUCT_BYTES
     stream.chunks = limits.bounded(chunks, len(data), name, limit)
     return stream

@@ -164,7 +164,8 @@ def test_a_damaged_line_gives_no_wrong_value(v, pack, trials):
             whole.indexes["time"].get_indexer(obs.time), whole.indexes["sv"].get_indexer(obs.sv)
         )
         assert min(cells[0].min(), cells[1].min()) >= 0
-        for name in obs:
+        # A Hatanaka line that has lost its flags says, quite validly, that they did not change.
+        for name in (name for name in obs if pack is bytes or "lli" not in name):
             found = obs[name].values
             assert_array_equal(
                 found[np.isfinite(found)], whole[name].values[cells][np.isfinite(found)]

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import re
 import subprocess
 import sys
 import zipfile
@@ -14,7 +15,7 @@ import pytest
 import xarray as xr
 
 from gnsscore.errors import FormatError
-from gnsscore.formats import limits, read_observations
+from gnsscore.formats import compression, limits, read_observations
 from gnsscore.formats.describe import describe, peek
 from gnsscore.formats.identify import FileKind, UnknownFormatError
 from gnsscore.formats.text import decode_text
@@ -154,25 +155,31 @@ def test_hatanaka_resumes_at_the_next_fresh_start(v):
     plain = varied_file(v, epochs=9)
     lines = hatanaka.rnx2crx(plain, reinit_every_nth=3).split(b"\n")
     starts = [n for n, line in enumerate(lines) if line[:1] in (b"&", b">")]
-    lines[starts[2] - 2] += b"?"
+    del lines[starts[1] + 20]
     obs = read_observations(b"\n".join(lines), name="x")
-    assert seconds(obs) == [0, 30, 60, 90, 120, 180, 210, 240]
+    assert seconds(obs) == [0, 30, 60, 90, 180, 210, 240]
     xr.testing.assert_equal(obs, read_observations(plain).sel(time=obs.time))
-    assert obs.warnings == [
-        f"x, line {starts[2] - 1}: damaged Hatanaka line; "
-        f"the epochs from there to line {starts[2] + 1} are left out"
-    ]
+    assert re.match(r"x, line \d+: damaged Hatanaka epoch", obs.warnings[0])
 
 
 @pytest.mark.parametrize("v", [2, 3])
-def test_a_shortened_hatanaka_line_shows_in_the_next_epoch(v):
-    plain = text(header(v), *(epoch(v, 30 * n, {"G01": row(77 * n**4)}) for n in range(8)))
+@pytest.mark.parametrize("ending", [b"\n", b"?\n"])
+@pytest.mark.parametrize("chunk_bytes", [40, 2**20])
+def test_a_damaged_hatanaka_line_costs_its_satellite(v, ending, chunk_bytes, monkeypatch):
+    """A line that was cut in a number shows only by the types that it lacks in the next epoch."""
+    rows = [{"G01": row(77 * n**4), "G02": row(n)} for n in range(8)]
+    plain = text(header(v), *(epoch(v, 30 * n, rows[n]) for n in range(8)))
+    expected = read_observations(plain)
+    for name in expected:
+        expected[name][5:, 0] = np.nan
     lines = hatanaka.rnx2crx(plain).splitlines(keepends=True)
-    lines[-7] = lines[-7][:3] + b"\n"
+    lines[-10] = lines[-10][:3] + ending
+    monkeypatch.setattr(compression, "CHUNK_BYTES", chunk_bytes)
     obs = read_observations(b"".join(lines), name="x")
-    assert 4 <= obs.sizes["time"] <= 5
-    xr.testing.assert_equal(obs, read_observations(plain).sel(time=obs.time))
-    assert obs.warnings[0].startswith(f"x, line {len(lines) - 3}: damaged Hatanaka data (")
+    xr.testing.assert_equal(obs, expected)
+    assert re.match(
+        rf"x, line ({len(lines) - 9}|{len(lines) - 5}): damaged .* G01", obs.warnings[0]
+    )
 
 
 @pytest.mark.parametrize("v", [2, 3])
@@ -199,7 +206,7 @@ def test_describe_goes_on_after_a_bad_member():
 
 @pytest.mark.parametrize(
     "pack",
-    [gzip.compress, bz2.compress, ncompress.compress, lambda d: zipped({"x": d}), hatanaka.rnx2crx],
+    [gzip.compress, bz2.compress, ncompress.compress, lambda d: zipped({"x": d})],
 )
 def test_limit_on_unpacked_size(pack, monkeypatch):
     packed = pack(PLAIN)

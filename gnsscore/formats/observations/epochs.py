@@ -10,17 +10,25 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gnsscore.arrays import Ints
-from gnsscore.formats.observations.fields import FIELD_WIDTH, SPACE, Bytes, columns
+from gnsscore.formats.observations.fields import (
+    FIELD_WIDTH,
+    SPACE,
+    Bytes,
+    Fields,
+    columns,
+    parse_fields,
+)
 from gnsscore.formats.observations.header import ANY_SYSTEM, Header, tag_ns
 
 FIELDS_PER_LINE_2 = 5
 SATELLITES_PER_LINE_2 = 12
-_POWER_FAILURE, _MOVING, _NEW_SITE, _CYCLE_SLIPS = 1, 2, 3, 6
+POWER_FAILURE, _MOVING, _NEW_SITE, CYCLE_SLIPS = 1, 2, 3, 6
 
 _DATE = rb" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d)([ \d]{3}\.[ \d]{7})"
 _EPOCH_2 = re.compile(rb"(?: ([ \d]\d)" + _DATE + rb"| {26})  ([0-6 ])( *\d+)")
@@ -52,6 +60,13 @@ class Lines:
         start = self.starts.item(index)
         return self.text[start : start + self.lengths.item(index)]
 
+    @cached_property
+    def separators(self) -> tuple[Ints, Ints]:
+        """The offsets of all blanks and line ends, and which of them ends each line."""
+        text = self.bytes[: len(self.text)]
+        offsets = np.flatnonzero((text == SPACE) | (text == ord("\n")))
+        return offsets, np.searchsorted(offsets, self.starts + self.lengths)
+
     def columns(self, index: Ints, first: int, width: int) -> Bytes:
         return columns(self.bytes, self.starts[index] + first, self.lengths[index] - first, width)
 
@@ -66,6 +81,9 @@ class Rows(NamedTuple):
     """Index into ``Timeline.times_ns``."""
     satellite: Bytes
     """Three characters a row, as written."""
+
+    def take(self, index: Ints) -> "Rows":
+        return Rows(self.lines, self.first_line[index], self.epoch[index], self.satellite[index])
 
 
 @dataclass
@@ -88,6 +106,9 @@ class _Epoch(NamedTuple):
 
 class Scanner:
     """Walks the body. ``header`` is in the state that holds for the rows last yielded."""
+
+    extent_of_damage = ""
+    """What a damaged field costs beyond itself, as the end of a warning."""
 
     def __init__(self, header: Header) -> None:
         self.header = header
@@ -120,9 +141,23 @@ class Scanner:
         lines = Lines(text + b"\n" * unfinished, first_number, self.header.version < 3)
         marks = [*self._epoch_lines(lines), len(lines)]
         if unfinished and len(marks) > 1 and self._is_cut(lines, marks):
-            self._cut(lines)
+            self._cut(lines.numbers.item(-1))
             marks.pop()
         yield from self._records(lines, marks, at_end=True)
+
+    def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
+        """The ``wanted`` types in rows of one system."""
+        count, lines, per_row = len(self.header.types_of(system)), rows.lines, self.lines_per_row
+        lead, per_line = (3, count) if self.header.version >= 3 else (0, FIELDS_PER_LINE_2)
+        index = rows.first_line[:, None] + np.arange(per_row)
+        end = lead + ((count - 1) % per_line + 1) * FIELD_WIDTH
+        long = index[lines.lengths[index[:, -1]] > end, -1]
+        if (extra := long[(lines.columns(long, end, FIELD_WIDTH) == ord(".")).any(axis=1)]).size:
+            cause = f"lines hold more than the {count} types that the header lists"
+            self.header.faults.add_once(cause, lines.numbers.item(extra.min()))
+        cells = lines.columns(index.ravel(), lead, min(count, per_line) * FIELD_WIDTH)
+        cells = cells.reshape(prn.size, -1, FIELD_WIDTH)
+        return parse_fields(cells if len(wanted) == cells.shape[1] else cells.take(wanted, 1))
 
     def _epoch_lines(self, lines: Lines) -> list[int]:
         def column(at: int) -> Bytes:
@@ -146,50 +181,62 @@ class Scanner:
         """Handle the lines from each mark to the next."""
         yield from self._other_lines(lines, 0, marks[0])
         for at, stop in itertools.pairwise(marks):
-            line = lines[at]
-            match = _EPOCH_3.match(line) if self.header.version >= 3 else _EPOCH_2.match(line[:32])
+            match = self._match(lines[at])
             flag = int(match[7].strip() or 0) if match else 0
-            if match and flag > _POWER_FAILURE:
-                if flag != _CYCLE_SLIPS:
+            if match and flag > POWER_FAILURE:
+                if flag != CYCLE_SLIPS:
                     yield from self._event(lines, at, stop, flag, int(match[8]))
-            elif (end := self._epoch(lines, at, stop, match, at_end)) is not None:
-                if flag == _POWER_FAILURE:
-                    self.timeline.power_failures.append(self.timeline.times_ns[-1])
-                if end < stop:
-                    yield from self._other_lines(lines, end, stop)
+            elif (end := self._epoch(lines, at, stop, match, at_end)) < stop:
+                yield from self._other_lines(lines, end, stop)
         yield from self._flush(lines)
 
     def _epoch(
         self, lines: Lines, at: int, stop: int, match: re.Match[bytes] | None, at_end: bool
-    ) -> int | None:
-        """Take an epoch of observations and give the line after it; None if it is left out."""
+    ) -> int:
+        """Take an epoch of observations and give the line after it; ``stop`` if it is left out."""
         faults, number = self.header.faults, lines.numbers.item(at)
         try:
-            if match is None or match[1] is None:
+            if match is None:
                 raise ValueError
-            time_ns, count = self.header.gps_ns(tag_ns(*match.groups()[:6])), int(match[8])
+            time_ns, count = self._time_ns(match), int(match[8])
         except ValueError:
             faults.add("damaged epoch line; its epoch is left out", number)
-            return None
+            return stop
         first = at + self._lines_of_epoch_line(count)
         end = first + count * self.lines_per_row
         if end > stop and at_end and stop == len(lines):
-            self._cut(lines)
-            return None
+            self._cut(lines.numbers.item(-1))
+            return stop
         if end > stop or (end < stop and not self._ends_at(lines, first, end, stop)):
             found = f"{stop - at - 1} lines follow where {count} satellites need {end - at - 1}"
             faults.add(f"{found}; the epoch is left out", number)
-            return None
+            return stop
         names = b""
         if self.header.version < 3:
             names = b"".join(lines[n][32:68].ljust(36) for n in range(at, first))
             if names[3 * count :].strip():
                 faults.add(f"more than {count} satellites are named; the epoch is left out", number)
-                return None
-        self._pending.append(_Epoch(len(self.timeline.times_ns), first, count, names[: 3 * count]))
-        self.timeline.times_ns.append(time_ns)
-        self.timeline.line_numbers.append(number)
+                return stop
+        self._add_epoch(lines, at, time_ns, int(match[7].strip() or 0))
+        self._add_rows(first, count, names[: 3 * count])
         return end
+
+    def _match(self, line: bytes) -> re.Match[bytes] | None:
+        """Six fields of the time, the flag, and the count of satellites or records."""
+        return _EPOCH_3.match(line) if self.header.version >= 3 else _EPOCH_2.match(line[:32])
+
+    def _time_ns(self, match: re.Match[bytes]) -> int:
+        return self.header.gps_ns(tag_ns(*match.groups(b"")[:6]))
+
+    def _add_epoch(self, lines: Lines, at: int, time_ns: int, flag: int) -> None:
+        self.timeline.times_ns.append(time_ns)
+        self.timeline.line_numbers.append(lines.numbers.item(at))
+        if flag == POWER_FAILURE:
+            self.timeline.power_failures.append(time_ns)
+
+    def _add_rows(self, first_line: int, count: int, names: bytes) -> None:
+        """``names`` is empty where each line begins with its satellite."""
+        self._pending.append(_Epoch(len(self.timeline.times_ns) - 1, first_line, count, names))
 
     def _lines_of_epoch_line(self, count: int) -> int:
         return 1 if self.header.version >= 3 else max(-(-count // SATELLITES_PER_LINE_2), 1)
@@ -254,10 +301,8 @@ class Scanner:
         index, first_line, counts = np.array([epoch[:3] for epoch in epochs]).T
         place = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
         first_lines = np.repeat(first_line, counts) + place * self.lines_per_row
-        if self.header.version >= 3:
-            names = lines.columns(first_lines, 0, 3)
-        else:
-            names = np.frombuffer(b"".join(epoch.names for epoch in epochs), np.uint8)
+        listed = b"".join(epoch.names for epoch in epochs)
+        names = np.frombuffer(listed, np.uint8) if listed else lines.columns(first_lines, 0, 3)
         yield Rows(lines, first_lines, np.repeat(index, counts), names.reshape(-1, 3))
 
     def _is_cut(self, lines: Lines, marks: list[int]) -> bool:
@@ -273,7 +318,7 @@ class Scanner:
         else:
             count, lead = (len(self.header.types_of(ANY_SYSTEM)) - 1) % FIELDS_PER_LINE_2 + 1, 0
             before = [lines[marks[-2] - 1]] if marks[-2] else []
-        match = _EPOCH_3.match(lines[marks[-2]]) or _EPOCH_2.match(lines[marks[-2]][:32])
+        match = self._match(lines[marks[-2]])
         if match is None or match[7] > b"1" or not _is_data_line(last):
             return match is None or (match[7] <= b"1" and not self._is_complete(marks, match))
         whole = [lead + count * FIELD_WIDTH - 2, *(len(line.rstrip()) for line in before[-1:])]
@@ -285,9 +330,9 @@ class Scanner:
         needed = self._lines_of_epoch_line(count) + count * self.lines_per_row
         return marks[-2] + needed < marks[-1]
 
-    def _cut(self, lines: Lines) -> None:
+    def _cut(self, line: int) -> None:
         cause = "the file ends in the middle of an epoch, which is left out"
-        self.header.faults.add(cause, lines.numbers.item(-1))
+        self.header.faults.add(cause, line)
 
 
 def _is_data_line(line: bytes) -> bool:

@@ -83,14 +83,17 @@ def _bits(mask: Bools) -> NDArray[np.uint16]:
     return packed.view("<u2").reshape(mask.shape[:-1])
 
 
-def _thousandths(digits: Bytes) -> NDArray[np.int64]:
-    """Fold neighbouring digits into pairs, fours and eights within each 64-bit word, in place."""
-    words = digits.view("<u8")
+def fold_digits(words: NDArray[np.uint64]) -> NDArray[np.int64]:
+    """The number in the eight digits of each word: neighbours merge to pairs, fours and eights."""
     for bits, mask in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0xFFFFFFFF)):
         words *= np.uint64((10 ** (bits // 8) << bits) + 1)
         words >>= np.uint64(bits)
         words &= np.uint64(mask)
-    halves = words.view("<i8")
+    return words.view(np.int64)
+
+
+def _thousandths(digits: Bytes) -> NDArray[np.int64]:
+    halves = fold_digits(digits.view("<u8"))
     # The second half reads: two whole digits, 0 for the point, three decimals, two flags.
     tail = halves[..., 1].astype(np.int32) // 100
     result: NDArray[np.int64] = halves[..., 0] * 100_000 + (tail - tail // 10_000 * 9000)

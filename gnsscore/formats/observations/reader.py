@@ -10,12 +10,13 @@ import xarray as xr
 from gnsscore.arrays import Ints
 from gnsscore.errors import FormatError, UsageError
 from gnsscore.formats.identify import FileKind
+from gnsscore.formats.observations.compact_epochs import CompactScanner
 from gnsscore.formats.observations.dataset import iso_time, observation_dataset, typical_interval_s
 from gnsscore.formats.observations.epochs import Scanner, Timeline
 from gnsscore.formats.observations.header import Header, read_header
 from gnsscore.formats.observations.records import Records, satellite_name
 from gnsscore.formats.observations.station import station_names
-from gnsscore.formats.unpack import Source, Stream, open_text
+from gnsscore.formats.unpack import Source, Stream, expand_compact, open_text
 
 
 def read_observations(
@@ -38,7 +39,7 @@ def read_observations(
     if reader not in ("native", "georinex"):
         raise UsageError(f"{reader!r} is not a reader: choose native or georinex")
     systems, kinds = (None if text is None else "".join(text).upper() for text in (systems, kinds))
-    stream = open_text(source, name, expect=FileKind.OBSERVATIONS)
+    stream = open_text(source, name, expect=FileKind.OBSERVATIONS, expand=False)
     if reader == "native":
         return _read(stream, systems, kinds)[0]
 
@@ -46,15 +47,18 @@ def read_observations(
 
     text = b"".join(stream.chunks)
     stream.chunks = iter([text])
-    return read_with_georinex(text, *_read(stream, systems, kinds))
+    native, header = _read(stream, systems, kinds)
+    rinex = expand_compact(text, stream.name) if stream.is_compact else text
+    return read_with_georinex(rinex, native, header)
 
 
 def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Dataset, Header]:
     header, rest, header_lines = read_header(stream.chunks, stream.name)
     version, first_header = header.version, (header.marker_name, header.marker_number)
-    scanner, records = Scanner(header), Records(header, systems, kinds)
+    scanner = CompactScanner(header) if stream.is_compact else Scanner(header)
+    records = Records(scanner, systems, kinds)
     for rows in scanner.scan(itertools.chain([rest], stream.chunks), header_lines + 1):
-        records.add(rows, scanner.lines_per_row)
+        records.add(rows)
     timeline = scanner.timeline
     if not timeline.times_ns:
         causes = [*stream.warnings, *header.faults.messages()]

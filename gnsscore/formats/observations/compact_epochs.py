@@ -1,0 +1,161 @@
+"""Split the body of a Hatanaka (Compact RINEX) file into epochs.
+
+An epoch is a line with the characters that changed in the RINEX epoch line, a clock line, and a
+line for each satellite. Lines can only be counted, so a fault in this frame costs every epoch up
+to the next that is written in full.
+Format: Hatanaka 2008, Bulletin of the Geographical Survey Institute 55, 21-30.
+"""
+
+import re
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+from gnsscore.arrays import Ints
+from gnsscore.formats.observations.compact_values import Differences
+from gnsscore.formats.observations.epochs import (
+    CYCLE_SLIPS,
+    POWER_FAILURE,
+    Lines,
+    Rows,
+    Scanner,
+)
+from gnsscore.formats.observations.fields import Fields
+from gnsscore.formats.observations.header import Header
+
+_CHANGES = re.compile(rb"[^ ]+")
+_CLOCK_LINE = re.compile(rb"(\d&)?-?\d* *")
+_SATELLITES = re.compile(rb"(?:[A-Z ][ \d]\d)*")
+_HEADER_MARK = b"CRINEX VERS"
+
+
+class _Frame(NamedTuple):
+    at: int
+    stop: int
+    line: bytes
+    """The epoch line in full."""
+    flag: int
+    time_ns: int
+    names: bytes
+    fresh: bool
+
+
+class CompactScanner(Scanner):
+    extent_of_damage = ", until its Hatanaka differences restart"
+
+    def __init__(self, header: Header) -> None:
+        super().__init__(header)
+        self._line = b""
+        """Of the last epoch taken; empty where the next must be written in full."""
+        self._lost = False
+        self._fresh = bytearray()
+        self._differences: dict[str, Differences] = {}
+
+    @property
+    def lines_per_row(self) -> int:
+        return 1
+
+    def scan(self, chunks: Iterator[bytes], first_number: int) -> Iterator[Rows]:
+        text = b""
+        for chunk in chunks:
+            text += chunk
+            if text.endswith(b"\n"):
+                lines = Lines(text, first_number, keep_empty=True)
+                done = yield from self._frames(lines, at_end=False)
+                text = text[lines.starts[done] :] if done < len(lines) else b""
+                first_number += done
+        lines = Lines(text, first_number, keep_empty=True)
+        done = yield from self._frames(lines, at_end=True)
+        rest = text[lines.starts[done] :] if done < len(lines) else text.rpartition(b"\n")[2]
+        if rest.strip() and not self._lost:
+            self._cut(first_number + text.rstrip().count(b"\n"))
+
+    def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
+        codes, known = self.header.types_of(system), self._differences.get(system)
+        if known is None or known.codes != codes:
+            known = self._differences[system] = Differences(codes, wanted, self.header.version)
+        return known.undo(rows, prn, self._fresh)
+
+    def _frames(self, lines: Lines, at_end: bool) -> Generator[Rows, None, int]:
+        """Take what is complete, and give the line at which to go on.
+
+        A line too many or too few shows only in the next epoch line, so each epoch is held
+        until that is seen to be sound.
+        """
+        at, held = 0, None
+        while at < len(lines):
+            if self._lost:
+                at = yield from self._skip(lines, at)
+                if self._lost:
+                    break
+            try:
+                frame = self._frame(lines, at, held.line if held else self._line)
+            except ValueError:
+                if not lines.text[lines.starts[at] :].strip():
+                    break
+                if _HEADER_MARK in lines[at]:
+                    yield from self._take(lines, held)
+                else:
+                    cause = "damaged Hatanaka epoch; all is left out until the differences restart"
+                    self.header.faults.add(cause, lines.numbers.item(at))
+                held, self._lost = None, True
+                at += _HEADER_MARK not in lines[at]
+                continue
+            if frame.stop > len(lines):
+                break
+            yield from self._take(lines, held)
+            held, at = frame, frame.stop
+        if held and at_end:
+            yield from self._take(lines, held)
+        yield from self._flush(lines)
+        return held.at if held and not at_end else at
+
+    def _frame(self, lines: Lines, at: int, before: bytes) -> _Frame:
+        """Raises ``ValueError`` if no epoch begins at this line."""
+        changes, fresh = lines[at], self._is_fresh(lines[at])
+        if not (fresh or (before and changes.startswith(b" ") and changes.strip())):
+            raise ValueError
+        line = bytearray((b"" if fresh else before).ljust(len(changes)))
+        for run in _CHANGES.finditer(changes):
+            line[run.start() : run.end()] = run[0].replace(b"&", b" ")
+        full = bytes(line).rstrip()
+        match = self._match(full)
+        if match is None:
+            raise ValueError
+        flag, count = int(match[7].strip() or 0), int(match[8])
+        if flag > POWER_FAILURE:
+            return _Frame(at, at + 1 + count, b"", flag, 0, b"", fresh)
+        names = full[41 if self.header.version >= 3 else 32 :]
+        if len(names) != 3 * count or not _SATELLITES.fullmatch(names):
+            raise ValueError
+        if at + 1 < len(lines) and not _CLOCK_LINE.fullmatch(lines[at + 1]):
+            raise ValueError
+        return _Frame(at, at + 2 + count, full, flag, self._time_ns(match), names, fresh)
+
+    def _is_fresh(self, line: bytes) -> bool:
+        return line.startswith(b">" if self.header.version >= 3 else b"&")
+
+    def _take(self, lines: Lines, frame: _Frame | None) -> Iterator[Rows]:
+        if frame is None:
+            return
+        self._line = frame.line
+        if frame.flag <= POWER_FAILURE:
+            self._add_epoch(lines, frame.at, frame.time_ns, frame.flag)
+            self._add_rows(frame.at + 2, len(frame.names) // 3, frame.names)
+            self._fresh.append(frame.fresh)
+        elif frame.flag != CYCLE_SLIPS:
+            count = frame.stop - frame.at - 1
+            yield from self._event(lines, frame.at, frame.stop, frame.flag, count)
+
+    def _skip(self, lines: Lines, first: int) -> Generator[Rows, None, int]:
+        """Go to the next epoch in full, taking in the header of an appended file on the way."""
+        header = None
+        for at in range(first, len(lines)):
+            line = lines[at]
+            if _HEADER_MARK in line:
+                header = at
+            elif self._is_fresh(line) and b"COMMENT" not in line:
+                if header is not None:
+                    yield from self._other_lines(lines, header, at)
+                self._lost, self._line = False, b""
+                return at
+        return header if header is not None and len(lines) - header < 10_000 else len(lines)
