@@ -10,8 +10,6 @@ from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from typing import Self
 
-import tenacity
-
 from flows.cluster import Cluster
 from flows.day import STATIONS, DayRun, RunIdentity
 from flows.plan import DayPlan
@@ -25,10 +23,9 @@ from storage.catalog import commit_if_new
 from storage.filesystem import is_local
 from storage.store import root
 from storage.store.leases import lease
-from storage.store.manifest import Manifest
 from storage.store.objects import DamagedStoreError, StoreError, open_objects
 from storage.store.series import update_series
-from tasks.faults import explain, is_transient
+from tasks.faults import explain, is_transient, retrying
 
 _PLANNED_AHEAD = 64
 _MOST_THREADS = 256
@@ -53,6 +50,7 @@ class Backfill:
         self._stack = ExitStack()
         self._shared_paths: set[str] = set()
         self._faults_in_a_row = 0
+        self._patiently = retrying(settings.retry.attempts, settings.retry.delay_s)
 
     def __enter__(self) -> Self:
         if self.settings.dry_run:
@@ -156,7 +154,7 @@ class Backfill:
         try:
             work.run()
             manifest = work.manifest(self._identity)
-            is_new = self._commit(manifest)
+            is_new = self._patiently(commit_if_new, self._objects, manifest)
         except Exception as error:
             if self._cluster.stopped:
                 raise
@@ -171,15 +169,6 @@ class Backfill:
             self.watcher.made(manifest)
         state = "made" if plan.new_stages else "up to date"
         return DayResult.of(manifest, state, len(plan.new_stations))
-
-    def _commit(self, manifest: Manifest) -> bool:
-        retry = self.settings.retry
-        return tenacity.Retrying(
-            retry=tenacity.retry_if_exception(is_transient),
-            stop=tenacity.stop_after_attempt(retry.attempts),
-            wait=tenacity.wait_exponential(retry.delay_s),
-            reraise=True,
-        )(commit_if_new, self._objects, manifest)
 
     def _judge(self, fault: Exception | None) -> None:
         """A full disk or a server that stays away would fail every other day too."""

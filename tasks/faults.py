@@ -3,10 +3,14 @@
 import traceback
 from concurrent.futures import CancelledError
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gnsscore.errors import GnssBiasError
 from storage.sources.errors import UnreachableError
 from storage.store.objects import StoreUnavailableError
+
+if TYPE_CHECKING:
+    from tenacity import Retrying
 
 # Named rather than imported, so that a command which only reads the store never loads Dask.
 _LOST_WORK = {"KilledWorker", "CommClosedError"}
@@ -16,6 +20,18 @@ def is_transient(error: BaseException) -> bool:
     """Whether trying again may help."""
     passing = UnreachableError | StoreUnavailableError | CancelledError
     return isinstance(error, passing) or type(error).__name__ in _LOST_WORK
+
+
+def retrying(attempts: int, delay_s: float) -> "Retrying":
+    """Calls a function, and again after a transient fault, for work outside a Prefect task."""
+    import tenacity
+
+    return tenacity.Retrying(
+        retry=tenacity.retry_if_exception(is_transient),
+        stop=tenacity.stop_after_attempt(attempts),
+        wait=tenacity.wait_exponential(delay_s),
+        reraise=True,
+    )
 
 
 def explain(error: BaseException) -> str:
