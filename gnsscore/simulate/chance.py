@@ -16,15 +16,19 @@ def stream(seed: int, *names: object) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
-def correlated(rng: np.random.Generator, size: int, correlation: float) -> Floats:
-    """A stationary first-order autoregression of unit variance."""
-    values = rng.standard_normal(size)
-    values[1:] *= np.sqrt(1.0 - correlation**2)
+def correlated(rng: np.random.Generator, correlation: Floats) -> Floats:
+    """An autoregression of unit variance, from each sample's correlation with the one before.
+
+    It starts afresh wherever that is zero, and at the first sample.
+    """
+    weight = np.concatenate([[0.0], correlation[1:]])
+    values = rng.standard_normal(weight.size) * np.sqrt(1.0 - weight**2)
     # x[n] = a·x[n−1] + e[n] by doubling: after each pass a sample holds twice as many terms.
-    lag, weight = 1, correlation
-    while lag < size and weight > 1e-6:
-        values[lag:] += weight * values[:-lag]
-        lag, weight = 2 * lag, weight**2
+    lag = 1
+    while weight.max() > 1e-6:
+        values[lag:] += weight[lag:] * values[:-lag]
+        weight[lag:] = weight[lag:] * weight[:-lag]
+        lag *= 2
     return values
 
 

@@ -29,10 +29,17 @@ class Errors:
     """Noise and multipath of one station and day."""
 
     def __init__(
-        self, scenario: Scenario, station: str, rays: Directions, rng: np.random.Generator
+        self,
+        scenario: Scenario,
+        station: str,
+        rays: Directions,
+        new_pass: Bools,
+        rng: np.random.Generator,
     ) -> None:
         self._scenario, self._station, self._rng = scenario, station, rng
         self._sin_elevation = np.sin(np.radians(rays.elevation_deg))
+        memory = np.exp(-scenario.interval_s / scenario.noise.multipath_time_s)
+        self._memory = np.where(new_pass, 0.0, memory)
         self._turn = rays.azimuth_deg / 360.0
         growth = 1.0 + 4.0 * np.exp(-rays.elevation_deg / 14.0)
         self._growth = growth if scenario.noise.by_elevation else np.ones_like(growth)
@@ -43,9 +50,8 @@ class Errors:
         white_m = noise.code_by_band_m.get(signal[1], noise.code_m) if is_code else noise.phase_m
         error_m = white_m * self._rng.standard_normal(size)
         if multipath_m := noise.code_multipath_m if is_code else noise.phase_multipath_m:
-            memory = np.exp(-self._scenario.interval_s / noise.multipath_time_s)
             error_m += multipath_m * (
-                np.sqrt(1.0 - noise.repeating_share) * correlated(self._rng, size, memory)
+                np.sqrt(1.0 - noise.repeating_share) * correlated(self._rng, self._memory[rows])
                 + np.sqrt(noise.repeating_share) * self._reflections(signal, rows)
             )
         return error_m * self._growth[rows]
@@ -72,7 +78,7 @@ class Clock(NamedTuple):
 def receiver_clock(
     scenario: Scenario, index: int, time_s: Floats, rng: np.random.Generator
 ) -> Clock:
-    wander_s = 1e-8 * correlated(rng, time_s.size, np.exp(-scenario.interval_s / 3600.0))
+    wander_s = 1e-8 * correlated(rng, np.full(time_s.size, np.exp(-scenario.interval_s / 3600.0)))
     steered_s = rng.uniform(-1e-6, 1e-6) + wander_s
     if not scenario.faults.clock_jumps or index % 3 != 1:
         return Clock(steered_s, steered_s)

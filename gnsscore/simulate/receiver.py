@@ -92,6 +92,7 @@ class Receiver:
         self._starts = biases.setup_starts(scenario, station.name, self.day)
         self._setup = np.searchsorted(self._starts, self._time, side="right")[epoch] - 1
         new_pass = (np.diff(epoch, prepend=-2) != 1) | (np.diff(satellite, prepend=-1) != 0)
+        self._new_pass = new_pass
         restart = ~new_pass & (np.diff(self._setup, prepend=0) != 0)
         self._tracking = impairments.tracking(scenario, new_pass, restart, self._slots, self._rng)
 
@@ -99,7 +100,7 @@ class Receiver:
         """In the layout of ``read_observations``, and rounded as in a RINEX file."""
         seed, name = self.scenario.seed, self.station.name
         errors = impairments.Errors(
-            self.scenario, name, self._rays, stream(seed, "noise", name, self.day)
+            self.scenario, name, self._rays, self._new_pass, stream(seed, "noise", name, self.day)
         )
         columns: dict[str, Floats] = {}
         for rows in run_slices(self._links.sv.astype("U1")):

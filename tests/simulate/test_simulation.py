@@ -125,6 +125,13 @@ def test_multipath_lasts_and_grows_towards_the_horizon():
     assert np.nanstd(error_m[np.abs(elevation_deg - 10) < 3]) == pytest.approx(0.3, rel=0.15)
 
 
+def test_frozen_multipath_differs_from_satellite_to_satellite():
+    noise = Noise(code_m=0, multipath_time_s=1e9, repeating_share=0, by_elevation=False)
+    error_m, _ = errors(CLEAN.changed(noise=noise, duration_s=600))
+    assert np.nanmax(np.ptp(error_m, axis=0)) < 0.003
+    assert np.nanstd(error_m[0]) > 0.05
+
+
 def test_half_of_the_multipath_returns_after_a_sidereal_day():
     scenario = CLEAN.changed(noise=Noise(code_m=0), interval_s=118)
     today, tomorrow = (errors(scenario, day=day)[0] for day in (DAY, NEXT_DAY))
