@@ -88,7 +88,7 @@ def navigation_text(sim, day):
 
 @pytest.fixture(scope="module")
 def precise_point_positioning(tmp_path_factory):
-    """Run rnx2rtkp on a noise-free simulated day; gives its east, north, up error and phase residual."""
+    """Runs rnx2rtkp on a noise-free day; gives its east, north, up error and its residual."""
     if not shutil.which("rnx2rtkp"):
         pytest.skip("rnx2rtkp is not installed (Debian package rtklib)")
     station = Station(name="TEST", lat_deg=40, lon_deg=10)

@@ -40,9 +40,10 @@ EPHEMERIS_CHECK: Layout = {
 """NaN where no station looks. Each epoch's clocks leave a system a median range error of zero."""
 
 _LASTING_CODE_ERROR_M = 0.1
-_SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M = 0.05, 10.0
+_SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M = 0.05, 0.3
 # Ephemerides change every hour or two, with a step that the smooth corrections do not follow.
 _NOISE_INFLATION = 3.0
+_USUAL_ERROR_M, _REWEIGHTINGS = 2.0, 6
 
 
 def check_ephemerides(
@@ -73,6 +74,11 @@ def check_ephemerides(
         samples.wet_mapping[rows],
     )
     surveyed = [site.surveyed for site in network.stations]
+    for index in np.flatnonzero(~np.array(surveyed)):
+        own_rows = station == index
+        ranges.residual_m[own_rows] = _recentred_m(
+            ranges.residual_m[own_rows], ranges.line_of_sight[own_rows], moment[own_rows]
+        )
     priors = Priors(np.where(surveyed, _SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M), level_sigma_m)
 
     found = Estimates(*np.empty((2, rows.size, 3)), *np.empty((3, rows.size)))
@@ -110,6 +116,23 @@ def _ranges_m(network: Network) -> tuple[Floats, Floats]:
     covariance = constants.covariance_m2 + _LASTING_CODE_ERROR_M**2 * lasting_covariance(network)
     variance = ionosphere_free_m(ionosphere_free_m(covariance, hz[:, None]), hz)
     return ionosphere_free_m(ranges_m, hz[samples.arc]) + samples.clock_m, np.sqrt(variance)
+
+
+def _recentred_m(residual_m: Floats, line_of_sight: Floats, moment: Ints) -> Floats:
+    """One station's residuals, less the error of its position that the whole day shows.
+
+    The filter cannot tell an error that a regional network shares from the satellites' clocks.
+    """
+    weight, shift_m = np.ones(moment.size), np.zeros(3)
+    for _ in range(_REWEIGHTINGS):
+        columns = np.column_stack([line_of_sight, residual_m])
+        columns -= np.column_stack([group_mean(moment, c, weight) for c in columns.T])[moment]
+        scaled = columns * np.sqrt(weight)[:, None]
+        shift_m = np.linalg.lstsq(scaled[:, :3], scaled[:, 3])[0]
+        weight = (
+            1.0 / (1.0 + ((columns[:, 3] - columns[:, :3] @ shift_m) / _USUAL_ERROR_M) ** 2) ** 2
+        )
+    return residual_m - line_of_sight @ shift_m
 
 
 def _table(
@@ -163,6 +186,6 @@ def _findings(check: xr.Dataset, limit_m: float) -> Iterator[str]:
             text[11:] for text in np.datetime_as_string(own["time"][beyond][[0, -1]], "m")
         )
         yield (
-            f"{sv}: the broadcast orbit and clock put the range up to {error_m[beyond].max():.1f} m "
-            f"off between {first} and {last}"
+            f"{sv}: the broadcast orbit and clock put the range up to "
+            f"{error_m[beyond].max():.1f} m off between {first} and {last}"
         )

@@ -85,7 +85,7 @@ def filter_ranges(ranges: Ranges, priors: Priors, interval_s: float) -> Estimate
 
 
 class _States:
-    """Satellite positions and velocities, station positions, zenith delays, and the arcs in view."""
+    """Satellite positions and velocities, markers, zenith delays, and the arcs in view."""
 
     def __init__(self, satellites: int, priors: Priors) -> None:
         stations, self._level_sigma_m = priors.station_sigma_m.size, priors.level_sigma_m

@@ -33,13 +33,15 @@ def solve_wen(network: Network, settings: PhaseSettings) -> tuple[Estimate, list
 
 
 def _where_confirmed(lane: Lane, network: Network) -> Lane:
-    """Only the satellites most of whose samples lie on loops of fixed arcs.
+    """Only the satellites most of whose samples lie on loops of fixed arcs, at two stations.
 
     A bias can always absorb one arc, so anything less would pass off noise as a bias.
     """
     confirmed = on_loop(lane.receiver, lane.satellite, np.isfinite(lane.integer))
     satellite, samples = numbered(network.arcs.sv), np.bincount(network.samples.arc)
+    witnesses = np.unique([satellite[confirmed], network.arcs.station[confirmed]], axis=1)[0]
     served = (np.bincount(satellite, samples * (confirmed - 0.5)) > 0)[satellite]
+    served &= np.bincount(witnesses, minlength=satellite.max() + 1)[satellite] >= 2
     in_use = np.isin(lane.receiver, lane.receiver[served & confirmed])
     biases = lane.biases._replace(
         receiver=np.where(in_use, lane.biases.receiver, np.nan),
