@@ -90,9 +90,9 @@ class Reference:
     @cached_property
     def map_days(self) -> frozenset[date]:
         """The days whose noon its maps span."""
-        times = self.data["time"].values if self.kind == FileKind.IONEX else ()
-        if len(times) == 0:
+        if self.kind != FileKind.IONEX or not self.data.sizes["time"]:
             return frozenset()
+        times = self.data["time"].values
         first, last = day_of(times[0] + _HALF_DAY - _MINUTE), day_of(times[-1] - _HALF_DAY)
         return frozenset(days_between(first, last))
 

@@ -65,13 +65,13 @@ def wide_lane_repeatability(
             "scatter_cycles": statistics.stdev(cycles),
         }
         for (system, codes), days in lanes.items()
-        for sv, cycles in by_name(_unwrapped(days)).items()
+        for sv, cycles in by_name(unwrapped(days)).items()
         if len(cycles) > 1
     ]
     return _summarised(owners, "cycles")
 
 
-def _unwrapped(days: Iterable[Mapping[str, float]]) -> list[dict[str, float]]:
+def unwrapped(days: Iterable[Mapping[str, float]]) -> list[dict[str, float]]:
     """Each day moved by one offset, and each value by whole cycles, to follow the days before."""
     last: dict[str, float] = {}
     aligned = []

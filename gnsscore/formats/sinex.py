@@ -40,7 +40,7 @@ def read_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
         text.warn(f"{station} lacks a coordinate; skipped the station")
     if not whole:
         raise text.error("the file holds no station coordinates (STAX in SOLUTION/ESTIMATE)")
-    text.expect_end("%ENDSNX")
+    text.expect_end("-SOLUTION/ESTIMATE")
     spans = _read_spans(text)
     start, end = zip(*(spans.get(key, (epochs[key],) * 2) for key in whole), strict=True)
     table = np.array([values[key] for key in whole])

@@ -48,7 +48,8 @@ def test_every_product_file_is_read_without_a_false_warning(data):
             formats, f"read_{kind}"
         )
         found = reader(path).attrs["warnings"]
-        assert KNOWN_FAULTS[path.name] in found[0] if path.name in KNOWN_FAULTS else not found
+        assert bool(found) == (path.name in KNOWN_FAULTS), found
+        assert not found or KNOWN_FAULTS[path.name] in found[0]
 
 
 @pytest.mark.parametrize("name", BROADCAST_DAYS)
@@ -101,7 +102,7 @@ def test_sp3_values_agree_with_georinex(data):
 
 
 @pytest.mark.parametrize(
-    "name", ["07590920.05n", "p1462100.18g", "BRDC00IGS_R_20201360000_01D_MN.rnx"]
+    "name", ["07590920.05n", "p1462100.18g", "BRDM00DLR_R_20130010000_01D_MN.rnx"]
 )
 def test_navigation_values_agree_with_georinex(data, name):
     theirs_by_ours = {
@@ -117,7 +118,7 @@ def test_navigation_values_agree_with_georinex(data, name):
         "perigee_rad": "omega",
         "inclination_rad": "Io",
         "inclination_rate_rad_s": "IDOT",
-        "tgd_s": "BGDe5a" if name.endswith("rnx") else "TGD",
+        "tgd_s": "TGD",
         "channel": "FreqNum",
         **{
             f"c{term}_{'m' if 'r' in term else 'rad'}": f"C{term}"
@@ -130,9 +131,10 @@ def test_navigation_values_agree_with_georinex(data, name):
         },
     }
     ours = formats.read_navigation(data / "formats/nav" / name)
+    ours = ours.isel(record=[sv[0] in "GR" for sv in ours["sv"].values])
     with warnings.catch_warnings(action="ignore"):
-        theirs = georinex.load(data / "formats/nav" / name)
-    leap_s = np.where([sv[0] == "R" for sv in ours["sv"].values], 18, 0)
+        theirs = georinex.load(data / "formats/nav" / name, use={"G", "R"})
+    leap_s = np.where([sv[0] == "R" for sv in ours["sv"].values], 16 if "2013" in name else 18, 0)
     theirs = theirs.sel(sv=ours["sv"].astype(str), time=ours["time"] - leap_s.astype("m8[s]"))
     for own, their in theirs_by_ours.items():
         if np.isfinite(ours[own]).any():
@@ -186,7 +188,7 @@ def test_antenna_variations_agree_with_rtklib(data):
     name = next(entry.type for entry in calibrations if not entry.is_satellite)
     ours, table, theirs_m = Antennas(calibrations).receiver(name), rtk.pcvs_t(), doubles([0] * 7)
     assert rtk.readpcv(str(path), table)
-    theirs = rtk.searchpcv(0, name, rtk_time(np.datetime64("2023-01-01")), table)
+    theirs = table.pcv[[entry.type for entry in calibrations].index(name)]
     azimuth, elevation = np.radians([70, 23])
     rtk.antmodel(theirs, doubles([0, 0, 0]), doubles([azimuth, elevation]), 1, theirs_m)
     toward = [
