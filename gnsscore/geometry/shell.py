@@ -27,6 +27,13 @@ def central_angle_rad(elevation_deg: Floats, height_km: float) -> Floats:
     return angle
 
 
+def elevation_at_deg(angle_rad: Floats, height_km: float) -> Floats:
+    """The inverse of ``central_angle_rad``."""
+    ratio = EARTH_RADIUS_KM / (EARTH_RADIUS_KM + height_km)
+    elevation_deg: Floats = np.degrees(np.arctan2(np.cos(angle_rad) - ratio, np.sin(angle_rad)))
+    return elevation_deg
+
+
 def pierce_points_deg(
     lat_deg: float, lon_deg: float, azimuth_deg: Floats, elevation_deg: Floats, height_km: float
 ) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from gnsscore.variables import build
 
 # Latitude and longitude steps, finest first; the last is that of the IGS maps.
 _STEPS_DEG = ((0.5, 0.5), (1.0, 1.0), (1.0, 2.0), (2.5, 2.5), (2.5, 5.0))
-_MOST_NODES = 2500
+_MOST_NODES = 1200
 _SUPPORT_S = 1800.0
 
 

@@ -70,7 +70,6 @@ class CodeOffset(NamedTuple):
 @dataclass
 class Network:
     day: date
-    shell_height_km: float
     delays: SlantDelays
     delay_biases: list[tuple[Owner, Link]]
     """For each entry of the estimators' bias vector: whose it is, and a link that shows it."""
@@ -122,9 +121,10 @@ def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> 
         arc_receiver_bias=np.array(receiver),
         n_biases=len(biases),
         station_up=np.array(station_up),
+        shell_height_km=height_km,
     )
     delay_biases = [(owner, link) for (owner, _), (_, link) in biases.items()]
-    return Network(date.fromisoformat(day), height_km, delays, delay_biases, links, offsets, setups)
+    return Network(date.fromisoformat(day), delays, delay_biases, links, offsets, setups)
 
 
 def station_links(station_day: xr.Dataset) -> list[Link]:

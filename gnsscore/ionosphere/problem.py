@@ -37,6 +37,7 @@ class SlantDelays:
     n_biases: int
     station_up: Floats
     """Unit vector of each station, from its latitude and longitude."""
+    shell_height_km: float
 
     def select(self, rows: Bools | Ints | slice) -> Self:
         """Some of the samples. Arcs and biases keep their indices."""

@@ -60,7 +60,7 @@ def solve_ionosphere(
     solution = BiasSolution(network, fit.bias_m, fit.covariance_m2)
     model = {
         "method": settings.method,
-        "shell_height_km": network.shell_height_km,
+        "shell_height_km": delays.shell_height_km,
         "zenith_scale": settings.zenith_scale,
     }
     biases = bias_table(network, solution, {**model, **_diagnostics(network, fit)})

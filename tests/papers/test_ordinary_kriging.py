@@ -78,7 +78,7 @@ def test_the_fit_finds_the_variogram_of_a_random_field(exponent):
     time_s = np.repeat(np.arange(epochs) * 1e6, links)
     arc, ones = np.arange(time_s.size), np.ones(time_s.size)
     delays = SlantDelays(
-        time_s, arc, ones, ones, ones, lat.ravel(), lon.ravel(), arc, ones, arc, arc, 1, ones
+        time_s, arc, ones, ones, ones, lat.ravel(), lon.ravel(), arc, ones, arc, arc, 1, ones, 450.0
     )
     empirical = empirical_variogram(delays, run_slices(time_s), np.concatenate(vertical_m))
     fitted = fit_variogram(type(empirical)(*(v[empirical.simultaneous] for v in empirical)))

@@ -13,7 +13,7 @@ from gnsscore.ionosphere.space_time.activity import Activity
 from gnsscore.ionosphere.space_time.forward import Levels, filter_levels
 from gnsscore.ionosphere.space_time.groups import Group, station_groups
 from gnsscore.ionosphere.space_time.levels import GroupLevels, LevelSolution, solve_levels
-from gnsscore.ionosphere.space_time.rays import LAYERS, Covariance, Rays, slant_rays
+from gnsscore.ionosphere.space_time.rays import LAYERS, Covariance, Rays, sample_paths, trace
 from gnsscore.ionosphere.space_time.smoother import smooth_maps
 from gnsscore.ionosphere.space_time.variances import fit_covariance
 from gnsscore.ionosphere.variogram import DISTANCE_EDGES_KM, MIN_PAIRS_PER_BIN
@@ -25,7 +25,7 @@ _VARIOGRAM_RAYS = 200
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
     activity = Activity(delays)
-    rays = slant_rays(delays, activity.of_samples, activity.noise_m2)
+    rays = trace(sample_paths(delays), delays.time_s, activity.of_samples, activity.noise_m2)
     rows, epoch = _filter_epochs(delays)
     thinned, thinned_rays = delays.select(rows), rays.take(rows)
     covariance = fit_covariance(thinned, thinned_rays)
@@ -42,7 +42,7 @@ def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None)
     if grid is not None:
         wanted = supported(grid, delays, settings.maps.reach_km)
         vertical_m, sigma_m = smooth_maps(
-            delays, rays, covariance, activity, solution, grid, wanted
+            delays, rays, covariance, activity, solution, grid, wanted, settings.zenith_scale
         )
     diagnostics = {
         "parameters": _parameters(covariance, solution),

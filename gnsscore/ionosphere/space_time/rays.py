@@ -59,46 +59,40 @@ class Rays(NamedTuple):
         return Rays(*layered, self.mapping[index], self.nugget_gain[index], self.noise_m2[index])
 
 
-def slant_rays(delays: SlantDelays, activity: Floats, noise_m2: Floats) -> Rays:
-    on_shell = unit_vectors(delays.lat_deg, delays.lon_deg)
-    up = delays.station_up[delays.arc_station[delays.arc]]
+class Paths(NamedTuple):
+    """Rays without their times: where they start, and where they cross the shell."""
+
+    up: Floats
+    lat_deg: Floats
+    lon_deg: Floats
+    elevation_deg: Floats
+    mapping: Floats
+
+
+def trace(paths: Paths, time_s: Floats, activity: Floats, noise_m2: Floats) -> Rays:
+    """Follow each path through the layers."""
+    on_shell = unit_vectors(paths.lat_deg, paths.lon_deg)
     # The small vector keeps the direction defined for a ray through the zenith.
-    outward = unit(on_shell - up * dot(on_shell, up)[:, np.newaxis] + 1e-12)
-    points, mappings = [], []
-    for layer in LAYERS:
-        if layer.height_km is None:
-            points.append(sun_fixed(delays.lat_deg, delays.lon_deg, delays.time_s))
-            mappings.append(delays.mapping)
-        else:
-            angle = central_angle_rad(delays.elevation_deg, layer.height_km)[:, np.newaxis]
-            points.append(up * np.cos(angle) + outward * np.sin(angle))
-            mappings.append(mapping_factor(delays.elevation_deg, layer.height_km))
-    return _rays(points, delays.time_s, np.array(mappings), delays.mapping, activity, noise_m2)
-
-
-def vertical_rays(lat_deg: Floats, lon_deg: Floats, time_s: float, activity: Floats) -> Rays:
-    above, turned = unit_vectors(lat_deg, lon_deg), sun_fixed(lat_deg, lon_deg, time_s)
-    points = [turned if layer.height_km is None else above for layer in LAYERS]
-    ones = np.ones(lat_deg.size)
-    return _rays(points, time_s * ones, np.ones((len(LAYERS), 1)), ones, activity, 0.0 * ones)
-
-
-def _rays(
-    points: list[Floats],
-    time_s: Floats,
-    mappings: Floats,
-    mapping: Floats,
-    activity: Floats,
-    noise_m2: Floats,
-) -> Rays:
-    position = np.empty((len(LAYERS), time_s.size, 4))
+    outward = unit(on_shell - paths.up * dot(on_shell, paths.up)[:, np.newaxis] + 1e-12)
+    position, gain = np.empty((len(LAYERS), time_s.size, 4)), np.empty((len(LAYERS), time_s.size))
     for index, layer in enumerate(LAYERS):
-        # Shrinking the polar axis stretches the structures along the parallels.
+        if layer.height_km is None:
+            points, mapping = sun_fixed(paths.lat_deg, paths.lon_deg, time_s), paths.mapping
+        else:
+            angle = central_angle_rad(paths.elevation_deg, layer.height_km)[:, np.newaxis]
+            points = paths.up * np.cos(angle) + outward * np.sin(angle)
+            mapping = mapping_factor(paths.elevation_deg, layer.height_km)
+        # A shorter scale along the polar axis stretches the structures along the parallels.
         scale_km = np.array([layer.east_km, layer.east_km, layer.north_km])
-        position[index, :, :3] = points[index] * (EARTH_RADIUS_KM / scale_km)
+        position[index, :, :3] = points * (EARTH_RADIUS_KM / scale_km)
         position[index, :, 3] = time_s / (3600.0 * layer.time_h)
-    gain = mappings * np.array([activity**layer.activity_power for layer in LAYERS])
-    return Rays(position, gain, mapping, mapping * activity, noise_m2)
+        gain[index] = mapping * activity**layer.activity_power
+    return Rays(position, gain, paths.mapping, paths.mapping * activity, noise_m2)
+
+
+def sample_paths(delays: SlantDelays) -> Paths:
+    up = delays.station_up[delays.arc_station[delays.arc]]
+    return Paths(up, delays.lat_deg, delays.lon_deg, delays.elevation_deg, delays.mapping)
 
 
 def layer_covariance(layer: int, first: Rays, second: Rays) -> Floats:

@@ -8,14 +8,22 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
+from scipy.special import softmax
 
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import EARTH_RADIUS_KM
-from gnsscore.geometry.shell import unit_vectors
+from gnsscore.geometry.shell import (
+    central_angle_rad,
+    chord_km,
+    elevation_at_deg,
+    mapping_factor,
+    unit_vectors,
+)
+from gnsscore.geometry.vectors import dot, unit
 from gnsscore.ionosphere.problem import MapGrid, SlantDelays
 from gnsscore.ionosphere.space_time.activity import Activity
 from gnsscore.ionosphere.space_time.levels import LevelSolution
-from gnsscore.ionosphere.space_time.rays import Covariance, Rays, vertical_rays
+from gnsscore.ionosphere.space_time.rays import Covariance, Paths, Rays, trace
 from gnsscore.matrices import whiten
 
 # Epochs around a map that lend rays, and the most that each may lend as a share of the budget.
@@ -24,6 +32,7 @@ _SHARES = (0.44, 0.12, 0.12, 0.1, 0.1, 0.06, 0.06)
 _MOST_RAYS, _LEAST_RAYS = 520, 200
 _TILE_RADIUS_KM = 3200.0
 _MARGIN_KM = 900.0
+_USER_REACH_KM = 600.0
 _CELLS_PER_RADIUS = 6.0
 
 
@@ -35,12 +44,14 @@ def smooth_maps(
     solution: LevelSolution,
     grid: MapGrid,
     wanted: Bools,
+    zenith_scale: float,
 ) -> tuple[Floats, Floats]:
     """Vertical delay and its standard deviation at the ``wanted`` nodes; NaN at the others."""
     calibrated_m = delays.delay_m - solution.level_m[delays.arc]
     points = unit_vectors(delays.lat_deg, delays.lon_deg)
     lat_deg, lon_deg = (a.ravel() for a in np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij"))
     nodes, wanted = unit_vectors(lat_deg, lon_deg), wanted.reshape(grid.time_s.size, -1)
+    paths = _node_paths(delays, lat_deg, lon_deg, zenith_scale)
     tiles = list(_tiles(nodes, np.flatnonzero(wanted.any(axis=0))))
     budget = max(_LEAST_RAYS, _MOST_RAYS / np.sqrt(max(len(tiles), 1)))
     maps = np.full((2, *wanted.shape), np.nan)
@@ -52,10 +63,10 @@ def smooth_maps(
             if rows.size == 0:
                 continue
             local = activity.at(lat_deg[here], lon_deg[here], time_s)
-            targets, known = (
-                vertical_rays(lat_deg[here], lon_deg[here], time_s, local),
-                rays.take(rows),
+            targets = trace(
+                Paths(*(p[here] for p in paths)), np.full(here.size, time_s), local, 0.0 * local
             )
+            known = rays.take(rows)
             factor = linalg.cholesky(covariance.within(known), lower=True, check_finite=False)
             root = whiten(factor, covariance.between(targets, known).T)
             weights = whiten(factor, root, transposed=True)
@@ -66,8 +77,25 @@ def smooth_maps(
                 calibrated_m[rows] @ weights,
                 np.sqrt(np.maximum(variance_m2, 0.0)),
             )
+    maps /= paths.mapping
     shape = (grid.time_s.size, grid.lat_deg.size, grid.lon_deg.size)
     return maps[0].reshape(shape), maps[1].reshape(shape)
+
+
+def _node_paths(
+    delays: SlantDelays, lat_deg: Floats, lon_deg: Floats, zenith_scale: float
+) -> Paths:
+    """Through each node, the ray of a user among the stations that see it."""
+    nodes, height_km = unit_vectors(lat_deg, lon_deg), delays.shell_height_km
+    apart = chord_km(nodes, delays.station_up) / _USER_REACH_KM
+    up = unit(softmax(-0.5 * apart**2, axis=1) @ delays.station_up)
+    angle = np.arccos(np.clip(dot(up, nodes), -1.0, 1.0))
+    angle = np.minimum(angle, central_angle_rad(delays.elevation_deg.min(), height_km))
+    away = unit(up - nodes * dot(up, nodes)[:, np.newaxis] + 1e-12)
+    up = nodes * np.cos(angle)[:, np.newaxis] + away * np.sin(angle)[:, np.newaxis]
+    elevation_deg = elevation_at_deg(angle, height_km)
+    mapping = mapping_factor(elevation_deg, height_km, zenith_scale)
+    return Paths(up, lat_deg, lon_deg, elevation_deg, mapping)
 
 
 def _tiles(nodes: Floats, members: Ints) -> Iterator[Ints]:
