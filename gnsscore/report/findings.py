@@ -20,7 +20,8 @@ from gnsscore.report.history import (
 from gnsscore.report.steps import find_steps
 from gnsscore.signals import SYSTEM_NAMES
 
-OUTLIER_SIGMAS = 5.0
+# In median absolute deviations: five σ of a normal distribution.
+OUTLIER_DEVIATIONS = 7.4
 SMALLEST_OUTLIER_NS = {"satellite": 0.75, "receiver": 2.0}
 WEAK_SIGMA_NS = 0.5
 WEAK_FACTOR = 2.0
@@ -78,16 +79,22 @@ def _failed_days(history: History) -> Iterator[Finding]:
         yield Finding(run[0], "failed", "", f"not run{_lasting(run)}")
 
 
+def are_outlying(differences: Peers) -> Bools:
+    """Which differences (day, owner) lie far outside the scatter of that day's others."""
+    value_ns = differences.value_ns
+    deviation_ns = np.abs(value_ns - median(value_ns, axis=1)[:, None])
+    limit_ns = np.fmax(
+        SMALLEST_OUTLIER_NS["receiver" if differences.of_receivers else "satellite"],
+        OUTLIER_DEVIATIONS * median(deviation_ns, axis=1),
+    )
+    return np.minimum(deviation_ns, np.abs(value_ns)) > limit_ns[:, None]
+
+
 def _outliers(product: Differences) -> Iterator[Finding]:
-    """One finding for each owner that lies far outside the scatter of its peers."""
+    """One finding for each owner, dated by the last day on which it lies out."""
     found: dict[str, tuple[int, date, str]] = {}
     for group in [] if product.stands_in else peers(product.series):
-        deviation_ns = np.abs(group.value_ns - median(group.value_ns, axis=1)[:, None])
-        limit_ns = np.fmax(
-            SMALLEST_OUTLIER_NS["receiver" if group.of_receivers else "satellite"],
-            OUTLIER_SIGMAS * 1.4826 * median(deviation_ns, axis=1),
-        )
-        outlying = np.minimum(deviation_ns, np.abs(group.value_ns)) > limit_ns[:, None]
+        outlying = are_outlying(group)
         for column in np.flatnonzero(outlying.any(axis=0)):
             rows, owner = np.flatnonzero(outlying[:, column]), group.owners[column]
             compared = int(np.isfinite(group.value_ns[:, column]).sum())
