@@ -17,12 +17,14 @@ from flows.cli.export import export
 from flows.cli.inspect import inspect
 from flows.cli.output import say
 from flows.cli.query import query
+from flows.cli.report import report
 from flows.cli.run import run
 from flows.cli.serve import serve
 from flows.cli.simulate import simulate
 from flows.cli.status import status
 from flows.cli.upkeep import check, clean, prune
 from flows.cli.validate_maps import validate_maps
+from flows.cli.validate_phase import validate_phase
 from gnsscore.errors import FormatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -41,6 +43,7 @@ for command in (
     query,
     compare,
     export,
+    report,
     inspect,
     simulate,
     baseline,
@@ -54,6 +57,7 @@ for command in (
 
 validate = typer.Typer(help="Test the products on stations that were left out of them.")
 validate.command("maps", short_help=validate_maps.__doc__)(validate_maps)
+validate.command("phase", short_help=validate_phase.__doc__)(validate_phase)
 app.add_typer(validate, name="validate", no_args_is_help=True)
 
 
