@@ -12,6 +12,7 @@ from gnsscore.report.history import (
     Finding,
     History,
     Kind,
+    Peers,
     counted,
     median,
     peers,
