@@ -16,12 +16,11 @@ from gnsscore.compare.rows import (
     ALL_DAYS,
     MEAN_OF_DAYS,
     Comparison,
+    Spread,
     by_name,
     joined,
     mean,
     overall_label,
-    rms_or_none,
-    worst,
 )
 from gnsscore.formats.identify import FileKind
 from gnsscore.signals import FIRST_BEIDOU3_PRN, SYSTEMS
@@ -209,17 +208,16 @@ def _mean_of_days(daily: Sequence[Aligned]) -> Aligned:
 
 
 def _summary(label: Row, daily: Sequence[Aligned], note: str) -> Row:
-    satellites = by_name([day.satellites for day in daily])
-    receivers = by_name([day.receivers for day in daily])
-    worst_sv, worst_ns = worst({sv: max(values, key=abs) for sv, values in satellites.items()})
+    satellites = Spread.of(day.satellites for day in daily)
+    receivers = Spread.of(day.receivers for day in daily)
     return label | {
         "days": len(daily),
-        "satellites": len(satellites),
-        "satellite_rms_ns": rms_or_none([v for values in satellites.values() for v in values]),
-        "worst": worst_sv,
-        "worst_ns": worst_ns,
-        "receivers": len(receivers),
-        "receiver_rms_ns": rms_or_none([v for values in receivers.values() for v in values]),
+        "satellites": satellites.names,
+        "satellite_rms_ns": satellites.rms,
+        "worst": satellites.worst,
+        "worst_ns": satellites.worst_value,
+        "receivers": receivers.names,
+        "receiver_rms_ns": receivers.rms,
         "offset_ns": mean([day.offset_ns for day in daily]),
         "note": note,
     }

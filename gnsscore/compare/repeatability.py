@@ -9,7 +9,7 @@ import xarray as xr
 
 from gnsscore.compare.day_biases import DayBiases, Pair, excluded_rows
 from gnsscore.compare.references import Row
-from gnsscore.compare.rows import Repeatability, by_name, mean, worst
+from gnsscore.compare.rows import Repeatability, by_name, mean
 from gnsscore.compare.wide_lanes import common_offset, lanes_of, wide_lane_cycles, wrapped
 from gnsscore.series import BiasSeries
 from gnsscore.signals import SYSTEMS
@@ -92,7 +92,7 @@ def _summarised(owners: list[Row], unit: str) -> Repeatability:
     summary = []
     for (system, signals, kind), members in groups.items():
         scatter = {row["sv"] or row["station"]: row[f"scatter_{unit}"] for row in members}
-        name, largest = worst(scatter)
+        name, largest = max(scatter.items(), key=lambda item: item[1])
         summary.append(
             {
                 "system": system,

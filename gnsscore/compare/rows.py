@@ -1,7 +1,7 @@
 """The shape of every comparison's result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,16 +29,26 @@ class Repeatability(NamedTuple):
     """For each satellite and station."""
 
 
-def rms_or_none(values: Sequence[float]) -> float | None:
-    return rms(np.array(values)) if values else None
+class Spread(NamedTuple):
+    """Of named differences over one or more days. Without any, all but the count is None."""
+
+    names: int
+    rms: float | None
+    worst: str | None
+    worst_value: float | None
+
+    @classmethod
+    def of(cls, days: Iterable[Mapping[str, float]]) -> "Spread":
+        pairs = [pair for day in days for pair in day.items()]
+        if not pairs:
+            return cls(0, None, None, None)
+        names, values = zip(*pairs, strict=True)
+        worst = int(np.argmax(np.abs(values)))
+        return cls(len(set(names)), rms(np.array(values)), names[worst], values[worst])
 
 
 def mean(values: Sequence[float]) -> float:
     return math.fsum(values) / len(values)
-
-
-def worst(differences: Mapping[str, float]) -> tuple[str, float]:
-    return max(differences.items(), key=lambda item: abs(item[1]))
 
 
 def by_name(days: Sequence[Mapping[str, float]]) -> dict[str, list[float]]:

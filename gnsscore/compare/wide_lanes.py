@@ -19,12 +19,10 @@ from gnsscore.compare.references import Match, Reference, References, Row
 from gnsscore.compare.rows import (
     ALL_DAYS,
     Comparison,
-    by_name,
+    Spread,
     joined,
     mean,
     overall_label,
-    rms_or_none,
-    worst,
 )
 from gnsscore.constants import M_PER_NS
 from gnsscore.observables import melbourne_wubbena_cycles
@@ -195,13 +193,6 @@ def _add_series(comparison: Comparison, quantity: Row, days: list[_Day]) -> None
 
 
 def _summary(label: Row, days: Sequence[_Day], note: str) -> Row:
-    satellites = by_name([day.differences for day in days])
-    worst_sv, worst_cycles = worst({sv: max(values, key=abs) for sv, values in satellites.items()})
-    return label | {
-        "days": len(days),
-        "satellites": len(satellites),
-        "rms_cycles": rms_or_none([value for values in satellites.values() for value in values]),
-        "worst": worst_sv,
-        "worst_cycles": worst_cycles,
-        "note": note,
-    }
+    columns = ("satellites", "rms_cycles", "worst", "worst_cycles")
+    spread = dict(zip(columns, Spread.of(day.differences for day in days), strict=True))
+    return label | {"days": len(days), **spread, "note": note}

@@ -1,4 +1,4 @@
-"""IGS long product names (Guidelines for Long Product Filenames in the IGS, 2.0)."""
+"""IGS long product names."""
 
 import re
 from datetime import date

@@ -57,7 +57,7 @@ EPHEMERIDES: Layout = {
     **{name: Variable(_RECORD, "f8", *declared) for name, declared in _PARAMETERS.items()},
 }
 
-# The fields of a record, line by line (RINEX 4.01, Tables A9 to A23). "-" is not kept, and a
+# The fields of a record, line by line. "-" is not kept, and a
 # field that ends in "?" may be blank. Lines after those listed are not needed.
 _KEPLER = """- clock_s clock_rate clock_acceleration
     iode crs_m delta_n_rad_s m0_rad

@@ -120,7 +120,7 @@ def calendar_time(text: str) -> np.datetime64:
 
 
 def to_gps_time(time: np.datetime64, scale: str) -> np.datetime64:
-    """``scale`` is a time system as SP3 and RINEX name it. RINEX's GLO is UTC."""
+    """``scale`` is a time system as SP3 and RINEX name it. Their GLO is UTC."""
     if scale in ("UTC", "GLO"):
         offset_s = gps_minus_utc_s(day_of(time))
     else:

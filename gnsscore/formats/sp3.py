@@ -77,7 +77,7 @@ def _read_epochs(text: ProductText) -> dict[np.datetime64, _Epoch]:
         try:
             if line.startswith("*"):
                 records = None
-                records = epochs.setdefault(_epoch(line, scale), {})
+                records = epochs.setdefault(to_gps_time(calendar_time(line[1:31]), scale), {})
             elif line.startswith("P") and records is not None:
                 sv = satellite(line[1:4])
                 if sv in records:
@@ -91,12 +91,6 @@ def _read_epochs(text: ProductText) -> dict[np.datetime64, _Epoch]:
             lost = "record" if records is not None else "up to the next epoch"
             text.warn(f"{error}; skipped {lost}", index)
     return epochs
-
-
-def _epoch(line: str, scale: str) -> np.datetime64:
-    time = to_gps_time(calendar_time(line[1:31]), scale)
-    # SP3's GLO, unlike RINEX's, is Moscow time.
-    return time - np.timedelta64(3, "h") if scale == "GLO" else time
 
 
 def _position_record(line: str) -> tuple[float, ...]:

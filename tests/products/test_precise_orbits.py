@@ -92,7 +92,9 @@ def test_sp3_a_has_no_system_letter():
     assert read_sp3(old).equals(read_sp3(made.sp3()))
 
 
-@pytest.mark.parametrize(("scale", "ahead_s"), [("UTC", 18), ("BDT", 14), ("TAI", -19), ("GAL", 0)])
+@pytest.mark.parametrize(
+    ("scale", "ahead_s"), [("UTC", 18), ("BDT", 14), ("TAI", -19), ("GAL", 0), ("GLO", 18)]
+)
 def test_the_time_system_is_brought_to_gps_time(scale, ahead_s):
     data = made.sp3().replace(b"cc GPS", b"cc " + scale.encode())
     assert read_sp3(data)["time"].values[0] == at(ahead_s)[0]
