@@ -17,7 +17,7 @@ from typing import IO
 
 from filelock import FileLock, Timeout
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("gnssbias")
 _POLL_S = 0.02
 _SHARE_KEPT = 0.9
 """Of the size limit after a clean-up, so that not every download needs one."""
@@ -120,7 +120,7 @@ class Cache:
     def _warn(self, error: Exception) -> None:
         if self._files not in _warned:
             _warned.add(self._files)
-            _log.warning("Going on without the cache in %s: %s", self._files.parent, error)
+            _log.warning("going on without the cache in %s: %s", self._files.parent, error)
 
 
 def _digest(key: str) -> str:

@@ -11,8 +11,6 @@ from storage.sources.files import InputFile, Item, Span
 from storage.sources.names import Claim
 
 ANY_DISTANCE = 10**6
-NEAR_DAYS = 7
-"""The longest reach for a kind of file that comes daily."""
 
 
 @dataclass(frozen=True)

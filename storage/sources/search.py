@@ -16,9 +16,10 @@ from storage.sources.fetch import Fetcher
 from storage.sources.files import Entry, Found, InputFile, Item, Observations, Problem
 from storage.sources.patterns import is_glob, is_template
 from storage.sources.places import Layout, Place, Role, locate
-from storage.sources.query import ANY_DISTANCE, NEAR_DAYS, Query, ids_of
+from storage.sources.query import ANY_DISTANCE, Query, ids_of
 from storage.sources.settings import Archive, SourceSettings
 
+_REFERENCE_DAYS = 100
 REACH_DAYS: Mapping[Role, Mapping[FileKind, int]] = {
     "observations": {FileKind.OBSERVATIONS: 0},
     # Published biases and maps are missing here on purpose: they never enter an estimate.
@@ -29,11 +30,11 @@ REACH_DAYS: Mapping[Role, Mapping[FileKind, int]] = {
         FileKind.ANTEX: ANY_DISTANCE,
     },
     "references": {
-        FileKind.IONEX: NEAR_DAYS,
-        FileKind.BIAS_SINEX: NEAR_DAYS,
-        FileKind.CLOCK: NEAR_DAYS,
-        FileKind.FCB: NEAR_DAYS,
-        FileKind.CODE_DCB: 100,
+        FileKind.IONEX: _REFERENCE_DAYS,
+        FileKind.BIAS_SINEX: _REFERENCE_DAYS,
+        FileKind.CLOCK: _REFERENCE_DAYS,
+        FileKind.FCB: _REFERENCE_DAYS,
+        FileKind.CODE_DCB: _REFERENCE_DAYS,
         FileKind.NAVIGATION: 0,
     },
 }

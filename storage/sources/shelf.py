@@ -20,7 +20,7 @@ from storage.sources.fetch import Fetcher
 from storage.sources.files import Entry, Item, Problem, Span
 from storage.sources.names import claim_of, is_clutter, span_of_folder, year_of_folder
 from storage.sources.patterns import DEEPEST
-from storage.sources.query import NEAR_DAYS, Query
+from storage.sources.query import Query
 
 T = TypeVar("T")
 CROWD_ON_DISK = 1000
@@ -30,6 +30,8 @@ _ZIP_WEIGHT = 20
 _MANY_DATED_FOLDERS = 8
 """Fewer folders named like ``2016-01-05`` may carry the day of a download or a campaign."""
 _DAYS_KEPT_LISTED = 40
+_NEAR_DAYS = 3
+_DAILY_KINDS = (FileKind.OBSERVATIONS, FileKind.NAVIGATION, FileKind.SP3)
 
 
 class Shelf:
@@ -50,7 +52,7 @@ class Shelf:
             claim = claim_of(file.name)
             # Coordinates are wanted from any day, and the name tells only roughly which is nearest.
             if claim.span and claim.kind != FileKind.SINEX and (dated or weight > crowd):
-                self._by_name.add(file, claim.span, claim.kind)
+                self._by_name.add(file, claim.span)
             else:
                 self._by_content.append(file)
 
@@ -66,7 +68,7 @@ class Shelf:
     def _inspected(self) -> "_Calendar[Item]":
         calendar: _Calendar[Item] = _Calendar()
         for item in self._problems + self._inspector.inspect(self._by_content):
-            calendar.add(item, item.span, item.kind)
+            calendar.add(item, item.span if item.kind in _DAILY_KINDS else None)
         return calendar
 
     def _inner(self, query: Query) -> list["Shelf"]:
@@ -149,12 +151,13 @@ class _Calendar(Generic[T]):
         self._daily: dict[date, list[T]] = defaultdict(list)
         self._lasting: list[T] = []
 
-    def add(self, thing: T, span: Span | None, kind: FileKind | None) -> None:
-        if span and span.first == span.last and kind not in (FileKind.SINEX, FileKind.CODE_DCB):
+    def add(self, thing: T, span: Span | None) -> None:
+        """A thing without a span, or with one of several days, is near every day."""
+        if span and span.first == span.last:
             self._daily[span.first].append(thing)
         else:
             self._lasting.append(thing)
 
     def near(self, day: date) -> list[T]:
-        days = days_between(day - timedelta(NEAR_DAYS), day + timedelta(NEAR_DAYS))
+        days = days_between(day - timedelta(_NEAR_DAYS), day + timedelta(_NEAR_DAYS))
         return self._lasting + [thing for near in days for thing in self._daily.get(near, ())]

@@ -213,7 +213,8 @@ def test_references_that_cover_the_day_go_before_near_ones(tmp_path, settings):
     files |= {f"biases{n}": tiny.bias_sinex(DAY - timedelta(n)) for n in (2, 3)}
     sources = Sources(settings(), references=[write_tree(tmp_path, files)])
     assert names(sources.references(DAY)) == ["biases2", "maps"]
-    assert names(sources.references(DAY + timedelta(30))) == []
+    assert names(sources.references(DAY + timedelta(30))) == ["biases2", "maps"]
+    assert names(sources.references(DAY + timedelta(130))) == []
 
 
 def test_a_second_run_opens_only_what_changed(tmp_path, settings, peeks):

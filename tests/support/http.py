@@ -20,6 +20,7 @@ class Fault:
     times: float
     method: str | None
     headers: dict
+    larger_than: int
 
 
 class WebServer(ThreadingHTTPServer):
@@ -48,13 +49,14 @@ class WebServer(ThreadingHTTPServer):
         file.write_bytes(content)
         return f"{self.url}/{path}"
 
-    def fail(self, path, how, times=1, method=None, headers=None):
+    def fail(self, path, how, times=1, method=None, headers=None, larger_than=-1):
         """Answer requests that match the regex ``path`` badly.
 
         ``how`` is a status, "drop" (hang up halfway through the body), "stall" (say nothing for
         a second), "login" (redirect to a login page) or "page" (that page in place of the file).
+        ``larger_than`` spares the requests for no more than that many bytes of a file.
         """
-        self.faults.append(Fault(path, how, times, method, headers or {}))
+        self.faults.append(Fault(path, how, times, method, headers or {}, larger_than))
 
     def close(self):
         self.shutdown()
@@ -86,10 +88,15 @@ class Handler(SimpleHTTPRequestHandler):
     def do_HEAD(self):
         self.do_GET()
 
+    def wanted_range(self):
+        wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
+        return (int(wanted[1]), int(wanted[2])) if wanted and self.server.ranges else None
+
     def next_fault(self):
+        start, end = self.wanted_range() or (0, float("inf"))
         for fault in self.server.faults:
             matches = fault.method in (None, self.command) and re.search(fault.path, self.path)
-            if matches and fault.times > 0:
+            if matches and fault.times > 0 and end - start > fault.larger_than:
                 fault.times -= 1
                 return fault
         return None
@@ -125,9 +132,8 @@ class Handler(SimpleHTTPRequestHandler):
     def send_file(self, file, drop):
         body, status = file.read_bytes(), 200
         headers = {"ETag": f'"{file.stat().st_mtime_ns:x}"'}
-        wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"] or "")
-        if wanted and self.server.ranges:
-            start, end = int(wanted[1]), min(int(wanted[2]), len(body) - 1)
+        if wanted := self.wanted_range():
+            start, end = wanted[0], min(wanted[1], len(body) - 1)
             headers["Content-Range"] = f"bytes {start}-{end}/{len(body)}"
             body, status = body[start : end + 1], 206 if start <= end else 416
         self.send(status, body, headers, drop)
