@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
 
 from prefect.artifacts import create_markdown_artifact
 
@@ -11,7 +12,11 @@ from flows.settings import Settings
 from flows.summary import RunSummary
 from flows.watcher import Watcher
 from storage.catalog import Catalog
+from storage.history import RECENT_DAYS, stored_findings
 from tasks.faults import explain
+
+if TYPE_CHECKING:
+    from gnsscore.compare.references import References
 
 _COMPARED = ("reference", "system", "signals", "days", "satellite_rms_ns", "receiver_rms_ns")
 
@@ -29,14 +34,24 @@ def close_run(summary: RunSummary, settings: Settings, watcher: Watcher) -> RunS
 
 
 def _assess(summary: RunSummary, settings: Settings, watcher: Watcher) -> None:
+    """Findings are for the last days of a long range; the report has them all."""
+    days = [result.day for result in summary.days if result.stages]
+    if not days:
+        return
+    catalog = Catalog.open(settings.store_url, settings.storage, summary.campaign)
+    references = _compare(summary, catalog, days, settings, watcher) if settings.reference else None
+    first = max(days[0], days[-1] - timedelta(RECENT_DAYS - 1))
+    findings = stored_findings(catalog, first, days[-1], references)
+    summary.findings = [str(finding) for finding in findings if finding.kind != "failed"]
+
+
+def _compare(
+    summary: RunSummary, catalog: Catalog, days: list[date], settings: Settings, watcher: Watcher
+) -> "References":
     from gnsscore.compare.code_biases import compare_code_biases
     from gnsscore.compare.rows import ALL_DAYS
     from storage.references import StoredProducts, fetch_references
 
-    days = [result.day for result in summary.days if result.stages]
-    if not (days and settings.reference):
-        return
-    catalog = Catalog.open(settings.store_url, settings.storage, summary.campaign)
     references = fetch_references(settings.reference, days, settings.sources)
     for line in references.warnings:
         watcher.warn(line)
@@ -46,6 +61,7 @@ def _assess(summary: RunSummary, settings: Settings, watcher: Watcher) -> None:
         watcher.warn("none of the references has biases of these days, or not yet")
     overall = [row for row in rows if row["day"] == ALL_DAYS] or rows
     summary.comparison = [{name: row[name] for name in _COMPARED} for row in overall]
+    return references
 
 
 def markdown(summary: RunSummary) -> str:

@@ -122,7 +122,7 @@ def code_biases(
 
 def phase_biases(catalog: Catalog, selection: Selection) -> BiasSeries:
     parts, held = [], BiasSeries.join([])
-    for table in stored_tables(catalog, "phase", selection):
+    for _, table in dated_products(catalog, "phase", selection):
         held = BiasSeries.from_table(table)
         parts.append(held.select(selection.has_phase))
     series = BiasSeries.join(parts)
@@ -137,13 +137,15 @@ def _require_match(series: BiasSeries, held: BiasSeries, selection: Selection, w
         raise DataError(f"no {what} matches {selection}" + f"; there are {signals}" * bool(signals))
 
 
-def stored_tables(catalog: Catalog, product: str, selection: Selection) -> Iterator["xr.Dataset"]:
+def dated_products(
+    catalog: Catalog, product: str, selection: Selection
+) -> Iterator[tuple[date, "xr.Dataset"]]:
     """The product of each day that has it. That none has is an error."""
     days, found = list(catalog.require(*selection.span)), False
     for day in days:
         if (dataset := catalog.read(day, product)) is not None:
             found = True
-            yield dataset
+            yield day, dataset
     if not found:
         raise DataError(catalog.absence(days[-1], product))
 
@@ -157,7 +159,7 @@ def daily_vtec(
     if lat is not None and lon is not None and not (abs(lat) <= 90 and -180 <= lon <= 360):
         raise UsageError(f"{lat}, {lon} is no latitude and longitude in degrees")
     earlier, is_covered = None, False
-    for maps in stored_tables(catalog, "maps", selection):
+    for _, maps in dated_products(catalog, "maps", selection):
         if earlier is not None:
             yield earlier.isel(time=earlier["time"].values < maps["time"].values[0])
         earlier = maps if lat is None or lon is None else _at_place(maps, lat, lon)

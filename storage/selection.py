@@ -76,7 +76,7 @@ class Selection:
         return cls((start, end), satellite_names(sat), stations, _signal_names(signals))
 
     def __str__(self) -> str:
-        return " ".join([*self.stations, *self.satellites, *self.signals]) or "on these days"
+        return " ".join([*self.stations, *self.satellites, *self.signals]) or "these days"
 
     def needed(self) -> Needed:
         """Realigning takes all satellites of a system, even for one receiver."""

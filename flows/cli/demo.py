@@ -32,8 +32,10 @@ def demo(
 ) -> None:
     """Run everything on a simulated network, and show estimated against true biases."""
     from flows.cli.progress import print_summary
+    from flows.report import write_report
     from flows.settings import Settings
     from gnsscore.simulate.catalogue import SCENARIOS
+    from storage.filesystem import absolute
     from storage.output import write_file
 
     # Settings from the environment are for the user's own data, and are not taken.
@@ -53,6 +55,8 @@ def demo(
     _print_against_truth(settings)
     print(f"\nTry: gnssbias query dcb --store {shlex.quote(store)} --sat G05")
     print(_REAL_DATA)
+    write_report(settings, f"{_FOLDER}/report.html")
+    print(f"\nThe report is {absolute(_FOLDER)}/report.html")
 
 
 def _refuse_real_store(store: str) -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from flows.cli.common import open_catalog
 from flows.cli.options import Campaign, Config, First, Last, Store, TableFormat
-from flows.cli.output import say, stream_rows
+from flows.cli.output import print_rows, say, stream_rows
 from gnsscore.errors import DataError, UsageError
 
 if TYPE_CHECKING:
@@ -17,18 +17,23 @@ if TYPE_CHECKING:
     from storage.catalog import Catalog
     from storage.selection import Selection
 
-Kind = Literal["dcb", "phase", "vtec", "stec"]
+Kind = Literal["dcb", "phase", "vtec", "stec", "baselines", "ephemeris"]
+_DRAWN = ("dcb", "phase", "vtec", "stec")
 _LINK_FLAGS = {"sat", "station", "signals"}
 _FLAGS = {
     "dcb": _LINK_FLAGS | {"mean", "as-stored"},
     "phase": _LINK_FLAGS | {"as-stored"},
     "vtec": {"lat", "lon"},
     "stec": _LINK_FLAGS,
+    "baselines": {"station"},
+    "ephemeris": {"sat"},
 }
 
 
 def query(
-    kind: Annotated[Kind, Argument(metavar="dcb|phase|vtec|stec", case_sensitive=False)],
+    kind: Annotated[
+        Kind, Argument(metavar="dcb|phase|vtec|stec|baselines|ephemeris", case_sensitive=False)
+    ],
     store: Store = None,
     first: First = None,
     last: Last = None,
@@ -56,7 +61,7 @@ def query(
     form: TableFormat = "table",
     config: Config = None,
 ) -> None:
-    """Print stored biases (ns) or electron content (TECU)."""
+    """Print stored biases (ns), electron content (TECU), or the results of the optional checks."""
     from flows.settings_loader import load_settings
     from storage import archive
     from storage.selection import Selection
@@ -67,6 +72,8 @@ def query(
         raise UsageError(f"--{unsuited[0]} does not apply to `query {kind}`")
     if as_stored and (mean or plot):
         raise UsageError("--as-stored goes with neither --mean nor --plot")
+    if plot and (kind not in _DRAWN or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
+        raise UsageError(f"--plot draws {', '.join(_DRAWN)} into a .png, .svg or .pdf file")
     settings = load_settings(
         config, {"store": store, "from": first, "to": last, "campaign": campaign}
     )
@@ -76,7 +83,7 @@ def query(
         chosen = {name: value for name, value in given.items() if value is not None}
         _draw(kind, getattr(archive.Archive(catalog), kind)(*selection.span, **chosen), plot)
     elif as_stored:
-        stream_rows(_stored_rows(catalog, kind, selection), form)
+        stream_rows(_required(_stored_rows(catalog, kind, selection), selection), form)
     elif kind == "dcb":
         stream_rows(archive.code_biases(catalog, selection, realign=True, mean=mean).rows(), form)
     elif kind == "phase":
@@ -84,8 +91,37 @@ def query(
     elif kind == "vtec":
         days = archive.daily_vtec(catalog, selection, lat, lon)
         stream_rows(_rows(days, ("time", "lat", "lon"), "vtec_tecu" if lat is None else None), form)
-    else:
+    elif kind == "stec":
         stream_rows(_rows(archive.slant_tec(catalog, selection), ("time", "station", "sv")), form)
+    else:
+        checks = _baseline_rows if kind == "baselines" else _ephemeris_rows
+        print_rows(_required(checks(catalog, selection), selection), form)
+
+
+def _required(rows: Iterable[dict[str, Any]], selection: "Selection") -> list[dict[str, Any]]:
+    found = list(rows)
+    if not found:
+        raise DataError(f"nothing matches {selection}")
+    return found
+
+
+def _baseline_rows(catalog: "Catalog", selection: "Selection") -> Iterator[dict[str, Any]]:
+    from gnsscore.baseline.check import daily_rows
+    from storage.archive import dated_products
+
+    days = ((str(day), table) for day, table in dated_products(catalog, "baselines", selection))
+    for row in daily_rows(days):
+        if selection.has_station(row["station_a"]) or selection.has_station(row["station_b"]):
+            yield row
+
+
+def _ephemeris_rows(catalog: "Catalog", selection: "Selection") -> Iterator[dict[str, Any]]:
+    from storage.archive import dated_products
+
+    for day, check in dated_products(catalog, "ephemeris", selection):
+        for row in _rows([check[["range_rms_m", "suspect"]]], ("sv",), "range_rms_m"):
+            if selection.has_satellite(row["sv"]):
+                yield {"day": str(day)} | row
 
 
 def _rows(
@@ -115,17 +151,13 @@ def _has_fractions(time: Any) -> bool:
 
 def _stored_rows(catalog: "Catalog", kind: str, selection: "Selection") -> Iterator[dict[str, Any]]:
     from gnsscore.series import Column
-    from storage.archive import stored_tables
+    from storage.archive import dated_products
 
-    found = False
-    for row in _rows(stored_tables(catalog, kind, selection), ()):
+    for row in _rows((table for _, table in dated_products(catalog, kind, selection)), ()):
         signal = "-".join(filter(None, (row["obs1"], row["obs2"])))
         column = Column(row["station"], row["sv"], signal)
         if selection.has_phase(column) and (kind == "phase" or selection.has_signal(signal)):
-            found = True
             yield row
-    if not found:
-        raise DataError(f"no bias matches {selection}")
 
 
 def _draw(kind: Kind, result: "xr.Dataset", path: Path) -> None:
@@ -134,7 +166,5 @@ def _draw(kind: Kind, result: "xr.Dataset", path: Path) -> None:
     from storage.output import write_file
 
     image_format = path.suffix.lower().removeprefix(".")
-    if image_format not in ("png", "svg", "pdf"):
-        raise UsageError(f"{path}: a plot's name ends in .png, .svg or .pdf")
     write_file(str(path), plot_query(kind, result, image_format))
     say(f"Wrote {path}")

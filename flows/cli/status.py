@@ -28,6 +28,7 @@ def status(
     """Show which days the store holds, what was dropped, and what needs attention."""
     from flows.settings_loader import load_settings
     from flows.summary import DayResult, RunSummary
+    from storage.history import stored_findings
     from storage.store.root import FORMAT_VERSION
 
     settings = load_settings(
@@ -46,14 +47,14 @@ def status(
             days[-1]["last_attempt"] = f"failed: {attempts[manifest.day].failures.get('day')}"
     days.sort(key=lambda day: day["day"])
     overview.days.sort(key=lambda result: result.day)
-    findings = []
+    findings = stored_findings(catalog, *span)
     if form == "json":
         content = {"store": overview.store, "format_version": FORMAT_VERSION, "days": days}
         content |= {"campaigns": _campaigns(entries), "findings": [f.as_row() for f in findings]}
         print_json(content | ({"history": [e._asdict() for e in entries]} if details else {}))
         return
     print_rows([_row(day) for day in days])
-    overview.findings = [str(finding) for finding in findings]
+    overview.findings = [str(finding) for finding in findings if finding.kind != "failed"]
     if details:
         _print_details(days, entries)
     if len(campaigns := _campaigns(entries)) > 1:

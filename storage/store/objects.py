@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from gnsscore.errors import GnssBiasError
-from storage.filesystem import absolute, is_local, is_transient, open_url
+from storage.filesystem import absolute, is_local, is_transient, open_url, scheme_of
 from storage.settings import StorageSettings
 
 TEMPORARY_SUFFIX = ".tmp"
@@ -139,7 +139,9 @@ class RemoteObjects:
     def __init__(self, url: str, settings: StorageSettings) -> None:
         self.url = url.rstrip("/")
         self._settings = settings
-        self._files, self._root = open_url(self.url, **settings.model_dump())
+        # With more, s3fs asks for the size of each object before it gets it.
+        tuning = {"max_concurrency": 1} if scheme_of(url) == "s3" else {}
+        self._files, self._root = open_url(self.url, **settings.model_dump(), **tuning)
 
     def __reduce__(self) -> tuple[type["RemoteObjects"], tuple[str, StorageSettings]]:
         return RemoteObjects, (self.url, self._settings)

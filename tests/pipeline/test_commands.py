@@ -64,6 +64,13 @@ def test_queries_of_phase_vtec_and_stec(cli, finished):
     assert (outside.status, "no data support the maps there" in outside.err) == (1, True)
 
 
+@pytest.mark.parametrize("kind", ["dcb", "phase", "vtec", "stec"])
+def test_a_query_can_be_drawn(cli, finished, tmp_path, kind):
+    result = cli("query", kind, "--store", finished, *ONE_DAY, "--plot", tmp_path / "plot.png")
+    assert (result.status, result.out) == (0, ""), result.err
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_every_export(cli, finished, tmp_path):
     for kind in ("code-dcb", "ionex", "clock"):
         assert cli("export", kind, "--store", finished, *ONE_DAY, "--out", tmp_path).status == 0

@@ -30,6 +30,19 @@ def assert_whole_or_absent(cli, store, finished):
     return len(archive.days())
 
 
+def assert_cleaned(cli, store):
+    catalog = Catalog.open(str(store))
+
+    def unneeded():
+        held = {"/".join(key.split("/")[:3]) for key in catalog.objects.walk("days")}
+        needed = {path for manifest in catalog.manifests() for path in manifest.groups}
+        return {path for path in held - needed if not path.endswith("zarr.json")}
+
+    assert unneeded()
+    assert cli("clean", "--store", store).status == 0
+    assert not unneeded()
+
+
 def test_a_disk_that_fills_at_any_point(run, cli, store, finished, monkeypatch):
     write_bytes, free = Path.write_bytes, {}
 
@@ -62,7 +75,7 @@ def test_a_disk_that_fills_at_any_point(run, cli, store, finished, monkeypatch):
     assert (result.status, "queries will be slower" in result.err) == (0, True)
     assert assert_whole_or_absent(cli, store, finished) == 2
     assert "2 up to date" in run(*TWO_DAYS).out
-    assert "Removed 4 leftovers" in cli("clean", "--store", store).out
+    assert_cleaned(cli, store)
     assert assert_whole_or_absent(cli, store, finished) == 2
 
 
@@ -89,7 +102,7 @@ def test_s3_errors_in_mid_write(run, cli, s3, finished, monkeypatch):
     s3.fail("PUT", "manifests", 503, times=1)
     assert run(*one_day).status == 0
     assert not any(method == "PUT" and "/days/" in path for method, path in s3.requests)
-    assert "Removed 3 leftovers" in cli("clean", "--store", store).out
+    assert_cleaned(cli, store)
     assert assert_whole_or_absent(cli, store, finished) == 1
 
 

@@ -136,8 +136,18 @@ def test_one_station_gives_code_biases_and_says_what_it_left_out(run, store):
     result = run("--stations", "s001,NONE", "--only", "dcb,maps,phase")
     assert result.status == 0
     assert "NONE dropped" in result.err
-    assert "Left out:\n  2024-03-01: phase: " in result.out
+    assert "  2024-03-01: phase: " in result.out.partition("Left out:")[2]
     assert open_archive(store).dcb().station.values.tolist() == ["S001"]
+
+
+def test_optional_stages_run_on_request_and_can_be_queried(run, cli, store):
+    assert run().status == 0
+    assert "the baselines stage was not run" in cli("query", "baselines", "--store", store).err
+    assert run("--also", "Baselines,ephemeris").status == 0
+    rows = cli("query", "baselines", "--store", store, "--station", "S003", "--format", "json").json
+    assert rows
+    assert all("S003" in (row["station_a"], row["station_b"]) for row in rows)
+    assert "navigation" in cli("query", "ephemeris", "--store", store).err
 
 
 def test_georinex_as_the_reader_gives_the_same_biases(run, store):
@@ -199,7 +209,7 @@ def test_prefect_gets_names_a_summary_and_no_password(network, store, scheduler,
     assert flow_run["state_type"] == "FAILED"
     assert "hunter2" not in json.dumps(flow_run)
     own = {"id": {"any_": [flow_run["id"]]}}
-    (artifact,) = found("artifacts", flow_runs=own)
+    (artifact,) = found("artifacts", artifacts={"flow_run_id": own["id"]})
     assert "2 days: 1 made, 1 failed" in artifact["data"]
     assert "satellite_rms_ns" in artifact["data"]
     deadline = time.monotonic() + 60
