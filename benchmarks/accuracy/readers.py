@@ -83,9 +83,7 @@ def main() -> int:
         if different:
             print(f"{file.name}: {different} of {compared} values differ")
     print(f"files read: {tally['read']} of {len(files)} (target: all)")
-    print(
-        f"Hatanaka files that agree with crx2rnx: {tally['twins']} of {tally['compact']} (target: all)"
-    )
+    print(f"Hatanaka files as by crx2rnx: {tally['twins']} of {tally['compact']} (target: all)")
     print(
         f"values that differ from georinex: {tally['different']} of {tally['compared']} "
         f"in {tally['files']} files (target: 0)"

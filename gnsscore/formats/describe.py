@@ -50,7 +50,7 @@ def peek(source: Source, name: str | None = None) -> FileInfo:
         span = _product_span(stream.kind, head)
     except (ValueError, OverflowError):
         span = (None, None)  # The reader names the line at fault.
-    return FileInfo(stream.kind, None, *map(_time, span))
+    return FileInfo(stream.kind, None, _time(span[0]), _time(span[1]))
 
 
 def describe(source: Source, name: str | None = None) -> list[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import json
 
+import hatanaka
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -235,10 +236,12 @@ def test_tags_off_the_grid_stay_as_written(v):
 
 
 @both_versions
-def test_repeated_and_disordered_epochs(v):
-    obs = read(header(v), *(plain(v, t, n) for n, t in enumerate([0, 60, 30, 90, 90])))
-    assert seconds(obs) == [0, 30, 60, 90]
-    assert_array_equal(obs[TYPES[v][3]].sel(sv="G01") - 21e6, [0, 2, 1, 3])
+@pytest.mark.parametrize("pack", [bytes, hatanaka.rnx2crx])
+def test_repeated_and_disordered_epochs(v, pack):
+    epochs = [plain(v, t, n) for n, t in enumerate([0, 60, 30, 90, 90, 120])]
+    obs = read_observations(pack(text(header(v), *epochs)))
+    assert seconds(obs) == [0, 30, 60, 90, 120]
+    assert_array_equal(obs[TYPES[v][3]].sel(sv="G01") - 21e6, [0, 2, 1, 3, 5])
     assert "1 epoch(s) repeat" in obs.warnings[0]
 
 
@@ -263,6 +266,14 @@ def test_a_lost_line_costs_its_epoch(v):
     assert seconds(obs) == [0, 60]
     assert values(obs, v, "G02", 1) == row(103)
     assert obs.warnings[0].startswith("f.obs, line 12: 1 lines follow where 2 satellites need 2")
+
+
+def test_empty_lines_at_the_end_are_told_from_a_line_too_many():
+    head = header(2, types=[*TYPES[2], "S1", "S2"])
+    rows = {sv: [*row(n), None, None] for n, sv in enumerate(["G01", "G02"])}
+    last = epoch(2, 30, rows)
+    assert seconds(read(head, epoch(2, 0, rows), last, ["", ""])) == [0, 30]
+    assert seconds(read(head, epoch(2, 0, rows), last[:2], last[1:])) == [0]
 
 
 @both_versions

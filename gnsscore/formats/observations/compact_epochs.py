@@ -15,16 +15,16 @@ from gnsscore.formats.observations.compact_values import Differences
 from gnsscore.formats.observations.epochs import (
     CYCLE_SLIPS,
     POWER_FAILURE,
-    Lines,
+    SATELLITE_LIST,
     Rows,
     Scanner,
 )
-from gnsscore.formats.observations.fields import Fields
+from gnsscore.formats.observations.fields import SPACE, Fields
 from gnsscore.formats.observations.header import Header
+from gnsscore.formats.observations.lines import Lines
 
 _CHANGES = re.compile(rb"[^ ]+")
 _CLOCK_LINE = re.compile(rb"(\d&)?-?\d* *")
-_SATELLITES = re.compile(rb"(?:[A-Z ][ \d]\d)*")
 _HEADER_MARK = b"CRINEX VERS"
 
 
@@ -87,11 +87,13 @@ class CompactScanner(Scanner):
                 at = yield from self._skip(lines, at)
                 if self._lost:
                     break
+            if not lines[at].strip() and not lines.text[lines.starts[at] :].strip():
+                break
             try:
                 frame = self._frame(lines, at, held.line if held else self._line)
+                if held and self._missed_a_change(lines[at], held, frame):
+                    raise ValueError
             except ValueError:
-                if not lines.text[lines.starts[at] :].strip():
-                    break
                 if _HEADER_MARK in lines[at]:
                     yield from self._take(lines, held)
                 else:
@@ -112,7 +114,7 @@ class CompactScanner(Scanner):
     def _frame(self, lines: Lines, at: int, before: bytes) -> _Frame:
         """Raises ``ValueError`` if no epoch begins at this line."""
         changes, fresh = lines[at], self._is_fresh(lines[at])
-        if not (fresh or (before and changes.startswith(b" ") and changes.strip())):
+        if not (fresh or (before and not changes[:1].strip())):
             raise ValueError
         line = bytearray((b"" if fresh else before).ljust(len(changes)))
         for run in _CHANGES.finditer(changes):
@@ -125,11 +127,19 @@ class CompactScanner(Scanner):
         if flag > POWER_FAILURE:
             return _Frame(at, at + 1 + count, b"", flag, 0, b"", fresh)
         names = full[41 if self.header.version >= 3 else 32 :]
-        if len(names) != 3 * count or not _SATELLITES.fullmatch(names):
+        if len(names) != 3 * count or not SATELLITE_LIST.fullmatch(names):
             raise ValueError
         if at + 1 < len(lines) and not _CLOCK_LINE.fullmatch(lines[at + 1]):
             raise ValueError
         return _Frame(at, at + 2 + count, full, flag, self._time_ns(match), names, fresh)
+
+    def _missed_a_change(self, changes: bytes, held: _Frame, frame: _Frame) -> bool:
+        """A digit of the time that "changes" to what it was shows that the line before lost it."""
+        step_ns = frame.time_ns - held.time_ns
+        times = self.timeline.times_ns
+        if frame.fresh or (times and 0 < step_ns == held.time_ns - times[-1]):
+            return False
+        return any(new == old != SPACE for new, old in zip(changes[:26], held.line, strict=False))
 
     def _is_fresh(self, line: bytes) -> bool:
         return line.startswith(b">" if self.header.version >= 3 else b"&")

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsscore.arrays import Bools, Floats, Ints
-from gnsscore.formats.observations.epochs import Lines, Rows
+from gnsscore.formats.observations.epochs import Rows
 from gnsscore.formats.observations.fields import NO_INDICATOR, SPACE, Fields, fold_digits
+from gnsscore.formats.observations.lines import Lines
 
 Int64s = NDArray[np.int64]
 
@@ -176,7 +177,7 @@ def _read_tokens(lines: Lines, index: Ints, count: int) -> _Tokens:
         number.flat[at] += high * 10**8
         garbled.flat[at] |= unreadable
     number *= 1 - 2 * negative.view(np.int8)
-    return _Tokens(number, filled, order, garbled.any(axis=0), ends[-1] + 1)
+    return _Tokens(number, filled, order, np.logical_or.reduce(garbled), ends[-1] + 1)
 
 
 def _last_digits(lines: Lines, ends: Ints, counts: Ints) -> tuple[Int64s, Bools]:

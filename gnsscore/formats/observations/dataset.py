@@ -44,7 +44,8 @@ def iso_time(time: np.datetime64 | int) -> str:
 def _stored(table: Floats) -> Any:
     if table.size <= MAX_PLAIN_CELLS:
         return table
-    return indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_FilledCells(table)))
+    lazy: Any = indexing.LazilyIndexedArray(_FilledCells(table))
+    return indexing.CopyOnWriteArray(lazy)
 
 
 class _FilledCells(BackendArray):

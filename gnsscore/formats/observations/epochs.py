@@ -10,7 +10,6 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +20,10 @@ from gnsscore.formats.observations.fields import (
     SPACE,
     Bytes,
     Fields,
-    columns,
     parse_fields,
 )
 from gnsscore.formats.observations.header import ANY_SYSTEM, Header, tag_ns
+from gnsscore.formats.observations.lines import Lines
 
 FIELDS_PER_LINE_2 = 5
 SATELLITES_PER_LINE_2 = 12
@@ -38,37 +37,8 @@ _EPOCH_3 = re.compile(
 )
 _FIELD = rb"(?:[ \d-]{10}\.\d{3}| {14})[ \d]{2}"
 _DATA_LINE = re.compile(rb"(?:[A-Z][ \d]\d)?(?:" + _FIELD + rb")*+ *")
+SATELLITE_LIST = re.compile(rb"(?:[A-Z ][ \d]\d)*")
 _HEADER_LINE = re.compile(rb".{60}[A-Z#][A-Z :]")
-
-
-class Lines:
-    """A stretch of text with the start, length and number of each line."""
-
-    def __init__(self, text: bytes, first_number: int, keep_empty: bool) -> None:
-        self.text = text
-        self.bytes: Bytes = np.frombuffer(text + b" " * 1024, np.uint8)
-        ends = np.flatnonzero(self.bytes == ord("\n"))
-        starts = np.concatenate([[0], ends + 1])[:-1]
-        kept = np.arange(ends.size) if keep_empty else np.flatnonzero(ends > starts)
-        self.starts, self.lengths = starts[kept], (ends - starts)[kept]
-        self.numbers = kept + first_number
-
-    def __len__(self) -> int:
-        return int(self.starts.size)
-
-    def __getitem__(self, index: int) -> bytes:
-        start = self.starts.item(index)
-        return self.text[start : start + self.lengths.item(index)]
-
-    @cached_property
-    def separators(self) -> tuple[Ints, Ints]:
-        """The offsets of all blanks and line ends, and which of them ends each line."""
-        text = self.bytes[: len(self.text)]
-        offsets = np.flatnonzero((text == SPACE) | (text == ord("\n")))
-        return offsets, np.searchsorted(offsets, self.starts + self.lengths)
-
-    def columns(self, index: Ints, first: int, width: int) -> Bytes:
-        return columns(self.bytes, self.starts[index] + first, self.lengths[index] - first, width)
 
 
 class Rows(NamedTuple):
@@ -98,7 +68,7 @@ class Timeline:
 
 
 class _Epoch(NamedTuple):
-    index: int
+    number: int
     first_line: int
     satellites: int
     names: bytes
@@ -114,6 +84,7 @@ class Scanner:
         self.header = header
         self.timeline = Timeline()
         self._pending: list[_Epoch] = []
+        self._unfinished = False
         self._note_header()
 
     @property
@@ -132,18 +103,14 @@ class Scanner:
             lines = Lines(text, first_number, self.header.version < 3)
             marks = self._epoch_lines(lines)
             if len(marks) > 2:
-                yield from self._records(lines, marks[:-1], at_end=False)
+                yield from self._records(lines, marks[:-1])
                 text, first_number = text[lines.starts[marks[-2]] :], lines.numbers.item(marks[-2])
             elif len(text) > 2**22:
                 self.header.faults.add("text without epochs is left out", first_number)
                 text, first_number = b"", first_number + text.count(b"\n")
-        unfinished = bool(text.rpartition(b"\n")[2])
-        lines = Lines(text + b"\n" * unfinished, first_number, self.header.version < 3)
-        marks = [*self._epoch_lines(lines), len(lines)]
-        if unfinished and len(marks) > 1 and self._is_cut(lines, marks):
-            self._cut(lines.numbers.item(-1))
-            marks.pop()
-        yield from self._records(lines, marks, at_end=True)
+        self._unfinished = bool(text.rpartition(b"\n")[2])
+        lines = Lines(text + b"\n" * self._unfinished, first_number, self.header.version < 3)
+        yield from self._records(lines, [*self._epoch_lines(lines), len(lines)])
 
     def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
         """The ``wanted`` types in rows of one system."""
@@ -177,7 +144,7 @@ class Scanner:
             and (self.header.version >= 3 or _EPOCH_2.match(lines[at][:32]))
         ]
 
-    def _records(self, lines: Lines, marks: list[int], at_end: bool) -> Iterator[Rows]:
+    def _records(self, lines: Lines, marks: list[int]) -> Iterator[Rows]:
         """Handle the lines from each mark to the next."""
         yield from self._other_lines(lines, 0, marks[0])
         for at, stop in itertools.pairwise(marks):
@@ -186,13 +153,11 @@ class Scanner:
             if match and flag > POWER_FAILURE:
                 if flag != CYCLE_SLIPS:
                     yield from self._event(lines, at, stop, flag, int(match[8]))
-            elif (end := self._epoch(lines, at, stop, match, at_end)) < stop:
+            elif (end := self._epoch(lines, at, stop, match)) < stop:
                 yield from self._other_lines(lines, end, stop)
         yield from self._flush(lines)
 
-    def _epoch(
-        self, lines: Lines, at: int, stop: int, match: re.Match[bytes] | None, at_end: bool
-    ) -> int:
+    def _epoch(self, lines: Lines, at: int, stop: int, match: re.Match[bytes] | None) -> int:
         """Take an epoch of observations and give the line after it; ``stop`` if it is left out."""
         faults, number = self.header.faults, lines.numbers.item(at)
         try:
@@ -204,21 +169,22 @@ class Scanner:
             return stop
         first = at + self._lines_of_epoch_line(count)
         end = first + count * self.lines_per_row
-        if end > stop and at_end and stop == len(lines):
+        names = b"" if end > stop else self._names(lines, at, first)
+        unsure = end == stop and self._unfinished and count > 0
+        if stop == len(lines) and (end > stop or (unsure and not self._is_whole(lines, names))):
             self._cut(lines.numbers.item(-1))
             return stop
-        if end > stop or (end < stop and not self._ends_at(lines, first, end, stop)):
+        if end > stop or (end < stop and not self._ends_at(lines, first, end, stop, names)):
             found = f"{stop - at - 1} lines follow where {count} satellites need {end - at - 1}"
             faults.add(f"{found}; the epoch is left out", number)
             return stop
-        names = b""
-        if self.header.version < 3:
-            names = b"".join(lines[n][32:68].ljust(36) for n in range(at, first))
-            if names[3 * count :].strip():
-                faults.add(f"more than {count} satellites are named; the epoch is left out", number)
-                return stop
+        if self.header.version < 3 and not (
+            len(names) == 3 * count and SATELLITE_LIST.fullmatch(names)
+        ):
+            faults.add("damaged list of satellites; the epoch is left out", number)
+            return stop
         self._add_epoch(lines, at, time_ns, int(match[7].strip() or 0))
-        self._add_rows(first, count, names[: 3 * count])
+        self._add_rows(first, count, names)
         return end
 
     def _match(self, line: bytes) -> re.Match[bytes] | None:
@@ -241,17 +207,35 @@ class Scanner:
     def _lines_of_epoch_line(self, count: int) -> int:
         return 1 if self.header.version >= 3 else max(-(-count // SATELLITES_PER_LINE_2), 1)
 
-    def _ends_at(self, lines: Lines, first: int, end: int, stop: int) -> bool:
+    def _names(self, lines: Lines, at: int, first: int) -> bytes:
+        """The satellites of a RINEX 2 epoch line and its continuations."""
+        if self.header.version >= 3 or any(lines[n][:32].strip() for n in range(at + 1, first)):
+            return b""
+        return b"".join(lines[n][32:68].ljust(36) for n in range(at, first)).rstrip()
+
+    def _ends_at(self, lines: Lines, first: int, end: int, stop: int, names: bytes) -> bool:
         """Whether the surplus lines come after the epoch, and none of them is inside it."""
         own = [lines[at] for at in range(first, end)]
-        if not all(_is_data_line(line) for line in own):
-            return False
         surplus = next((line for at in range(end, stop) if (line := lines[at]).strip()), None)
-        if surplus is not None and _is_data_line(surplus):
+        if not all(map(_is_data_line, own)) or (surplus is not None and _is_data_line(surplus)):
             return False
-        if lines[end].strip():
+        if lines[end].strip() or not own:
             return True
-        return stop == len(lines) or all(line.strip() for line in own)
+        # The empty line may be the epoch's own last, pushed out by a line too many.
+        last = own[-self.lines_per_row :]
+        before = self._row_before(lines, names[-3:] or last[0][:3])
+        if before is None:
+            return bool(last[0].strip())
+        return [bool(line.strip()) for line in last] == [bool(line.strip()) for line in before]
+
+    def _row_before(self, lines: Lines, satellite: bytes) -> list[bytes] | None:
+        """The satellite's lines in the epoch that was taken last."""
+        for epoch in self._pending[-1:]:
+            for n in range(epoch.satellites):
+                first = epoch.first_line + n * self.lines_per_row
+                if (epoch.names[3 * n : 3 * n + 3] or lines[first][:3]) == satellite:
+                    return [lines[at] for at in range(first, first + self.lines_per_row)]
+        return None
 
     def _event(self, lines: Lines, at: int, stop: int, flag: int, count: int) -> Iterator[Rows]:
         yield from self._flush(lines)
@@ -305,30 +289,17 @@ class Scanner:
         names = np.frombuffer(listed, np.uint8) if listed else lines.columns(first_lines, 0, 3)
         yield Rows(lines, first_lines, np.repeat(index, counts), names.reshape(-1, 3))
 
-    def _is_cut(self, lines: Lines, marks: list[int]) -> bool:
-        """Whether a last line without its LF is shorter than it should be.
+    def _is_whole(self, lines: Lines, names: bytes) -> bool:
+        """Whether a last line without its LF is complete, for editors drop that LF too.
 
-        Editors drop that LF too. The line is whole if it reaches its last type, or as far as
-        the same satellite's line did in the epoch before.
+        It is if it reaches its last type, or as far as its satellite's did in the epoch before.
         """
         last = lines[len(lines) - 1]
-        if self.header.version >= 3:
-            count, lead = len(self.header.types_of(last[:1].decode("latin-1"))), 3
-            before = [lines[at] for at in range(marks[-2]) if lines[at][:3] == last[:3]]
-        else:
-            count, lead = (len(self.header.types_of(ANY_SYSTEM)) - 1) % FIELDS_PER_LINE_2 + 1, 0
-            before = [lines[marks[-2] - 1]] if marks[-2] else []
-        match = self._match(lines[marks[-2]])
-        if match is None or match[7] > b"1" or not _is_data_line(last):
-            return match is None or (match[7] <= b"1" and not self._is_complete(marks, match))
-        whole = [lead + count * FIELD_WIDTH - 2, *(len(line.rstrip()) for line in before[-1:])]
-        return len(last) < min(filter(None, whole)) and not self._is_complete(marks, match)
-
-    def _is_complete(self, marks: list[int], match: re.Match[bytes]) -> bool:
-        """Whether the last epoch has all its lines even without the file's last one."""
-        count = int(match[8])
-        needed = self._lines_of_epoch_line(count) + count * self.lines_per_row
-        return marks[-2] + needed < marks[-1]
+        count = len(self.header.types_of(last[:1].decode("latin-1")))
+        lead, count = (0, (count - 1) % FIELDS_PER_LINE_2 + 1) if names else (3, count)
+        before = self._row_before(lines, names[-3:] or last[:3]) or [b""]
+        lengths = (lead + count * FIELD_WIDTH - 2, len(before[-1].rstrip()))
+        return _is_data_line(last) and len(last) >= min(filter(None, lengths))
 
     def _cut(self, line: int) -> None:
         cause = "the file ends in the middle of an epoch, which is left out"

@@ -12,7 +12,7 @@ from gnsscore.formats.observations.header import Header
 from gnsscore.formats.observations.records import INDICATOR
 
 # georinex cuts time tags off at a microsecond or, in RINEX 2, at a millisecond.
-_TAG_TOLERANCE = np.timedelta64(1001, "us")
+_TAG_TOLERANCE = "1001us"
 
 
 def read_with_georinex(text: bytes, native: xr.Dataset, header: Header) -> xr.Dataset:

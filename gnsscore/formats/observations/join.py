@@ -89,7 +89,11 @@ def _stretches(piece: xr.Dataset, index: int, day: date) -> Iterator[_Stretch]:
     setups = piece.attrs.get("setups") or [{}]
     starts = np.array([setup["start"] for setup in setups[1:]], "datetime64[ns]")
     in_force = np.searchsorted(starts, time, side="right")
-    defaults = {"receiver": "", "antenna": "", "antenna_delta_hen_m": [0.0, 0.0, 0.0]}
+    defaults: dict[str, Any] = {
+        "receiver": "",
+        "antenna": "",
+        "antenna_delta_hen_m": [0.0, 0.0, 0.0],
+    }
     defaults |= {"marker": "", "position_m": piece.attrs.get("position"), "moving": False}
     for number, setup in enumerate(setups):
         if (rows := np.flatnonzero(of_day & (in_force == number))).size:

@@ -112,7 +112,7 @@ def _epochs_in_order(timeline: Timeline, header: Header) -> Ints:
     misfit = np.zeros(times.size, bool)
     misfit[:-2] = (times[:-2] > times[1:-1]) & (times[:-2] >= times[2:])
     order = np.lexsort((misfit, times))
-    kept = order[np.concatenate([[True], np.diff(times[order]) > 0])]
+    kept: Ints = order[np.concatenate([[True], np.diff(times[order]) > 0])]
     repeats = times.size - kept.size
     cause = "epochs are out of order and were sorted"
     if repeats:
