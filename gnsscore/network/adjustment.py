@@ -1,6 +1,6 @@
 """One adjustment from screening to fixed solution, for a core network or for a single station."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,6 +45,86 @@ def adjust(
 ) -> Adjusted:
     """Float solution, weights from its residuals, narrow lanes, and the fixed solution."""
     model = build_model(network, stride)
+    network, equations, sigma_m = _reweighted(network, model)
+    batch = Batch(equations)
+    to_cycles = _Conversion.of(network, wide)
+    weight = np.bincount(network.samples.arc[model.sample], equations.sigma_m**-2.0, network.size)
+    observed = weight > 0
+    weight = weight / ((_SIGMA_INFLATION / network.narrow_lane_m) ** 2 + _FLOOR_CYCLES**2 * weight)
+    floats = np.where(observed, to_cycles(batch.state[model.constant]), np.nan)
+
+    ready = np.flatnonzero(np.isfinite(floats + wide.integer))
+    integer = np.full(network.size, np.nan)
+    integer[ready] = fix_narrow_lanes(
+        floats[ready],
+        _realistic(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
+        weight[ready],
+        (nodes[0][ready], nodes[1][ready]),
+        numbered(network.system[ready]),
+        max_failure_rate,
+    )
+    held_m = to_cycles.inverse(integer + fit_biases(floats - integer, weight, *nodes).total)
+    state, position_sigma_m = _fixed_solution(equations, model, held_m, nodes)
+    constant_m = np.where(observed, state[model.constant], np.nan)
+    biases = fit_biases(to_cycles(constant_m) - integer, weight, *nodes)
+    markers_m = np.array([station.position_m for station in network.stations])
+    return Adjusted(
+        Lane(*nodes, integer, floats - circular_biases(floats, weight, *nodes), biases),
+        constant_m,
+        *_residuals(network, model, state, sigma_m),
+        markers_m + state[model.position],
+        position_sigma_m,
+        markers_m + batch.state[model.position],
+        state[model.zenith].mean(axis=1),
+    )
+
+
+class _Conversion(NamedTuple):
+    """Between the arcs' constants and their narrow lanes, biases included."""
+
+    wavelength_m: Floats
+    offset_cycles: Floats
+
+    @classmethod
+    def of(cls, network: Network, wide: Lane) -> Self:
+        """A wide lane that is not fixed is rounded, so that its narrow lane can be looked at."""
+        integer = np.where(np.isnan(wide.integer), np.rint(wide.float_value), wide.integer)
+        wide_cycles = wide_lane_share(network.arcs.frequency_hz) * (integer + wide.biases.total)
+        return cls(
+            network.narrow_lane_m, network.arcs.level_m / network.narrow_lane_m - wide_cycles
+        )
+
+    def __call__(self, constant_m: Floats) -> Floats:
+        return constant_m / self.wavelength_m + self.offset_cycles
+
+    def inverse(self, cycles: Floats) -> Floats:
+        return (cycles - self.offset_cycles) * self.wavelength_m
+
+
+def _realistic(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
+    scale = _SIGMA_INFLATION / wavelength_m
+    covariance = covariance_m2 * scale * scale[:, None]
+    covariance[np.diag_indices(scale.size)] += _FLOOR_CYCLES**2
+    return covariance
+
+
+def _fixed_solution(
+    equations: Equations, model: Model, held_m: Floats, nodes: tuple[Ints, Ints]
+) -> tuple[Floats, Floats]:
+    """All states and the positions' σ, when only biases may move the constants that are held."""
+    tied = np.isfinite(held_m)
+    start = np.zeros(equations.design.shape[1])
+    start[model.constant[tied]] = held_m[tied]
+    fixed, to_old = with_integers(
+        equations, start, model.constant[tied], (nodes[0][tied], nodes[1][tied])
+    )
+    batch = Batch(fixed)
+    variance_m2 = np.diag(batch.covariance(model.position.ravel()))
+    return start + to_old @ batch.state, np.sqrt(variance_m2).reshape(-1, 3)
+
+
+def _reweighted(network: Network, model: Model) -> tuple[Network, Equations, Floats]:
+    """What a first solution teaches: priors of clocks and positions, and each sample's σ."""
     sigma_m = phase_sigma_m(network.samples.elevation_deg)
     state = Batch(model.equations).state
     clocks, residual_m = _residuals(network, model, state, sigma_m)
@@ -52,61 +132,7 @@ def adjust(
     equations, sigma_m = _refined(network, model, clocks, residual_m, sigma_m)
     if not network.clocks_known:
         equations = _tied_to_survey(equations, network, model.position, state[model.position])
-
-    batch = Batch(equations)
-    wavelength_m = network.narrow_lane_m
-    weight = np.bincount(network.samples.arc[model.sample], equations.sigma_m**-2.0, network.size)
-    observed = weight > 0
-    weight = weight / (_SIGMA_INFLATION**2 / wavelength_m**2 + _FLOOR_CYCLES**2 * weight)
-    wide_cycles = np.where(np.isnan(wide.integer), np.rint(wide.float_value), wide.integer)
-    known_cycles = network.arcs.level_m / wavelength_m - wide_lane_share(
-        network.arcs.frequency_hz
-    ) * (wide_cycles + wide.biases.total)
-    floats = np.where(observed, batch.state[model.constant] / wavelength_m + known_cycles, np.nan)
-
-    ready = np.flatnonzero(np.isfinite(floats + wide.integer))
-    integer = np.full(network.size, np.nan)
-    if ready.size:
-        scale = _SIGMA_INFLATION / wavelength_m[ready]
-        covariance = batch.covariance(model.constant[ready])
-        covariance *= np.outer(scale, scale)
-        covariance[np.diag_indices(ready.size)] += _FLOOR_CYCLES**2
-        integer[ready] = fix_narrow_lanes(
-            floats[ready],
-            covariance,
-            weight[ready],
-            (nodes[0][ready], nodes[1][ready]),
-            numbered(network.system[ready]),
-            max_failure_rate,
-        )
-
-    tied = np.isfinite(integer)
-    start = batch.state.copy()
-    biases = fit_biases(floats - integer, weight, *nodes)
-    start[model.constant[tied]] = ((integer + biases.total - known_cycles) * wavelength_m)[tied]
-    fixed, to_old = with_integers(
-        equations, start, model.constant[tied], (nodes[0][tied], nodes[1][tied])
-    )
-    fixed_batch = Batch(fixed)
-    state = to_old @ fixed_batch.state
-    state[model.constant[tied]] += start[model.constant[tied]]
-    biases = fit_biases(
-        state[model.constant] / wavelength_m + known_cycles - integer, weight, *nodes
-    )
-    clocks, residual_m = _residuals(network, model, state, sigma_m)
-
-    markers_m = np.array([station.position_m for station in network.stations])
-    position_variance = np.diag(fixed_batch.covariance(model.position.ravel()))
-    return Adjusted(
-        Lane(*nodes, integer, floats - circular_biases(floats, weight, *nodes), biases),
-        np.where(observed, state[model.constant], np.nan),
-        clocks,
-        residual_m,
-        markers_m + state[model.position],
-        np.sqrt(position_variance).reshape(-1, 3),
-        markers_m + batch.state[model.position],
-        state[model.zenith].mean(axis=1),
-    )
+    return network, equations, sigma_m
 
 
 def _residuals(

@@ -10,7 +10,7 @@ from gnsscore.network.arcs import Network, numbered
 
 # An orbit product's clock is interpolated and may follow another antenna model. As a prior this
 # loose it gives the time scale and steadies the frame, and leaves the integers to the phases.
-_PRODUCT_SIGMA_M = 0.3
+_PRODUCT_SIGMA_M = 0.15
 _UNTRUSTED_SIGMA_M = 30.0
 _UNKNOWN_SIGMA_M = 1e4
 _EPOCHS_AT_ONCE = 1440

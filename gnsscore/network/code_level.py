@@ -6,6 +6,8 @@ ionosphere-free code puts it, and the bias takes the rest.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gnsscore.arrays import Floats
 from gnsscore.network.adjustment import Adjusted
 from gnsscore.network.arcs import Network, numbered
@@ -22,6 +24,8 @@ class Levels(NamedTuple):
     receiver_cycles: Floats
     satellite_cycles: Floats
     """The day's bias on the first band."""
+    whole_cycles: Floats
+    """Added to the arc's integer, they make it the one that a user of the product finds."""
     clock_shift_m: Floats
     """Added to the satellite's clock during the arc's pass, it makes the day's bias hold."""
 
@@ -40,5 +44,6 @@ def code_levels(network: Network, adjusted: Adjusted) -> Levels:
     return Levels(
         fraction(lane.biases.receiver + shift.receiver / wavelength_m),
         of_day,
+        np.rint(of_pass - of_day),
         shift.satellite + fraction(of_day - of_pass) * wavelength_m,
     )

@@ -41,7 +41,7 @@ class Errors(NamedTuple):
 
 
 def snoop(
-    innovation_m: Floats, weight: Floats, least_m: Floats, scale: float
+    innovation_m: Floats, weight: Floats, least_m: Floats, scale: Floats
 ) -> tuple[list[int], Errors]:
     """The observations to leave out, worst first, and the errors of all given the rest.
 
@@ -53,7 +53,10 @@ def snoop(
     rejected: list[int] = []
     while True:
         own = np.diag(weight)[left]
-        size_m[left], sigma_m[left] = (weight @ innovation_m)[left] / own, scale / np.sqrt(own)
+        size_m[left], sigma_m[left] = (
+            (weight @ innovation_m)[left] / own,
+            scale[left] / np.sqrt(own),
+        )
         w = np.where(left & (np.abs(size_m) > least_m), np.abs(size_m / sigma_m), 0.0)
         worst = int(np.argmax(w))
         if w[worst] <= W_LIMIT:

@@ -1,7 +1,8 @@
 """The linear model of the ionosphere-free phase, which the filter and the batch solution share.
 
     phase = receiver clock + satellite clock − line of sight · position
-            + wet mapping · zenith delay + gradient mapping · gradients + arc constant
+            + wet mapping · zenith delay + gradient mapping · gradients
+            + antenna pattern + arc constant
 
 Zenith delays and gradients are random walks, linear between knots. An arc's constant is the sum
 of its ambiguity and its two phase biases; the spanning tree takes it apart afterwards. Clocks are
@@ -15,13 +16,16 @@ import numpy as np
 from scipy import sparse
 
 from gnsscore.arrays import Bools, Floats, Ints
-from gnsscore.network.arcs import Network, numbered
+from gnsscore.network.arcs import Network, numbered, spans
 
 CONSTANT_SIGMA_M = 30.0
-RECEIVER_CLOCK_SIGMA_M = 100.0
+_RECEIVER_CLOCK_SIGMA_M = 100.0
 _POSITION_SIGMA_M = 100.0
 # Of the ionosphere-free phase: σ² = a² + b² / sin² elevation.
-_NOISE_M = (0.004, 0.004)
+_NOISE_M = (0.006, 0.003)
+# What an uncalibrated antenna, or its site, adds with elevation: a cos 2e + b cos 4e.
+_PATTERN_ORDERS = np.array([2.0, 4.0])
+_PATTERN_SIGMA_M = 0.01
 # Chen and Herring 1997: gradient mapping 1 / (sin e · tan e + C).
 _GRADIENT_CONSTANT = 0.0032
 
@@ -32,8 +36,8 @@ class Walk(NamedTuple):
     m_per_root_hour: float
 
 
-ZENITH_WALK = Walk(1800.0, 0.3, 0.005)
-GRADIENT_WALK = Walk(7200.0, 0.001, 0.0003)
+ZENITH_WALK = Walk(1800.0, 0.3, 0.003)
+_GRADIENT_WALK = Walk(7200.0, 0.0007, 0.00015)
 
 
 class States(NamedTuple):
@@ -98,60 +102,34 @@ def phase_sigma_m(elevation_deg: Floats) -> Floats:
 def build_model(network: Network, stride: int) -> Model:
     """The satellite clocks must have been taken off the phases, and the receivers' roughly."""
     samples, stations = network.samples, len(network.stations)
-    first = samples.epoch.min() // stride
-    step_s = stride * network.interval_s
-    steps = samples.epoch.max() // stride - first + 2
-    station = network.arcs.station[samples.arc]
-    elevation, azimuth = np.radians([samples.elevation_deg, samples.azimuth_deg], dtype=float)
-    tilt = 1.0 / (np.sin(elevation) * np.tan(elevation) + _GRADIENT_CONSTANT)
-    walking = (station, samples.epoch / stride - first, step_s, steps, stations)
-
+    elapsed_steps = samples.epoch / stride - samples.epoch.min() // stride
+    steps = int(elapsed_steps.max()) + 2
     sample = np.flatnonzero(at_steps(network, stride))
     sample = sample[np.argsort(samples.epoch[sample], kind="stable")]
-    enter, leave = (
-        np.maximum(e // stride - first + 1, 0) for e in network.spans(at_steps(network, stride))
-    )
-    position_sigma_m = np.full(3 * stations, _POSITION_SIGMA_M)
-    blocks = [
-        _Block(
-            3 * station[:, None] + np.arange(3),
-            -samples.line_of_sight,
-            constant_states(
-                np.zeros(3 * stations, int), np.full(3 * stations, steps - 1), position_sigma_m
-            ),
-        ),
-        _walk(ZENITH_WALK, samples.wet_mapping, *walking),
-        _walk(GRADIENT_WALK, tilt * np.cos(azimuth), *walking),
-        _walk(GRADIENT_WALK, tilt * np.sin(azimuth), *walking),
-        _Block(
-            samples.arc[:, None],
-            np.ones((samples.arc.size, 1)),
-            constant_states(enter, leave, np.full(network.size, CONSTANT_SIGMA_M)),
-        ),
-    ]
-    design, states, offsets = _stack(blocks)
+    step, arc = elapsed_steps[sample].astype(int) + 1, samples.arc[sample]
 
-    receiver = network.receiver
-    clocks = np.column_stack([receiver, receiver.max() + 1 + numbered(network.arcs.sv)])
-    step, clocks = samples.epoch[sample] // stride - first + 1, clocks[samples.arc[sample]]
-    clock_sigma_m = np.full((steps, clocks.max() + 1), RECEIVER_CLOCK_SIGMA_M)
-    clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m[sample]
-    equations = Equations(
-        design[sample],
-        samples.phase_m[sample],
-        phase_sigma_m(samples.elevation_deg[sample]),
-        step,
-        clocks,
-        clock_sigma_m,
-        states,
+    enter, leave = np.maximum(spans(arc, step, network.size), 0)
+    of_arcs = constant_states(enter, leave, np.full(network.size, CONSTANT_SIGMA_M))
+    design, states, offsets = _stack(
+        [
+            *_station_blocks(network, elapsed_steps, stride * network.interval_s, steps),
+            _Block(samples.arc[:, None], np.ones((samples.arc.size, 1)), of_arcs),
+        ]
     )
+    receiver = network.receiver
+    clocks = np.column_stack([receiver, receiver.max() + 1 + numbered(network.arcs.sv)])[arc]
+    clock_sigma_m = np.full((steps, clocks.max() + 1), _RECEIVER_CLOCK_SIGMA_M)
+    clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m[sample]
+    sigma_m = phase_sigma_m(samples.elevation_deg[sample])
     position, zenith, *_, constant = np.split(np.arange(offsets[-1]), offsets[1:-1])
     return Model(
-        equations,
+        Equations(
+            design[sample], samples.phase_m[sample], sigma_m, step, clocks, clock_sigma_m, states
+        ),
         design,
         sample,
         stride,
-        position.reshape(-1, 3),
+        position.reshape(stations, 3),
         zenith.reshape(stations, -1),
         constant,
     )
@@ -165,6 +143,32 @@ class _Block(NamedTuple):
     columns: Ints
     values: Floats
     states: States
+
+
+def _station_blocks(
+    network: Network, elapsed_steps: Floats, step_s: float, steps: int
+) -> list[_Block]:
+    samples, stations = network.samples, len(network.stations)
+    station = network.arcs.station[samples.arc]
+    elevation, azimuth = np.radians([samples.elevation_deg, samples.azimuth_deg], dtype=float)
+    tilt = 1.0 / (np.sin(elevation) * np.tan(elevation) + _GRADIENT_CONSTANT)
+    walking = (station, elapsed_steps, step_s, steps, stations)
+
+    def all_day(partials: Floats, sigma_m: float) -> _Block:
+        width = partials.shape[1]
+        size = width * stations
+        states = constant_states(
+            np.zeros(size, int), np.full(size, steps - 1), np.full(size, sigma_m)
+        )
+        return _Block(width * station[:, None] + np.arange(width), partials, states)
+
+    return [
+        all_day(-samples.line_of_sight, _POSITION_SIGMA_M),
+        _walk(ZENITH_WALK, samples.wet_mapping, *walking),
+        _walk(_GRADIENT_WALK, tilt * np.cos(azimuth), *walking),
+        _walk(_GRADIENT_WALK, tilt * np.sin(azimuth), *walking),
+        all_day(np.cos(elevation[:, None] * _PATTERN_ORDERS), _PATTERN_SIGMA_M),
+    ]
 
 
 def _walk(

@@ -7,15 +7,15 @@ size follows the links in view. The clocks of an epoch are part of that epoch's 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints
+from gnsscore.matrices import invert_factored
 from gnsscore.network.detection import Errors, snoop
 from gnsscore.network.equations import CONSTANT_SIGMA_M, Equations, States, local_design
 
-# The tests follow the scatter of about this many of the latest observations.
-_SCALE_MEMORY = 500
+# The tests follow the scatter of about this many of the latest observations of each receiver.
+_SCALE_MEMORY = 100
 
 
 class Event(NamedTuple):
@@ -46,7 +46,7 @@ def run_filter(equations: Equations, constant: Ints, least_m: Floats) -> Filtere
     mdb_m = np.full(equations.step.size, np.nan)
     events: list[Event] = []
     suspects: dict[int, Event] = {}
-    variance_factor = 1.0
+    variance_factor = np.ones(equations.clock_sigma_m.shape[1])
     for step in range(len(equations.clock_sigma_m)):
         active, state, covariance = _predict(equations.states, step, active, state, covariance)
         rows = equations.rows(step, step)
@@ -55,11 +55,12 @@ def run_filter(equations: Equations, constant: Ints, least_m: Floats) -> Filtere
         design = local_design(equations.design, rows, active)
         observed_m, noise = equations.observed_m[rows], _noise(equations, step, rows)
         updated = kalman.update(state, covariance, design, observed_m, noise)
-        weight = _inverse(updated.innovation_factor)
-        scale = np.sqrt(max(variance_factor, 1.0))
+        weight = invert_factored(updated.innovation_factor)
+        receiver = equations.clocks[rows, 0]
+        scale = np.sqrt(np.maximum(variance_factor[receiver], 1.0))
         rejected, errors = snoop(updated.innovation, weight, least_m[rows], scale)
         mdb_m[rows] = errors.mdb_m
-        variance_factor += _surprise(errors, scale, variance_factor)
+        variance_factor += _surprise(errors.w * scale, receiver, variance_factor)
 
         slipped = _settle(suspects, events, constant[rows], errors)
         held = [row for row in rejected if row not in slipped]
@@ -100,16 +101,12 @@ def _noise(equations: Equations, step: int, rows: slice) -> Floats:
     return noise
 
 
-def _inverse(factor: Floats) -> Floats:
-    lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    inverse: Floats = lower + np.tril(lower, -1).T
-    return inverse
-
-
-def _surprise(errors: Errors, scale: float, variance_factor: float) -> float:
-    """The change that one epoch makes to the running variance factor; blunders count as 3 σ."""
-    squares = np.minimum(errors.w**2, 9.0) * scale**2
-    return float(np.sum(squares - variance_factor) / (_SCALE_MEMORY + squares.size))
+def _surprise(w: Floats, receiver: Ints, variance_factor: Floats) -> Floats:
+    """The change that one epoch makes to the running variance factors; blunders count as 4 σ."""
+    before = variance_factor[receiver]
+    excess = np.minimum(w**2, 16.0 * np.maximum(before, 1.0)) - before
+    count = np.bincount(receiver, minlength=variance_factor.size)
+    return np.bincount(receiver, excess, variance_factor.size) / (_SCALE_MEMORY + count)
 
 
 def _settle(

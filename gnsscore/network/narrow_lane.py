@@ -42,7 +42,7 @@ def fix_narrow_lanes(
     integer = np.rint(floats)
     misfit = floats - integer
     confirmed, tried = np.zeros(floats.size, dtype=bool), np.zeros(floats.size)
-    merit = weight / weight.max()
+    merit = weight / weight.max(initial=1.0)
     for _ in range(_ROUNDS):
         forest = spanning_forest(*nodes, np.where(confirmed, 2.0, -tried) + merit)
         closing = np.flatnonzero(~forest.in_tree)
@@ -73,10 +73,10 @@ def fix_narrow_lanes(
 def with_integers(
     equations: Equations, state: Floats, constant: Ints, nodes: tuple[Ints, Ints]
 ) -> tuple[Equations, sparse.csr_array]:
-    """Equations for corrections to ``state``, in which the given constants keep their integers.
+    """Equations for corrections to ``state``, which holds the given constants and is else zero.
 
-    Those constants give way to the phase biases of their receivers and satellites. The matrix
-    that is returned turns the new states into the old.
+    Those constants keep their integers and give way to the phase biases of their receivers and
+    satellites. The matrix that is returned turns the new states into the old.
     """
     states = equations.states
     free = np.delete(np.arange(state.size), constant)
@@ -96,6 +96,6 @@ def with_integers(
     new_states = States(
         *(np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True))
     )
-    observed_m = equations.observed_m - equations.design[:, constant] @ state[constant]
+    observed_m = equations.observed_m - equations.design @ state
     design = equations.design @ to_old
     return equations._replace(design=design, observed_m=observed_m, states=new_states), to_old

@@ -37,7 +37,7 @@ def station_results(found: Estimate, levels: Levels | None) -> StationResults:
         if signal
     }
     return StationResults(
-        _ambiguities(found),
+        _ambiguities(found, levels),
         _stations(found),
         found.events,
         list(_receiver_biases(found, levels)),
@@ -65,7 +65,7 @@ def _lanes(found: Estimate) -> dict[str, Lane]:
     return lanes | ({"narrow_lane": found.narrow_lane} if found.narrow_lane else {})
 
 
-def _ambiguities(found: Estimate) -> xr.Dataset:
+def _ambiguities(found: Estimate, levels: Levels | None) -> xr.Dataset:
     network, lanes = found.network, _lanes(found)
     missing = np.full(network.size, np.nan)
     columns = {}
@@ -74,6 +74,8 @@ def _ambiguities(found: Estimate) -> xr.Dataset:
         columns[f"{name}_residual_cycles"] = (
             residual_cycles(lanes[name]) if name in lanes else missing
         )
+    if levels:
+        columns["narrow_lane"] = columns["narrow_lane"] + levels.whole_cycles
     first, last = network.spans()
     return build(
         AMBIGUITIES,

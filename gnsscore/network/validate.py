@@ -42,7 +42,7 @@ def leave_one_out(
     own = next(day for day in station_days if day.attrs["station"] == station)
     others = [day for day in station_days if day is not own]
     if not others:
-        raise DataError(f"{station} is the only station of {own.attrs['day']}: none is left")
+        raise DataError("it is the day's only station, so none is left to solve")
     code_biases = solve_ionosphere(others, ionosphere, with_maps=False).biases
     terms = core_part(split_core(others, settings)[0], products, code_biases, settings).terms
     network, _ = user_network(own, products, code_biases, terms, settings)
@@ -51,8 +51,6 @@ def leave_one_out(
     narrow = found.narrow_lane if found else None
     float_m, fixed_m = _session_scatter_m(network, found, settings)
     return {
-        "station": station,
-        "day": own.attrs["day"],
         "arcs": int(counted.sum()),
         "wide_lane_within_025": _share(found, found.wide_lane if found else None, counted, 0.25),
         "narrow_lane_within_015": _share(found, narrow, counted, 0.15),

@@ -1,0 +1,84 @@
+"""Inputs of the phase stage, and its integers held against a simulation's."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gnsscore.preprocess.settings import PreprocessSettings
+from gnsscore.preprocess.station import preprocess_station
+
+
+class Simulated(NamedTuple):
+    station_days: list
+    products: object
+    code_biases: object
+    truths: dict
+
+    @property
+    def inputs(self):
+        return self.station_days, self.products, self.code_biases
+
+
+def simulated(sim, **settings):
+    """The first day, with the true code biases."""
+    day = sim.days[0]
+    products, station_days, truths = sim.products(day), [], {}
+    for station in sim.stations:
+        obs, truth = sim.observe(station, day)
+        station_days.append(preprocess_station(obs, products, day, PreprocessSettings(**settings)))
+        truths[station] = truth["ambiguity_cycles"].isel(time=slice(None, None, 10))
+    return Simulated(station_days, products, sim.biases(day), truths)
+
+
+def wrong_integers(solution, truths, lane):
+    """For each arc that can be checked, whether its integer is wrong at any tenth epoch.
+
+    At one epoch the errors of the integers may be a whole number per receiver plus one per
+    satellite. Medians find those, without any knowledge of the solution's tree.
+    """
+    errors = _errors(solution, truths, lane)
+    by_receiver, by_satellite = ["time", "station", "system"], ["time", "sv"]
+    for keys in (by_satellite, by_receiver):
+        errors = errors[errors.groupby(keys)["error"].transform("size") > 1]
+    wrong = [_misfits(group) for _, group in errors.groupby(["time", "system"])]
+    return pd.concat(wrong).groupby(level=0).any()
+
+
+def _errors(solution, truths, lane):
+    bands = dict(zip(solution.lanes["sv"].values, solution.lanes["bands"].values, strict=True))
+    arcs = solution.ambiguities.to_dataframe().dropna(subset=lane)
+    parts = []
+    for station, own in arcs.groupby("station"):
+        truth = truths[station]
+        time, values = truth["time"].values, truth.values
+        for arc in own.itertuples():
+            inside = (arc.start.to_numpy() <= time) & (time <= arc.end.to_numpy())
+            cycles = values[inside, truth.indexes["sv"].get_loc(arc.sv)]
+            n = cycles[:, truth.indexes["band"].get_indexer(list(bands[arc.sv]))].T
+            true = {"narrow_lane": n[0], "wide_lane": n[0] - n[1], "extra_wide_lane": n[1] - n[-1]}
+            error = getattr(arc, lane) - true[lane]
+            parts += [
+                (arc.Index, epoch, station, arc.sv[0], arc.sv, value)
+                for epoch, value in zip(time[inside].astype(int), error, strict=True)
+            ]
+    columns = ["arc", "time", "station", "system", "sv", "error"]
+    return pd.DataFrame(parts, columns=columns).dropna().set_index("arc")
+
+
+def _misfits(links):
+    """Receivers are aligned one by one, by their satellites in common with those before."""
+    receiver, satellite = (pd.factorize(links[name])[0] for name in ("station", "sv"))
+    table = np.ma.masked_all((receiver.max() + 1, satellite.max() + 1))
+    table[receiver, satellite] = links["error"]
+    level = np.ma.masked_all(table.shape[1])
+    waiting = list(range(len(table)))
+    while waiting:
+        common = (table[waiting] - level).count(axis=1)
+        row = waiting.pop(int(np.argmax(common)))
+        if common.max():
+            table[row] -= np.sort((table[row] - level).compressed())[common.max() // 2]
+        level = np.ma.where(level.mask, table[row], level)
+    for axis in (0, 1, 0):
+        table -= np.ma.median(table, axis=axis, keepdims=True).round()
+    return pd.Series(table[receiver, satellite].filled(0) != 0, links.index)
