@@ -68,7 +68,7 @@ def read_history(
 
 def _day(catalog: Catalog, manifest: Manifest) -> Day:
     path = manifest.products.get("dcb")
-    solved = Stored(catalog.objects, path).read(()).attrs["stations"] if path else {}
+    solved = Stored(catalog.objects, path).read(()).attrs.get("stations", {}) if path else {}
     stations = {
         name: StationDay(
             record.dropped,

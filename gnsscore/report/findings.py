@@ -131,8 +131,10 @@ def _bad_stations(history: History, since: date) -> Iterator[Finding]:
         bad = values > np.maximum(BAD_FACTOR * usual, symptom.floor)
         complain(bad, symptom.wording, values, usual)
     usual = _usual(coverage := history.quality("coverage"))
-    short = coverage < LEAST_USUAL_COVERAGE * usual
-    complain(short, "data for {:.0%} of the day (usually {:.0%})", coverage, usual)
+    # A station without a past is held against the day's other stations.
+    expected = np.where(np.isnan(usual), median(coverage, axis=1)[:, None], usual)
+    short = coverage < LEAST_USUAL_COVERAGE * expected
+    complain(short, "data for {:.0%} of the day (expected {:.0%})", coverage, expected)
     weight = history.quality("weight")
     complain(weight < LEAST_WEIGHT, "fits so badly that it has a weight of {:.2f}", weight)
     for row, day in enumerate(history.days):

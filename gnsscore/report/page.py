@@ -66,6 +66,7 @@ def render(contents: Contents) -> bytes:
         residual_m=float(median(summary.stage_figure(history, "dcb", "residual_sigma_m"))),
         fix_rates=fix_rates,
         undrawn=len(peers(history.biases)) - len(data["biases"]),
+        systems=SYSTEM_NAMES,
         most_rows=MOST_ROWS,
         style=(assets / "style.css").read_text("utf-8"),
         script=script,
@@ -96,7 +97,11 @@ def _chart_data(contents: Contents, gaps: list[tuple[str, str, list[date]]]) -> 
         "gaps": [[name, _cut(why), (run[0] - days[0]).days, len(run)] for name, why, run in gaps],
         "biases": [
             _series(biases[index], days)
-            | {"sigma": _on_days(biases[index], biases[index].sigma_ns, days, 2)}
+            | {
+                "sigma": _on_days(
+                    biases[index], biases[index].sigma_ns, days, 2 if len(days) > 31 else 3
+                )
+            }
             | {"scatter": numbers(summary.scatter_ns(biases[index]), 3)}
             for index in _affordable(biases, len(days), MOST_BIAS_VALUES)
         ],

@@ -70,7 +70,8 @@ function map(id, maps, field, frame, palette, withPierced) {
   const [west, east] = [lon[0] - half(lon), lon.at(-1) + half(lon)];
   const squeeze = east - west > 270 ? 1 : Math.max(0.3, Math.cos(((south + north) / 360) * Math.PI));
   const aspect = (north - south) / ((east - west) * squeeze), left = 44, top = 6;
-  const wide = Math.min(canvas.clientWidth - left - 14, 520 / aspect), tall = wide * aspect;
+  canvas.parentNode.classList.toggle("wide", aspect < 0.55);
+  const wide = Math.min(canvas.clientWidth - left - 14, (aspect < 0.55 ? 400 : 520) / aspect), tall = wide * aspect;
   const { pen } = surface(canvas, Math.round(tall) + 66);
   const across = (degrees) => left + ((degrees - west) / (east - west)) * wide;
   const turned = (degrees) => across(west + ((degrees - west + 720) % 360));
