@@ -43,7 +43,7 @@ class IonosphereSettings(Options):
     """Lower observations are left out."""
     interval_s: float = Field(default=300.0, gt=0, le=1800)
     """Spacing of the slant delays that the estimator is given."""
-    mapping: Literal["thin-shell", "modified"] = "modified"
+    mapping: Literal["thin-shell", "modified"] = "thin-shell"
     """The mapping function: geometry of the shell, or CODE's modified single-layer function."""
     maps: MapSettings = MapSettings()
     subset: SubsetSettings = SubsetSettings()

@@ -12,7 +12,7 @@ class PreprocessSettings(Options):
     """Spacing of the stored epochs. Faster data are thinned after slips have been looked for."""
     elevation_mask_deg: float = Field(default=7.0, ge=0, lt=90)
     """Lower observations are left out."""
-    shell_height_km: float = Field(default=450.0, ge=100, le=2000)
+    shell_height_km: float = Field(default=550.0, ge=100, le=2000)
     """Height of the thin shell that holds the pierce points."""
     max_gap_s: float = Field(default=180.0, gt=0)
     """A longer gap ends an arc."""

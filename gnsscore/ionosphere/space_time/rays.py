@@ -31,13 +31,13 @@ class Layer(NamedTuple):
     """Where the day's fit starts."""
 
 
-# Heights and scales are those with the highest likelihood on five real networks. Only the daily
-# bulge follows the Sun: the smaller structures turn with the Earth.
+# Heights and scales were chosen on five real networks (docs/methods/code-biases.md). Only the
+# daily bulge follows the Sun: the smaller structures turn with the Earth.
 LAYERS = (
     Layer("waves", 270.0, 200.0, 200.0, 0.3, 1.0, 0.035),
-    Layer("peak", 370.0, 700.0, 350.0, 1.2, 1.0, 0.12),
-    Layer("topside", 800.0, 1000.0, 500.0, 3.0, 0.5, 0.18),
-    Layer("plasmasphere", 2500.0, 1500.0, 750.0, 6.0, 0.0, 0.25),
+    Layer("peak", 380.0, 700.0, 350.0, 1.2, 0.7, 0.12),
+    Layer("topside", 650.0, 900.0, 450.0, 2.5, 0.3, 0.18),
+    Layer("plasmasphere", 1500.0, 1200.0, 600.0, 5.0, 0.0, 0.25),
     Layer("daily_bulge", None, 4000.0, 2700.0, 24.0, 0.0, 0.7),
 )
 TYPICAL_NUGGET_M = 0.02
