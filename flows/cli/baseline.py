@@ -97,6 +97,8 @@ def _solved(
 
     sources = Sources(settings.sources, products=settings.products)
     a, b = (_read(spec, settings) for spec in (obs_a, obs_b))
+    if obs_a == obs_b:
+        raise UsageError(f"{obs_a} is named twice: both ends would have the same observations")
     days = session.shared_days(a, b)
     day = days[0] if day_text is None else parse_day(day_text)
     found = sources.products(day)

@@ -25,10 +25,11 @@ def combinations(
     kind: Annotated[
         Literal["both", "code-carrier", "phase"], Option(case_sensitive=False, help="What to list.")
     ] = "both",
-    top: Annotated[int, Option(metavar="N", min=1, help="Rows of each kind.")] = 10,
+    top: Annotated[int, Option(metavar="N", min=1, help="Rows of each kind.")] = 20,
     max_coefficient: Annotated[
         int | None, Option(metavar="N", min=1, help="By default 5 with codes and 20 without.")
     ] = None,
+    min_wavelength: Annotated[float, _number("M", "Leave out shorter wavelengths.")] = 0.0,
     phase_sigma: Annotated[str, Option(metavar="M", help="For all, or for each signal.")] = "0.002",
     code_sigma: Annotated[str, Option(metavar="M", help="For all, or for each signal.")] = "0.1",
     keep_geometry: Annotated[float, _number("SHARE", "code-carrier: 0 is geometry-free.")] = 1.0,
@@ -78,7 +79,7 @@ def combinations(
         bound = max_coefficient or default_bound(count, _CODE_CARRIER_BOUND)
         mixed = code_carrier.search(given, demands, bound)
         allowed = mixed.worst_bias_m(phase_bias, code_bias) <= max_bias
-        mixed = mixed.take(np.flatnonzero(allowed)[:top])
+        mixed = mixed.take(np.flatnonzero(allowed & (mixed.wavelength_m >= min_wavelength)))
         columns["code-carrier"] = mixed._asdict() | {
             "discrimination": mixed.discrimination,
             "worst_bias_m": mixed.worst_bias_m(phase_bias, code_bias),
@@ -87,6 +88,7 @@ def combinations(
         errors = phase.Errors.typical(float(given.phase_sigma_m[0]), baseline_km)
         bound = max_coefficient or default_bound(count, _PHASE_BOUND)
         pure = phase.search(given.frequency_hz, bound, rank, errors, max_noise, max_ionosphere)
+        pure = pure.take(np.flatnonzero(pure.wavelength_m >= min_wavelength))
         columns["phase"] = pure._asdict() | {"error_m": pure.error_m(errors)}
     tables = {name: _rows(name, found, top) for name, found in columns.items()}
     _print(tables, [carrier.name for carrier in carriers], form)

@@ -58,8 +58,8 @@ class Geometry(NamedTuple):
     """The approximate vector, which the computed values assume."""
     local_axes: Floats
     """East, north and up at A."""
-    orbit_error_m: float
-    """What is left of it in a single difference."""
+    orbit_errors_m: dict[str, float]
+    """What is left of each satellite's in a single difference."""
 
 
 @dataclass(frozen=True)
@@ -168,13 +168,16 @@ def _tracks(
     half_cycle = bool(a.day["half_cycle"].values[arc_a] or b.day["half_cycle"].values[arc_b])
     bands_a = [signal[1:2] for signal in a.day["phase_signal"].values[arc_a]]
     bands_b = [signal[1:2] for signal in b.day["phase_signal"].values[arc_b]]
+    # The satellite's clock cancels only as far as the receivers sample together.
+    clock_m = np.nan_to_num(b.model.satellite_clock_m[at_b] - a.model.satellite_clock_m[at_a])
     for carrier in settings.carriers or _all_carriers():
         if carrier.system != sv[0] or carrier.band not in set(bands_a) & set(bands_b):
             continue
         one = _residuals(a, at_a, arc_a, bands_a.index(carrier.band))
         other = _residuals(b, at_b, arc_b, bands_b.index(carrier.band))
         delay_m = ionosphere_factor(carrier.frequency_hz) * prior_m
-        phase_m, code_m = other.phase_m - one.phase_m + delay_m, other.code_m - one.code_m - delay_m
+        phase_m = other.phase_m - one.phase_m + clock_m + delay_m
+        code_m = other.code_m - one.code_m + clock_m - delay_m
         present = np.flatnonzero(np.isfinite(phase_m + code_m))
         if present.size == 0:
             continue

@@ -39,13 +39,12 @@ class Pair:
         if vector_m is None:
             vector_m = np.array(self._b.attrs["position_ecef_m"]) - self._a_m
         b = self._end(self._b, self._a_m + vector_m)
-        precise = all(source["precise"] for source in self._b.attrs["orbit_sources"].values())
-        orbit_m = _PRECISE_ORBIT_M if precise else _BROADCAST_ORBIT_M
-        geometry = Geometry(
-            vector_m,
-            local_axes(self._a_m),
-            orbit_m * float(np.linalg.norm(vector_m)) / _ORBIT_HEIGHT_M,
-        )
+        scale = float(np.linalg.norm(vector_m)) / _ORBIT_HEIGHT_M
+        orbit_errors_m = {
+            sv: scale * (_PRECISE_ORBIT_M if self._orbits.is_precise(sv) else _BROADCAST_ORBIT_M)
+            for sv in set(self._b["sv"].values)
+        }
+        geometry = Geometry(vector_m, local_axes(self._a_m), orbit_errors_m)
         return single_differences(self._a, b, geometry, self._settings)
 
     def _end(self, day: xr.Dataset, position_m: Floats) -> End:

@@ -40,6 +40,7 @@ _IONOSPHERE_WALK_PER_M = 2e-7
 _IONOSPHERE_PER_M = 2e-6
 _IONOSPHERE_TIME_S = 1200.0
 _IONOSPHERE_NOISE_M = 0.01
+_SLANT_TIME_S = 900.0
 _SHELL_HEIGHT_KM = 450.0
 _MIXED_CODE_BIAS_M = 0.5
 
@@ -71,14 +72,15 @@ class EpochModel:
 
         moves = _VECTOR_WALK_M2_S * (settings.mode == "kinematic")
         self.states = dict.fromkeys(VECTOR, Process(FREE_M, walk_per_s=moves))
-        zenith, slant = _troposphere(differences)
+        zenith, uneven_m = _troposphere(differences)
+        orbit_errors_m = differences.geometry.orbit_errors_m
         ionosphere = _ionosphere(differences, settings)
         multipath = Process(1.0, settings.multipath_time_s)
         self.states |= {("zenith",): zenith, ("common zenith",): Process(0.1, 6 * 3600.0)}
         rows: list[list[Key]] = []
         for index, each, ambiguity in zip(track.tolist(), tracks, ambiguities, strict=True):
             own: dict[Key, Process] = {
-                ("slant", each.sv): slant,
+                ("slant", each.sv): Process(uneven_m + orbit_errors_m[each.sv], _SLANT_TIME_S),
                 ("ionosphere", each.sv): ionosphere,
                 ambiguity: Process(FREE_M * each.carrier.frequency_hz / SPEED_OF_LIGHT_M_S),
                 ("phase multipath", index): multipath,
@@ -169,13 +171,13 @@ def _lane_weights(lane: dict[Carrier, int], settings: BaselineSettings) -> Float
     )
 
 
-def _troposphere(differences: Differences) -> tuple[Process, Process]:
-    """T and S at the zenith. Turbulence grows with the root of the distance, and saturates."""
+def _troposphere(differences: Differences) -> tuple[Process, float]:
+    """T, and its σ in S, at the zenith. Turbulence grows with the root of the distance."""
     length_m = float(np.linalg.norm(differences.geometry.vector_m))
     rise_m = abs(float(differences.geometry.vector_m @ differences.geometry.local_axes[2]))
     reach = min(length_m / 100e3, 6.0) ** 0.5
     zenith = Process(0.02 * reach + 3e-5 * rise_m, 3 * 3600.0)
-    return zenith, Process(0.003 * min(reach, 1.0) + differences.geometry.orbit_error_m, 900.0)
+    return zenith, 0.003 * min(reach, 1.0)
 
 
 def _ionosphere(differences: Differences, settings: BaselineSettings) -> Process:

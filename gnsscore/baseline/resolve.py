@@ -54,8 +54,9 @@ def resolve(
 ) -> Resolved:
     """Fix and validate the ambiguities of one epoch."""
     for error_cycles in _ARC_ERRORS_CYCLES:
-        attempt = _attempt(_problem(solution, settings, error_cycles), solution, settings, length)
-        if attempt.fixed or settings.mode == "single-epoch" or settings.fix == "none":
+        problem = _problem(solution, settings, error_cycles)
+        attempt = _attempt(problem, solution, settings, length)
+        if attempt.fixed or not _is_precise(problem):
             break
     return attempt
 
@@ -116,6 +117,13 @@ def _problem(
     cautious = covariance.copy()
     cautious[3:, 3:] += error_cycles**2 * lanes.differencing @ lanes.differencing.T
     return _Problem(lanes, transform @ solution.state, covariance, cautious)
+
+
+def _is_precise(problem: _Problem) -> bool:
+    """Whether the geometric mean of the ambiguities' conditional σ is near an arc's error."""
+    count = len(problem.state) - 3
+    log_determinant = np.linalg.slogdet(problem.covariance[3:, 3:])[1]
+    return bool(log_determinant < 2 * count * np.log(2 * _ARC_ERRORS_CYCLES[-1]))
 
 
 def _find(

@@ -1,4 +1,4 @@
-"""The error models of two baseline studies: Jurkowski 2010, ch. 6, and Richert 2005, section 3.1."""
+"""The errors in two studies of baselines: Jurkowski 2010, ch. 6, and Richert 2005, ch. 3."""
 
 from typing import NamedTuple
 
@@ -54,6 +54,8 @@ LONG_MULTIPATH = FilteredMultipath(15.0, 0.0109, 0.9782)
 
 # Richert, Table 3.2, by band. It has no entry for E1, which is taken to be like C/A.
 _CODE_NOISE_M = {"G1": 0.40, "G2": 0.10, "G5": 0.10, "E1": 0.40, "E5": 0.08, "E7": 0.10}
+# His multipath holds at the horizon and falls by a law that he does not give.
+_MULTIPATH_DECAY_DEG = 14.0
 _PHASE_NOISE_CYCLES = 0.01
 _PHASE_MULTIPATH_CYCLES_PER_M = 0.005
 
@@ -64,10 +66,10 @@ def with_richerts_errors(
     rng: np.random.Generator,
     multipath: FilteredMultipath = SHORT_MULTIPATH,
 ) -> xr.Dataset:
-    """Noise-free observations with his noise, and his multipath times the elevation's cosine."""
-    noisy = obs.copy()
+    """Noise-free observations with his noise and multipath."""
+    noisy, fading = obs.copy(), np.exp(-elevation_deg / _MULTIPATH_DECAY_DEG)
     for name in (str(name) for name in obs.data_vars if len(str(name)) == 3):
-        echo = multipath.draw_m(rng, *elevation_deg.shape) * np.cos(np.radians(elevation_deg))
+        echo = multipath.draw_m(rng, *elevation_deg.shape) * fading
         noise = rng.normal(size=elevation_deg.shape)
         if name[0] == "C":
             sigma_m = [_CODE_NOISE_M.get(sv[0] + name[1], np.nan) for sv in obs["sv"].values]
@@ -79,7 +81,7 @@ def with_richerts_errors(
 
 
 class WideLaneTrials:
-    """Jurkowski's phase-only E1 − E5a double differences of a few epochs, and their float solutions.
+    """Float solutions from a few epochs of Jurkowski's phase-only E1 − E5a double differences.
 
     The unknowns are the vector and the ambiguities, whose true values are zero.
     """
