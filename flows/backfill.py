@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
+from functools import partial
 from typing import Self
 
-from flows.cluster import Cluster
+from flows.cluster import Cluster, StoppedError
 from flows.day import STATIONS, DayRun, RunIdentity
 from flows.plan import DayPlan
 from flows.planner import Planner
@@ -70,18 +71,17 @@ class Backfill:
     def warm_up(self) -> None:
         """Look for the first inputs and start the cluster if they need it. Needs no Prefect."""
         while self._days and len(self._planned) < _PLANNED_AHEAD:
-            self._planned.append(self._planner.plan(self._days.popleft()))
+            self._planned.append(self._next_plan())
             if self._planned[-1].needs_workers:
                 self._admit(self._planned[-1])
                 return
 
+    def _next_plan(self) -> DayPlan:
+        return self._patiently(self._planner.plan, self._days.popleft())
+
     def _plans(self) -> Iterator[DayPlan]:
         while self._planned or self._days:
-            yield (
-                self._planned.popleft()
-                if self._planned
-                else self._planner.plan(self._days.popleft())
-            )
+            yield (self._planned.popleft() if self._planned else self._next_plan())
 
     def _admit(self, plan: DayPlan) -> None:
         local = {file.local_path for file in plan.inputs.files if file.local_path}
@@ -146,7 +146,7 @@ class Backfill:
 
         def run_step(name: str, work: Callable[[], None]) -> None:
             self.watcher.working(day, name)
-            self._tasks[name](str(day), work)
+            self._tasks[name](str(day), partial(self._unless_stopped, work))
 
         submit = self._cluster.submitter(priority=-day.toordinal())
         work = DayRun(plan, self._objects, submit, run_step, self.watcher)
@@ -169,6 +169,15 @@ class Backfill:
             self.watcher.made(manifest)
         state = "made" if plan.new_stages else "up to date"
         return DayResult.of(manifest, state, len(plan.new_stations))
+
+    def _unless_stopped(self, work: Callable[[], None]) -> None:
+        """Work that the run itself cancelled is not tried again."""
+        try:
+            work()
+        except Exception:
+            if self._cluster.stopped:
+                raise StoppedError from None
+            raise
 
     def _judge(self, fault: Exception | None) -> None:
         """A full disk or a server that stays away would fail every other day too."""

@@ -42,6 +42,9 @@ _LOCAL_CONFIG = {
 class StoppedError(GnssBiasError):
     """The run is ending, and takes no more work."""
 
+    def __str__(self) -> str:
+        return "the run was stopped"
+
 
 class Cluster:
     """Starts when it is first needed, so a run with nothing to do starts none."""
@@ -147,7 +150,7 @@ class Cluster:
         def submit(function: Callable[..., T], /, *args: Any) -> Pending[T]:
             with self._lock:
                 if self.stopped:
-                    raise StoppedError("the run was stopped")
+                    raise StoppedError
                 future = self.start().submit(function, *args, pure=False, priority=priority)
                 self._futures.add(future)
             pending: Pending[T] = future

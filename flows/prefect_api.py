@@ -81,8 +81,6 @@ def prefect_api(
 
 @contextmanager
 def _pointed_at(url: str) -> Iterator[str]:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
     from prefect.settings import temporary_settings
 
     exempt = os.environ.get("no_proxy", os.environ.get("NO_PROXY", "")).split(",")
@@ -92,8 +90,16 @@ def _pointed_at(url: str) -> Iterator[str]:
         try:
             yield url
         finally:
-            APILogWorker.drain_all()
-            EventsWorker.drain_all()
+            flush()
+
+
+def flush() -> None:
+    """Send the logs and events that Prefect still holds, before their server goes."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all()
+    EventsWorker.drain_all()
 
 
 def _check_reachable(url: str) -> None:

@@ -74,7 +74,7 @@ class Settings(Options):
     obs: Addresses = ()
     """Sources of observation files."""
     products: Addresses = ()
-    """Sources of orbits, navigation, coordinates and antennas. By default those of `obs`."""
+    """Sources of orbits, navigation, coordinates and antennas, besides those of `obs`."""
     reference: Addresses = ()
     """Sources of published results, which are only ever compared against."""
     background: Addresses = ()

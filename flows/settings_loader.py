@@ -169,10 +169,10 @@ def _parsed(key: str, text: str) -> Any:
     return re.split(r",(?![^{]*})", text) if key in _SOURCE_KEYS else text
 
 
-def _choices(annotation: Any) -> list[Any]:
+def choices(annotation: Any) -> list[Any]:
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
-    return [choice for part in get_args(annotation) for choice in _choices(part)]
+    return [choice for part in get_args(annotation) for choice in choices(part)]
 
 
 def _tidied(key: str, value: Any) -> Any:
@@ -185,8 +185,8 @@ def _tidied(key: str, value: Any) -> Any:
         return [_tidied(key, item) for item in value]
     if not isinstance(value, str):
         return value
-    choices = {_spelled(str(choice)): choice for choice in _choices(_FIELDS[key].annotation)}
-    return choices.get(_spelled(value), value.strip())
+    known = {_spelled(str(choice)): choice for choice in choices(_FIELDS[key].annotation)}
+    return known.get(_spelled(value), value.strip())
 
 
 def _explained(error: ValidationError, given: Given) -> UsageError:

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gnsscore.errors import DataError, UsageError
+from gnsscore.gpstime import day_start
 from gnsscore.series import BiasSeries, Column, Period
 from storage.catalog import Catalog
 from storage.selection import Day, Names, Selection
@@ -153,24 +154,27 @@ def dated_products(
 def daily_vtec(
     catalog: Catalog, selection: Selection, lat: float | None, lon: float | None
 ) -> Iterator["xr.Dataset"]:
-    """Each day's maps or series. The map of midnight is taken from the day that begins then."""
+    """Each day's maps or series, without the closing map, which belongs to the next day."""
     if (lat is None) != (lon is None):
         raise UsageError("a place needs both its latitude and its longitude")
     if lat is not None and lon is not None and not (abs(lat) <= 90 and -180 <= lon <= 360):
         raise UsageError(f"{lat}, {lon} is no latitude and longitude in degrees")
-    earlier, is_covered = None, False
-    for _, maps in dated_products(catalog, "maps", selection):
-        if earlier is not None:
-            yield earlier.isel(time=earlier["time"].values < maps["time"].values[0])
-        earlier = maps if lat is None or lon is None else _at_place(maps, lat, lon)
-        is_covered |= bool(np.isfinite(earlier["vtec_tecu"].values).any())
-    if earlier is None or not is_covered:
+    # Nothing is handed out until something has a value, so that an error comes without output.
+    held, is_covered = [], False
+    for day, maps in dated_products(catalog, "maps", selection):
+        values = maps if lat is None or lon is None else _at_place(maps, lat, lon)
+        values = values.isel(time=values["time"].values < day_start(day + timedelta(days=1)))
+        is_covered |= bool(np.isfinite(values["vtec_tecu"].values).any())
+        held.append(values)
+        if is_covered:
+            yield from held
+            held.clear()
+    if not is_covered:
         extent = [f"{maps[n].values[0]:g}° to {maps[n].values[-1]:g}°" for n in ("lat", "lon")]
         raise DataError(
             f"no data support the maps there; they lie within latitudes {extent[0]} "
             f"and longitudes {extent[1]}"
         )
-    yield earlier
 
 
 def _at_place(maps: "xr.Dataset", lat: float, lon: float) -> "xr.Dataset":

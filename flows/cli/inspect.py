@@ -43,13 +43,15 @@ def inspect(
 
 def _described(spec: str, fetcher: "Fetcher") -> Iterator[dict[str, Any]]:
     from gnsscore.formats.describe import describe
+    from gnsscore.formats.identify import UnknownFormatError
     from storage.credentials import withhold
     from storage.filesystem import is_local
     from storage.sources.places import locate
 
     spec = withhold(spec)
     try:
-        entries = list(_files(locate(spec, fetcher, []), fetcher))
+        named = locate(spec, fetcher, [])
+        entries = list(_files(named, fetcher))
     except GnssBiasError as error:
         yield {"file": spec, "error": str(error)}
         return
@@ -61,7 +63,10 @@ def _described(spec: str, fetcher: "Fetcher") -> Iterator[dict[str, Any]]:
                 entry.url if is_local(entry.url) else fetcher.read(entry), entry.name
             )
         except GnssBiasError as error:
-            yield {"file": entry.name, "error": str(error)}
+            if isinstance(error, UnknownFormatError) and entry not in named:
+                warn(f"{error}; passed over")
+            else:
+                yield {"file": entry.name, "error": str(error)}
 
 
 def _files(entries: list["Entry"], fetcher: "Fetcher", depth: int = 16) -> Iterator["Entry"]:

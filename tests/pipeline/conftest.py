@@ -118,6 +118,7 @@ def finished(simulated, scheduler, prefect_server, tmp_path_factory):
             last=LAST,
             store=store,
             scheduler=scheduler,
+            settings={"campaign": "simulated-demo"},
         )
     assert [day.state for day in summary.days] == ["made"] * 3
     return store

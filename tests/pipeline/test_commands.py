@@ -80,7 +80,7 @@ def test_every_export(cli, finished, tmp_path):
         read_ionex(next(tmp_path.glob("*ION.INX"))),
         open_archive(finished).vtec(DAY, DAY),
     )
-    np.testing.assert_allclose(maps.vtec_tecu, stored.vtec_tecu, atol=0.051)
+    np.testing.assert_allclose(maps.vtec_tecu[:-1], stored.vtec_tecu, atol=0.051)
     blocked = cli("export", "ionex", "--store", finished, "--out", next(tmp_path.iterdir()))
     assert (blocked.status, "cannot be written" in blocked.err) == (1, True)
 

@@ -209,7 +209,7 @@ def test_prefect_gets_names_a_summary_and_no_password(network, store, scheduler,
     assert flow_run["state_type"] == "FAILED"
     assert "hunter2" not in json.dumps(flow_run)
     own = {"id": {"any_": [flow_run["id"]]}}
-    (artifact,) = found("artifacts", artifacts={"flow_run_id": own["id"]})
+    (artifact,) = found("artifacts", flow_runs=own, artifacts={"type": {"any_": ["markdown"]}})
     assert "2 days: 1 made, 1 failed" in artifact["data"]
     assert "satellite_rms_ns" in artifact["data"]
     deadline = time.monotonic() + 60

@@ -2,7 +2,7 @@
 
 import pytest
 
-from flows.prefect_api import EmbeddedServer
+from flows.prefect_api import EmbeddedServer, flush
 
 
 @pytest.fixture(scope="session")
@@ -11,6 +11,7 @@ def prefect_server():
     try:
         server.wait()
         yield server.url
+        flush()
     finally:
         server.close()
 

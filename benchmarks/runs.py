@@ -1,0 +1,109 @@
+"""The command as a user starts it, measured from outside; and the same work without it."""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from flows.settings import Settings
+from gnsscore.ionosphere.solve import solve_ionosphere
+from gnsscore.network.solve import solve_phase
+from storage.sources.search import Sources
+from tasks.day_products import load_day_products
+from tasks.inputs import fetch
+from tasks.station import Recipe, preprocess_files
+
+GNSSBIAS = str(Path(sys.executable).with_name("gnssbias"))
+
+
+class Usage(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    """Of all its processes, the Prefect server among them."""
+    largest_mb: float
+    """Peak memory of the largest process."""
+    total_mb: float
+    """Sum of the peaks of all processes."""
+
+
+def _children_cpu_s():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def command(*arguments, status=0, env=None):
+    own = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "GNSSBIAS_"))}
+    cpu_s, began, peaks_mb = _children_cpu_s(), time.perf_counter(), Counter()
+    process = psutil.Popen(
+        [GNSSBIAS, *map(str, arguments)],
+        env=own | (env or {}),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            if (ended := process.wait(0.1)) != status:
+                sys.exit(f"gnssbias {' '.join(map(str, arguments))} ended with status {ended}")
+            break
+        with suppress(psutil.Error):
+            for member in (process, *process.children(recursive=True)):
+                peaks_mb[member.pid] = max(peaks_mb[member.pid], member.memory_info().rss / 1e6)
+    wall_s, peaks = time.perf_counter() - began, peaks_mb.values()
+    return Usage(wall_s, _children_cpu_s() - cpu_s, max(peaks, default=0), sum(peaks))
+
+
+def run(folder, days, store, *more, status=0):
+    sources = ("--obs", folder / "obs", "--products", folder / "products")
+    span = ("--from", days[0], "--to", days[-1])
+    return command("run", *sources, *span, "--store", store, *more, status=status)
+
+
+class BareDay:
+    """Reading and estimating in this process, with no Prefect, Dask or store."""
+
+    def __init__(self, folder, day):
+        settings, self.cpu_s = Settings(), Counter()
+        sources = Sources(
+            settings.sources, observations=[f"{folder}/obs"], products=[f"{folder}/products"]
+        )
+        product_files, stations = sources.products(day).files, sources.observations(day).stations
+        recipe = Recipe(settings.preprocess, settings.reader)
+        with self.timed("products"):
+            products, _ = load_day_products(product_files, day, sources.settings)
+        with self.timed("stations"):
+            self.station_days = [
+                preprocess_files(
+                    name, day, fetch(files, sources.settings).contents, products, recipe
+                )
+                for name, files in stations.items()
+            ]
+        with self.timed("dcb and maps"):
+            self.ionosphere = solve_ionosphere(self.station_days, settings.ionosphere)
+        with self.timed("phase"):
+            self.phase = solve_phase(
+                self.station_days, products, self.ionosphere.biases, settings.phase
+            )
+
+    @contextmanager
+    def timed(self, step):
+        before_s = time.process_time() + _children_cpu_s()
+        yield
+        self.cpu_s[step] += time.process_time() + _children_cpu_s() - before_s
+
+
+def verdict(checks):
+    """Print (name, value, relation, target) rows, and return the exit status."""
+    print(f"\n{'':64}{'measured':>9}  target")
+    missed = False
+    for name, value, relation, target in checks:
+        met = {"<": value < target, "<=": value <= target, ">=": value >= target}[relation]
+        missed |= not met
+        print(f"{name:64}{value:9.2f}  {relation} {target}{'' if met else '  MISSED'}")
+    return int(missed)
