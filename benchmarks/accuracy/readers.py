@@ -75,7 +75,7 @@ def main() -> int:
         if entry["kind"] != "observations" or file.parent.name == "obs_handmade":
             continue
         try:
-            compared, different = differences_from_georinex(file, epochs=5)
+            compared, different = differences_from_georinex(file)
         except Exception as error:
             print(f"georinex cannot read {file.name}: {type(error).__name__}")
             continue
