@@ -74,7 +74,9 @@ def observation_model(
     """The model of one station's links, of which there must be at least one."""
     epochs, epoch = np.unique(links.time, return_inverse=True)
     names, satellite = np.unique(links.sv.astype("U3"), return_inverse=True)
-    rows_of = {str(sv): np.flatnonzero(satellite == index) for index, sv in enumerate(names)}
+    rows_of: dict[str, Ints] = {
+        str(sv): np.flatnonzero(satellite == index) for index, sv in enumerate(names)
+    }
     position_m, velocity_m_s, clock_s = _satellite_states(orbits, rows_of, links.time)
 
     sky, local = sky_at(epochs), local_axes(site.position_m)

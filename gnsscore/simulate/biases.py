@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gnsscore.gpstime import add_seconds, day_start
+from gnsscore.gpstime import day_start
 from gnsscore.signals import (
     CLOCK_SIGNALS,
     FIRST_BEIDOU3_PRN,
@@ -102,8 +102,7 @@ def receiver_changes(scenario: Scenario, station: str) -> list[ReceiverChange]:
 
 
 def began(change: ReceiverChange) -> np.datetime64:
-    moment: np.datetime64 = add_seconds(day_start(change.day), change.at_s)[()]
-    return moment
+    return day_start(change.day) + np.timedelta64(change.at_s, "s")
 
 
 def setup_starts(scenario: Scenario, station: str, day: date) -> list[np.datetime64]:

@@ -22,7 +22,7 @@ def correlated(rng: np.random.Generator, correlation: Floats) -> Floats:
     It starts afresh wherever that is zero, and at the first sample.
     """
     weight = np.concatenate([[0.0], correlation[1:]])
-    values = rng.standard_normal(weight.size) * np.sqrt(1.0 - weight**2)
+    values: Floats = rng.standard_normal(weight.size) * np.sqrt(1.0 - weight**2)
     # x[n] = a·x[n−1] + e[n] by doubling: after each pass a sample holds twice as many terms.
     lag = 1
     while weight.max() > 1e-6:

@@ -19,7 +19,7 @@ from gnsscore.simulate.scenario import Scenario
 
 class Shell(NamedTuple):
     first_prn: int
-    count: int
+    size: int
     planes: int
     orbits_per_sidereal_day: float
     inclination_deg: float
@@ -105,7 +105,7 @@ def true_orbits(scenario: Scenario) -> Orbits:
     tracks: dict[str, KeplerTrack] = {}
     for system in scenario.systems:
         main, *others = _SHELLS[system]
-        main = main._replace(count=scenario.satellites.get(system, main.count))
+        main = main._replace(size=scenario.satellites.get(system, main.size))
         for shell in (main, *others):
             tracks |= _walker(system, shell, scenario)
     slots = {sv: int(sv[1:]) - 1 for sv in tracks if sv[0] == "R"}
@@ -116,13 +116,13 @@ def true_orbits(scenario: Scenario) -> Orbits:
 
 def _walker(system: str, shell: Shell, scenario: Scenario) -> dict[str, KeplerTrack]:
     """Equally spaced planes and slots, with a phasing of one."""
-    per_plane = -(-shell.count // shell.planes)
+    per_plane = -(-shell.size // shell.planes)
     first_node, first_slot = stream(0, "shell", system, shell.first_prn).random(2)
     satellites = {}
-    for index in range(shell.count):
+    for index in range(shell.size):
         sv = f"{system}{shell.first_prn + index:02d}"
         plane, slot = divmod(index, per_plane)
-        latitude_rad = 2.0 * np.pi * (first_slot + slot / per_plane + plane / shell.count)
+        latitude_rad = 2.0 * np.pi * (first_slot + slot / per_plane + plane / shell.size)
         perigee_rad = stream(0, "perigee", sv).uniform(0.0, 2.0 * np.pi)
         satellites[sv] = KeplerTrack(
             shell,

@@ -48,7 +48,7 @@ class Errors:
         noise, size = self._scenario.noise, self._growth[rows].size
         is_code = signal[0] == "C"
         white_m = noise.code_by_band_m.get(signal[1], noise.code_m) if is_code else noise.phase_m
-        error_m = white_m * self._rng.standard_normal(size)
+        error_m: Floats = white_m * self._rng.standard_normal(size)
         if multipath_m := noise.code_multipath_m if is_code else noise.phase_multipath_m:
             error_m += multipath_m * (
                 np.sqrt(1.0 - noise.repeating_share) * correlated(self._rng, self._memory[rows])

@@ -67,7 +67,7 @@ class ReceiverChange(Options):
     day: date
     step_ns: float = 5.0
     """Added to the codes on each system's first band."""
-    at_s: float = Field(default=0.0, ge=0, lt=SECONDS_PER_DAY)
+    at_s: int = Field(default=0, ge=0, lt=SECONDS_PER_DAY)
     in_header: bool = True
 
 

@@ -18,35 +18,25 @@ from gnsscore.gpstime import add_seconds, day_start, gps_week
 from gnsscore.simulate.receiver import ANTENNA_DELTA_HEN_M
 from gnsscore.simulate.scenario import NO_FAULTS, NO_NOISE, Scenario, Station
 from gnsscore.simulate.simulation import Simulation
+from tests.support.rtklib import doubles, rtk_time
 
 SITES = [(52.0, 4.4, 70.0), (-33.2, -70.7, 720.0), (5.3, 100.0, 0.0), (78.9, 11.9, 2500.0)]
 DAYS = [date(2010, 1, 1), date(2016, 7, 19), date(2024, 3, 10)]
-
-
-def doubles(*values):
-    array = rtk.Arr1Ddouble(len(values))
-    for index, value in enumerate(values):
-        array[index] = value
-    return array
-
-
-def rtk_time(day, hour=0):
-    return rtk.epoch2time(doubles(day.year, day.month, day.day, hour, 0, 0))
 
 
 @pytest.mark.parametrize("site", SITES)
 @pytest.mark.parametrize("day", DAYS)
 def test_troposphere(site, day):
     lat_deg, _, height_m = site
-    place, time = doubles(*np.radians(site[:2]), height_m), rtk_time(day)
+    place, time = doubles([*np.radians(site[:2]), height_m]), rtk_time(day_start(day))
     for elevation_deg in (3.0, 7.0, 15.0, 45.0, 90.0):
-        wet = doubles(0.0)
-        hydrostatic = rtk.tropmapf(time, place, doubles(0.0, np.radians(elevation_deg)), wet)
+        wet = doubles([0.0])
+        hydrostatic = rtk.tropmapf(time, place, doubles([0.0, np.radians(elevation_deg)]), wet)
         assert troposphere.wet_mapping(elevation_deg, lat_deg) == pytest.approx(wet[0], abs=1e-6)
         assert troposphere.hydrostatic_mapping(
             elevation_deg, lat_deg, height_m, day.timetuple().tm_yday
         ) == pytest.approx(hydrostatic, abs=1e-6)
-    dry_m, total_m = (rtk.tropmodel(time, place, doubles(0.0, np.pi / 2), h) for h in (0.0, 0.5))
+    dry_m, total_m = (rtk.tropmodel(time, place, doubles([0.0, np.pi / 2]), h) for h in (0.0, 0.5))
     ours_m = troposphere.zenith_delays_m(lat_deg, height_m)
     assert ours_m == pytest.approx((dry_m, total_m - dry_m), abs=0.001)
 
@@ -56,10 +46,10 @@ def test_troposphere(site, day):
 def test_solid_tide(site, day):
     position_m, rows = earth_fixed(*site), []
     for hour in range(24):
-        shift, sun, moon = (doubles(0, 0, 0) for _ in range(3))
-        utc = rtk.gpst2utc(rtk_time(day, hour))
-        rtk.tidedisp(utc, doubles(*position_m), 1, rtk.erp_t(), doubles(*[0] * 66), shift)
-        rtk.sunmoonpos(utc, doubles(*[0] * 5), sun, moon, doubles(0))
+        shift, sun, moon = (doubles([0, 0, 0]) for _ in range(3))
+        utc = rtk.gpst2utc(rtk_time(day_start(day) + np.timedelta64(hour, "h")))
+        rtk.tidedisp(utc, doubles(position_m), 1, rtk.erp_t(), doubles([0] * 66), shift)
+        rtk.sunmoonpos(utc, doubles([0] * 5), sun, moon, doubles([0]))
         rows.append([[vector[axis] for axis in range(3)] for vector in (shift, sun, moon)])
     theirs_m, sun_m, moon_m = np.swapaxes(rows, 0, 1)
     sky = sky_at(add_seconds(day_start(day), 3600.0 * np.arange(24)))

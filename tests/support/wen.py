@@ -1,35 +1,34 @@
-"""Station-days for Wen's methods: simulated, and real."""
+"""Real inputs for Wen's methods, and their integers held against the default method's."""
 
 from datetime import date
 from functools import cache
 
-from gnsscore.formats.observations.reader import read_observations
-from gnsscore.formats.observations.standard import standard_signals
+import numpy as np
+
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
-from gnsscore.orbits.products import load_products
-from gnsscore.preprocess.settings import PreprocessSettings
-from gnsscore.preprocess.station import preprocess_station
+from gnsscore.network.spanning_tree import spanning_forest
+from tests.support.phase import real
 
-
-def simulated_inputs(sim, **settings):
-    """Station-days, products and the true code biases."""
-    day = sim.days[0]
-    products, settings = sim.products(day), PreprocessSettings(**settings)
-    days = [
-        preprocess_station(sim.observations(s, day), products, day, settings) for s in sim.stations
-    ]
-    return days, products, sim.biases(day)
+DUTCH = "netherlands-2021", date(2021, 1, 1)
 
 
 @cache
-def dutch_inputs(data):
-    """Station-days, products and estimated code biases of four Dutch stations."""
-    folder, day = data / "networks" / "netherlands-2021", date(2021, 1, 1)
-    paths = [path for path in folder.glob("products/*") if path.name.startswith(("igs", "brdc"))]
-    products = load_products([(path.name, path.read_bytes()) for path in paths], day)
-    days = []
-    for name in ("delf", "eijs", "wsra", "zegv"):
-        obs = read_observations(folder / "obs" / f"{name}0010.21d.gz", systems="G", kinds="CL")
-        days.append(preprocess_station(standard_signals(obs), products, day, PreprocessSettings()))
-    return days, products, solve_ionosphere(days, IonosphereSettings(), with_maps=False).biases
+def real_inputs(network, day):
+    """Station-days, products and estimated code biases."""
+    station_days, products = real(network, day)
+    code_biases = solve_ionosphere(station_days, IonosphereSettings(), with_maps=False).biases
+    return station_days, products, code_biases
+
+
+def loops_differ(one, other, lane):
+    """For each loop of arcs that both solutions fix, on each full hour: whether they disagree."""
+    ours, theirs = (solution.ambiguities.to_dataframe() for solution in (one, other))
+    both = ours.merge(theirs, on=["station", "sv", "start", "end"])
+    both = both.assign(apart=both[f"{lane}_x"] - both[f"{lane}_y"]).dropna(subset="apart")
+    sums = []
+    for time in np.datetime64(one.biases.attrs["day"], "h") + np.arange(1, 24):
+        now = both[(both["start"] <= time) & (time <= both["end"])]
+        loops = spanning_forest(now["station"].factorize()[0], now["sv"].factorize()[0]).loops
+        sums += (loops @ now["apart"].to_numpy()).tolist()
+    return np.array(sums) != 0

@@ -13,7 +13,8 @@ from gnsscore.network.wen.settings import EphemerisSettings
 from gnsscore.orbits.track import State, Track
 from gnsscore.simulate.scenario import Scenario
 from gnsscore.simulate.simulation import Simulation
-from tests.support.wen import dutch_inputs, simulated_inputs
+from tests.support.phase import simulated
+from tests.support.wen import DUTCH, real_inputs
 
 
 @dataclass
@@ -37,7 +38,7 @@ def test_a_global_network_recovers_positions_clocks_and_zenith_delays():
     sim = Simulation(
         Scenario(stations=15, region="global", systems="G", duration_s=21_600, interval_s=120)
     )
-    days, products, biases = simulated_inputs(sim, interval_s=120)
+    days, products, biases = simulated(sim, interval_s=120).inputs
     shift_m = np.array([3.0, -2.0, 1.5])
     products = broadcasting(
         products, sim.orbits, G05={"position_m": shift_m}, G20={"clock_m": 25.0}
@@ -59,7 +60,7 @@ def test_a_global_network_recovers_positions_clocks_and_zenith_delays():
 
 
 def test_real_range_errors_follow_the_precise_orbits_and_a_planted_fault_is_named(data):
-    days, products, biases = dutch_inputs(data)
+    days, products, biases = real_inputs(*DUTCH)
     faulty = broadcasting(products, products.broadcast, G10={"clock_m": -15.0})
     check = check_ephemerides(days, faulty, biases, EphemerisSettings())
     (warning,) = check.attrs["warnings"]
@@ -87,7 +88,7 @@ def test_real_range_errors_follow_the_precise_orbits_and_a_planted_fault_is_name
 
 def test_it_says_what_it_lacks():
     sim = Simulation(Scenario(stations=1, systems="G", duration_s=3600))
-    days, products, biases = simulated_inputs(sim)
+    days, products, biases = simulated(sim).inputs
     with pytest.raises(DataError, match="no navigation file"):
         check_ephemerides(days, products, biases, EphemerisSettings())
     with pytest.raises(DataError, match="fewer than two stations"):

@@ -6,12 +6,12 @@ import pytest
 from gnsscore.network.lanes import fraction
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.network.solve import solve_phase
-from gnsscore.network.spanning_tree import spanning_forest
 from gnsscore.signals import frequency_hz
 from gnsscore.simulate.catalogue import white_noise
 from gnsscore.simulate.scenario import NO_FAULTS, Scenario
 from gnsscore.simulate.simulation import Simulation
-from tests.support.wen import dutch_inputs, simulated_inputs
+from tests.support.phase import simulated, wrong_integers
+from tests.support.wen import DUTCH, loops_differ, real_inputs
 
 METHODS = ["free-range", "single-difference"]
 LOCAL = Scenario(stations=5, region="local", systems="E", frequencies=3, mixed_receivers=False)
@@ -43,23 +43,15 @@ def osb_error_cycles(solution, sim, signal):
     return error_ns.to_numpy() * 1e-9 * frequency_hz("E", signal[1])
 
 
-def loops_of_errors(solution, sim, lane, weights):
-    """Found less true integers, summed around every loop of fixed arcs."""
-    arcs = solution.ambiguities.to_dataframe().dropna(subset=lane)
-    truth = {name: sim.observe(name, sim.days[0])[1]["ambiguity_cycles"] for name in sim.stations}
-    true = [truth[a.station].sel(sv=a.sv, time=a.start).values @ weights for a in arcs.itertuples()]
-    loops = spanning_forest(arcs["station"].factorize()[0], arcs["sv"].factorize()[0]).loops
-    return loops @ (arcs[lane].to_numpy() - true)
-
-
 def test_free_range_fixes_all_three_lanes_on_clean_high_rate_data():
     faults = NO_FAULTS.model_copy(update={"clock_jumps": True})
     quiet = {"noise": white_noise(0.01, 0.001), "faults": faults}
     sim = Simulation(LOCAL.changed(duration_s=2500, interval_s=2, elevation_mask_deg=15, **quiet))
-    solution = solve(simulated_inputs(sim, interval_s=2), "free-range")
-    for lane, weights in (("extra_wide_lane", [0, 1, -1]), ("narrow_lane", [1, 0, 0])):
+    made = simulated(sim, interval_s=2)
+    solution = solve(made.inputs, "free-range")
+    for lane in ("extra_wide_lane", "wide_lane", "narrow_lane"):
         assert fix_rate(solution, lane) > 0.9
-        assert not loops_of_errors(solution, sim, lane, weights).any()
+        assert not wrong_integers(solution, made.truths, lane).any()
     for signal in ("L1C", "L5Q", "L7Q"):
         assert spread(osb_error_cycles(solution, sim, signal)) < 0.04
 
@@ -70,17 +62,18 @@ def test_free_range_declines_on_high_rate_data_whose_multipath_stands_still():
         update={"code_multipath_m": 0.03, "repeating_share": 0, "multipath_time_s": 1e6}
     )
     sim = Simulation(LOCAL.changed(duration_s=2500, interval_s=2, noise=noise, faults=NO_FAULTS))
-    solution = solve(simulated_inputs(sim, interval_s=2), "free-range")
+    solution = solve(simulated(sim, interval_s=2).inputs, "free-range")
     assert fix_rate(solution, "wide_lane") > 0.9
     assert solution.ambiguities["narrow_lane"].isnull().all()
 
 
 def test_single_differences_give_the_true_biases_and_integers():
     sim = Simulation(LOCAL.changed(interval_s=60))
-    solution = solve(simulated_inputs(sim, interval_s=60), "single-difference")
+    made = simulated(sim, interval_s=60)
+    solution = solve(made.inputs, "single-difference")
     assert fix_rate(solution, "narrow_lane") > 0.85
-    for lane, weights in (("wide_lane", [1, -1, 0]), ("narrow_lane", [1, 0, 0])):
-        assert not loops_of_errors(solution, sim, lane, weights).any()
+    for lane in ("wide_lane", "narrow_lane"):
+        assert not wrong_integers(solution, made.truths, lane).any()
     first, second = (osb_error_cycles(solution, sim, signal) for signal in ("L1C", "L5Q"))
     assert spread(first - second) < 0.02
     assert spread(first) < 0.08
@@ -89,14 +82,14 @@ def test_single_differences_give_the_true_biases_and_integers():
 @pytest.mark.parametrize("method", METHODS)
 def test_one_station_for_an_hour_gets_no_narrow_lane(method):
     sim = Simulation(LOCAL.changed(stations=1, duration_s=3600))
-    solution = solve(simulated_inputs(sim), method)
+    solution = solve(simulated(sim).inputs, method)
     assert solution.lanes["wide_lane_cycles"].notnull().all()
     assert solution.lanes["narrow_lane_cycles"].isnull().all()
 
 
 @pytest.fixture(scope="module")
 def dutch(data):
-    return {method: solve(dutch_inputs(data), method) for method in ("network", *METHODS)}
+    return {method: solve(real_inputs(*DUTCH), method) for method in ("network", *METHODS)}
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -115,13 +108,6 @@ def test_free_range_leaves_real_narrow_lanes_float_and_says_why(dutch):
 
 
 def test_real_narrow_lanes_of_single_differences_are_those_of_the_default_method(dutch):
-    ours, default = (dutch[m].ambiguities.to_dataframe() for m in ("single-difference", "network"))
-    both = ours.merge(default, on=["station", "sv", "start", "end"])
-    both = both.assign(apart=both["narrow_lane_x"] - both["narrow_lane_y"]).dropna(subset="apart")
-    sums = []
-    for time in np.arange("2021-01-01T01", "2021-01-02", dtype="datetime64[h]"):
-        now = both[(both["start"] <= time) & (time <= both["end"])]
-        loops = spanning_forest(now["station"].factorize()[0], now["sv"].factorize()[0]).loops
-        sums += (loops @ now["apart"].to_numpy()).tolist()
-    assert len(sums) > 200
-    assert not any(sums)
+    differ = loops_differ(dutch["single-difference"], dutch["network"], "narrow_lane")
+    assert differ.size > 200
+    assert not differ.any()

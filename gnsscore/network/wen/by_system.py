@@ -1,5 +1,7 @@
 """Lanes that are solved one system at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gnsscore.arrays import Ints
@@ -7,7 +9,7 @@ from gnsscore.network.arcs import numbered
 from gnsscore.network.lanes import Biases, Lane
 
 
-def merged(parts: list[tuple[Ints, Lane]], receiver: Ints, satellite: Ints) -> Lane:
+def merged(parts: Sequence[tuple[Ints, Lane]], receiver: Ints, satellite: Ints) -> Lane:
     """One lane from those of some of the arcs; NaN for the arcs that are in no part."""
     integer, floats, *biases = columns = np.full((7, receiver.size), np.nan)
     connected = np.full((2, receiver.size), -1)

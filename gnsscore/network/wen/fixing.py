@@ -86,8 +86,8 @@ class _BiasFilter:
         self.values, self.link_covariance = values, covariance
         self.receiver, self.satellite = receiver, satellite
         self.nodes = np.column_stack([receiver, receiver.max() + 1 + satellite])
-        self.state = np.zeros((self.nodes.max() + 1) * _LANES)
-        self.covariance = np.zeros((self.state.size, self.state.size))
+        self.state: Floats = np.zeros((self.nodes.max() + 1) * _LANES)
+        self.covariance: Floats = np.zeros((self.state.size, self.state.size))
         self.integer = np.full(values.shape, np.nan)
         self.root = np.full(values.shape, -1)
         self.failure_rate = 0.0

@@ -60,7 +60,7 @@ def link_constants(network: Network) -> tuple[Constants, Bools]:
     samples = network.samples
     third = longest_third(network)
     observed_m = samples.carriers_m + _clocks_m(network)[:, None]
-    observed_m[np.ix_(~third, [2, 5])] = np.nan
+    observed_m[~third, 2::3] = np.nan
     sigma_m = _sigmas_m(network, observed_m)
 
     long = np.bincount(samples.arc) >= START_EPOCHS
@@ -112,4 +112,5 @@ def _sigmas_m(network: Network, observed_m: Floats) -> Floats:
         found_m = [robust_sigma(column) for column in change_m[order[run]].T]
         found_m = np.nan_to_num(found_m, nan=_UNKNOWN_CODE_SIGMA_M).tolist()
         zenith_m[order[run], 3:] = np.maximum(found_m, _LEAST_CODE_SIGMA_M)
-    return zenith_m * profile[:, None]
+    sigma_m: Floats = zenith_m * profile[:, None]
+    return sigma_m

@@ -16,6 +16,10 @@ _CAUSES = {
     "single-difference": "too few single differences lie near integers with the orbits and clocks "
     "of the product (the method network estimates the clocks)",
 }
+_CLOCKS = {
+    "free-range": "clocks that follow the ionosphere-free code",
+    "single-difference": "the clocks of the orbit product",
+}
 
 
 def solve_wen(network: Network, settings: PhaseSettings) -> tuple[Estimate, list[str]]:
@@ -26,6 +30,8 @@ def solve_wen(network: Network, settings: PhaseSettings) -> tuple[Estimate, list
 
     left_out = [f"satellite clocks: the method {settings.method} estimates none"]
     served = np.isfinite(narrow.biases.satellite)
+    if served.any():
+        left_out[0] += f"; its narrow lanes hold with {_CLOCKS[settings.method]}"
     if lacking := sorted(set(network.arcs.sv[~served])):
         subject = f"narrow lanes of {' '.join(lacking)}" if served.any() else "narrow lanes"
         left_out.append(f"{subject}: {_CAUSES[settings.method]}")
