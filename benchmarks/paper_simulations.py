@@ -34,7 +34,10 @@ class SimulatedDay:
         self.simulation = Simulation(scenario)
         self.day = scenario.first_day
         products = self.simulation.products(self.day)
-        settings = PreprocessSettings(interval_s=scenario.interval_s)
+        # A thin shell is solved at its true height, a thick ionosphere with the default.
+        shell = {"shell_height_km": scenario.ionosphere.shell_height_km}
+        is_thin = scenario.ionosphere.kind == "smooth"
+        settings = PreprocessSettings(interval_s=scenario.interval_s, **(shell if is_thin else {}))
         self.station_days = [
             preprocess_station(self._observations(station), products, self.day, settings)
             for station in self.simulation.stations
@@ -50,8 +53,6 @@ class SimulatedDay:
 
     def score(self, with_maps=False, **settings):
         """Of the first system's pair of codes to which the arcs are levelled."""
-        if self.simulation.scenario.ionosphere.kind == "smooth":
-            settings = {"mapping": "thin-shell", **settings}
         biases, maps = solve_ionosphere(
             self.station_days, IonosphereSettings(**settings), with_maps=with_maps
         )

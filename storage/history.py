@@ -70,13 +70,7 @@ def _day(catalog: Catalog, manifest: Manifest) -> Day:
     path = manifest.products.get("dcb")
     solved = Stored(catalog.objects, path).read(()).attrs.get("stations", {}) if path else {}
     stations = {
-        name: StationDay(
-            record.dropped,
-            record.quality | solved.get(name, {}),
-            tuple(
-                (setup["receiver"], " ".join(setup["antenna"].split())) for setup in record.setups
-            ),
-        )
+        name: StationDay.of(record.dropped, record.quality | solved.get(name, {}), record.setups)
         for name, record in manifest.stations.items()
     }
     return Day(

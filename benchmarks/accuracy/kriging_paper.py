@@ -20,7 +20,7 @@ def variants():
     yield "mask 10° in place of 15°", score(night, elevation_mask_deg=10)
     yield "the paper's exponential variogram", score(night, subset={"exponent": 1.0})
     yield "no reselection", score(night, subset={"reselection_s": 86_400})
-    yield "the wrong mapping function", score(night, mapping="modified")
+    yield "the modified mapping function, wrongly", score(night, mapping="modified")
     for label, changes in {
         "other stations and ionosphere (seed 1)": {"seed": 1},
         "other stations and ionosphere (seed 2)": {"seed": 2},

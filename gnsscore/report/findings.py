@@ -45,6 +45,8 @@ _SYMPTOMS = (
     _Symptom("residual_sigma_m", 0.3, "residuals {:.2f} m (usually {:.2f})"),
 )
 _USUAL_DAYS = 10
+# A station with more bad spells than this has a finding for its last one only.
+_MOST_STRETCHES = 2
 
 
 def find(history: History, since: date = date.min) -> list[Finding]:
@@ -55,7 +57,7 @@ def find(history: History, since: date = date.min) -> list[Finding]:
     findings = [
         *_failed_days(history),
         *find_steps(history),
-        *(finding for product in history.published for finding in _outliers(product)),
+        *_outliers(history.published),
         *_bad_stations(history, since),
         *_named_by_checks(history, since),
         *_weak_days(history, since),
@@ -88,20 +90,22 @@ def are_outlying(differences: Peers) -> Bools:
         SMALLEST_OUTLIER_NS["receiver" if differences.of_receivers else "satellite"],
         OUTLIER_DEVIATIONS * median(deviation_ns, axis=1),
     )
-    return np.minimum(deviation_ns, np.abs(value_ns)) > limit_ns[:, None]
+    outlying: Bools = np.minimum(deviation_ns, np.abs(value_ns)) > limit_ns[:, None]
+    return outlying
 
 
-def _outliers(product: Differences) -> Iterator[Finding]:
+def _outliers(published: list[Differences]) -> Iterator[Finding]:
     """One finding for each owner, dated by the last day on which it lies out."""
     found: dict[str, tuple[int, date, str]] = {}
-    for group in [] if product.stands_in else peers(product.series):
+    current = (product for product in published if not product.stands_in)
+    for name, group in ((p.product, group) for p in current for group in peers(p.series)):
         outlying = are_outlying(group)
         for column in np.flatnonzero(outlying.any(axis=0)):
             rows, owner = np.flatnonzero(outlying[:, column]), group.owners[column]
             compared = int(np.isfinite(group.value_ns[:, column]).sum())
             text = (
                 f"{SYSTEM_NAMES[group.system]} {group.signals} is "
-                f"{np.median(group.value_ns[rows, column]):+.2f} ns from {product.product}"
+                f"{np.median(group.value_ns[rows, column]):+.2f} ns from {name}"
             ) + f" on {rows.size} of {compared} days" * (compared > 1)
             if rows.size > found.get(owner, (0,))[0]:
                 found[owner] = rows.size, group.days[rows[-1]], text
@@ -149,8 +153,11 @@ def _bad_stations(history: History, since: date) -> Iterator[Finding]:
     for (column, row), texts in sorted(complaints.items()):
         by_station.setdefault(column, {})[history.days[row].day] = texts
     for column, days in by_station.items():
-        for run in runs(day for day in days if day >= since):
+        stretches = runs(day for day in days if day >= since)
+        for run in stretches[-1:] if len(stretches) > _MOST_STRETCHES else stretches:
             text = ", ".join(days[run[0]]) + f"; amiss until {run[-1]} at least" * (len(run) > 1)
+            if len(stretches) > _MOST_STRETCHES:
+                text += f"; {len(stretches) - 1} earlier spells since {stretches[0][0]}"
             yield Finding(run[0], "station", history.stations[column], text)
 
 

@@ -37,6 +37,13 @@ class StationDay(NamedTuple):
     equipment: tuple[tuple[str, str], ...] = ()
     """Receiver and antenna, as the headers name them in the course of the day."""
 
+    @classmethod
+    def of(
+        cls, dropped: str | None, quality: Mapping[str, Any], setups: Iterable[Mapping[str, Any]]
+    ) -> "StationDay":
+        names = ((setup["receiver"], " ".join(setup["antenna"].split())) for setup in setups)
+        return cls(dropped, quality, tuple(names))
+
 
 @dataclass(frozen=True)
 class Day:
@@ -147,8 +154,9 @@ def is_shown(column: Column) -> bool:
 
 def median(values: Floats, axis: int = 0) -> Floats:
     """Of the finite values; NaN, and no warning, where there are none."""
-    middle: Floats = np.ma.filled(np.ma.median(np.ma.masked_invalid(values), axis=axis), np.nan)
-    return middle
+    filled = np.isfinite(values).any(axis=axis, keepdims=True)
+    middle = np.nanmedian(np.where(filled, values, 0.0), axis=axis) if values.size else 0.0
+    return np.where(filled.squeeze(axis), middle, np.nan)
 
 
 def counted(count: int, noun: str) -> str:

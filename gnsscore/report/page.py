@@ -57,6 +57,7 @@ def render(contents: Contents) -> bytes:
         vars(contents),
         days=history.days,
         states=Counter(day.state for day in history.days),
+        foremost=_foremost(contents.findings),
         kinds=Counter(finding.kind for finding in contents.findings),
         stages={stage: summary.stage_notes(history, stage) for stage in summary.STAGES},
         biases=summary.bias_rows(history),
@@ -74,6 +75,16 @@ def render(contents: Contents) -> bytes:
         data=packed(data),
     )
     return page.encode("utf-8", "replace")
+
+
+def _foremost(findings: list[Finding]) -> list[Finding]:
+    """For the first screen: the kinds take turns, so that many of one do not hide another."""
+    turns: Counter[str] = Counter()
+    ranked = []
+    for index, finding in enumerate(findings):
+        turns[finding.kind] += 1
+        ranked.append((turns[finding.kind], index))
+    return [findings[index] for index in sorted(index for _, index in sorted(ranked)[:5])]
 
 
 def _figure(value: float | None, form: str = ".2f") -> str:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -144,7 +144,10 @@ def _slant(axes: Axes, samples: xr.Dataset) -> None:
     order = np.argsort(owner, kind="stable")
     groups = [order[rows] for rows in run_slices(owner[order])]
     for index, rows in enumerate(groups):
-        style = {"color": _colour(index, len(groups)), "label": _plain(owner[rows[0]])}
+        style: dict[str, Any] = {
+            "color": _colour(index, len(groups)),
+            "label": _plain(owner[rows[0]]),
+        }
         axes.scatter(
             samples["time"].values[rows], tecu[rows], s=4, linewidths=0, rasterized=True, **style
         )

@@ -69,7 +69,7 @@ def _without_common_mode(value_ns: Floats) -> Floats:
     """An error of the day's ionosphere moves all receivers alike, and is no step of theirs."""
     change_ns = np.diff(value_ns, axis=0, prepend=value_ns[:1])
     enough = np.isfinite(change_ns).sum(axis=1) >= _FEWEST_FOR_COMMON_MODE
-    common_ns = np.cumsum(np.where(enough, median(change_ns, axis=1), 0.0))
+    common_ns: Floats = np.cumsum(np.where(enough, median(change_ns, axis=1), 0.0))
     return value_ns - common_ns[:, None]
 
 

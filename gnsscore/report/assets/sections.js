@@ -72,7 +72,7 @@ function biases(data) {
   const only = (names, values) => ({ y: values.map((v, n) => (names[n] === picked ? v : null)), colour: RED, dots: true, label: picked });
 
   chart("bias-all", { x: days, y, pick, series: lines(owners, value, picked) });
-  chart("bias-one", { x: days, y, series: [{ y: value[own], sigma: sigma[own], colour: RED, line: true, dots: true, label: picked }] });
+  chart("bias-one", { x: days, y, series: [{ y: value[own], sigma: sigma[own], colour: RED, line: data.days.length < 62, dots: true, label: picked }] });
   chart("bias-day", { x: { names: owners }, y, pick, series: [{ y: value.map(median), sigma: sigma.map(median), colour: BLUE, dots: true }, only(owners, value.map(median))] });
   chart("bias-scatter", {
     x: { names: owners }, y: { title: "Standard deviation (ns)", floor: 0 }, pick,
