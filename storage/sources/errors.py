@@ -30,5 +30,5 @@ class UnreachableError(SourceError):
     """How long the server asked to be left alone."""
 
 
-class NoRangesError(Exception):
+class NoRangesError(RefusedError):
     """The server sends a file only from its start."""

@@ -10,7 +10,7 @@ from gnsscore.errors import UsageError
 from gnsscore.gpstime import gps_week
 from storage.credentials import origin
 from storage.filesystem import is_local, is_web
-from storage.sources.errors import MissingError
+from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
 from storage.sources.files import Access, Entry
 from storage.sources.names import is_clutter
@@ -139,7 +139,10 @@ def _folders_below(folder: Entry, fetcher: Fetcher, depth: int) -> list[Entry]:
 
 
 def _existing(entry: Entry, fetcher: Fetcher) -> list[Entry]:
+    """A refusal concerns this file alone, and is told when it is opened."""
     try:
         return [fetcher.complete(entry)]
     except MissingError:
         return []
+    except RefusedError:
+        return [entry]

@@ -25,7 +25,8 @@ from storage.sources.query import Query
 T = TypeVar("T")
 CROWD_ON_DISK = 1000
 CROWD_ON_SERVER = 100
-"""Up to this many files all are opened. Among more, a standard name is believed."""
+"""Up to this many files all are opened. Among more, and in a server's dated folders, a standard
+name is believed."""
 _ZIP_WEIGHT = 20
 _MANY_DATED_FOLDERS = 8
 """Fewer folders named like ``2016-01-05`` may carry the day of a download or a campaign."""
@@ -45,13 +46,16 @@ class Shelf:
         self._problems: list[Item] = []
         files = list(self._walk(list(entries)))
         weight = sum(_ZIP_WEIGHT if file.name.lower().endswith(".zip") else 1 for file in files)
-        crowd = CROWD_ON_DISK if files and is_local(files[0].url) else CROWD_ON_SERVER
+        if files and is_local(files[0].url):
+            believes_names = weight > CROWD_ON_DISK
+        else:
+            believes_names = weight > CROWD_ON_SERVER or dated
         self._by_name: _Calendar[Entry] = _Calendar()
         self._by_content: list[Entry] = []
         for file in files:
             claim = claim_of(file.name)
             # Coordinates are wanted from any day, and the name tells only roughly which is nearest.
-            if claim.span and claim.kind != FileKind.SINEX and (dated or weight > crowd):
+            if believes_names and claim.span and claim.kind != FileKind.SINEX:
                 self._by_name.add(file, claim.span)
             else:
                 self._by_content.append(file)

@@ -89,7 +89,7 @@ class Web:
         part = {} if end is None else {"Range": f"bytes={start}-{end - 1}"}
         with self._request("GET", entry.url, part) as response:
             if start and response.status_code != 206:
-                raise NoRangesError
+                raise NoRangesError(entry.url, "the server did not send the part asked for")
             data = _body(response, MAX_UNPACKED_BYTES + 1 if end is None else end - start)
         if start == 0 and _PAGE.match(data):
             raise RefusedError(entry.url, _LOGIN_PAGE)

@@ -234,9 +234,10 @@ def test_one_day_of_a_dated_tree_is_found_without_listing_the_rest(
 ):
     days = [DAY + timedelta(shift) for shift in (*range(-3000, 400, 200), -1, 1)]
     files = {f"{day:{layout}}/file": tiny.observations("AAAA", day) for day in days}
+    files[f"{DAY:{layout}}/bbbb0010.99o"] = tiny.observations("BBBB", DAY)
     files[f"{BEFORE:{layout}}/orbit"] = tiny.sp3(BEFORE)
     sources = Sources(settings(), observations=[write_tree(tmp_path, files)])
-    assert by_station(sources.observations(DAY)) == {"AAAA": ["file"]}
+    assert by_station(sources.observations(DAY)) == {"AAAA": ["file"], "BBBB": ["bbbb0010.99o"]}
     assert all(f"{tmp_path}/{DAY:{layout}}".startswith(folder) for folder in listings)
     assert names(sources.products(DAY)) == ["orbit"]
 

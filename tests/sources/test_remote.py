@@ -7,6 +7,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 
+import fsspec
 import pytest
 
 from gnsscore.errors import UsageError
@@ -117,6 +118,22 @@ def test_a_login_page_is_named_and_never_cached(web, settings, how):
         only_file(settings(), f"{web.url}/data/")
     web.faults.clear()
     assert read_bytes(only_file(settings(), url), settings()) == SMALL
+
+
+def test_a_refused_file_costs_only_its_station(web, settings):
+    for name in ("aaaa", "bbbb"):
+        web.put(f"{name}0610.24o", tiny.observations(name, DAY))
+    web.fail("bbbb", 403, times=99)
+    sources = Sources(settings(), observations=[web.url + "/{ssss}{ddd}0.{yy}o"])
+    stations, (problem,) = sources.observations(DAY, ["AAAA", "BBBB"])
+    assert (list(stations), problem.station) == (["AAAA"], "BBBB")
+    assert "access denied (HTTP 403)" in problem.cause
+
+
+def test_any_other_file_system_of_fsspec(settings, tmp_path):
+    folder = f"memory://{tmp_path.name}"
+    fsspec.filesystem("memory").pipe(f"{folder}/deep/file", LARGE)
+    assert read_bytes(only_file(settings(), folder), settings()) == LARGE
 
 
 def test_a_server_without_head_requests(web, settings):
