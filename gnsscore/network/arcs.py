@@ -64,6 +64,7 @@ class Station(NamedTuple):
     position_m: Floats
     surveyed: bool
     """The position comes from a SINEX file."""
+    antenna_known: bool
 
 
 Table = TypeVar("Table", Arcs, Samples)

@@ -51,6 +51,7 @@ def snoop(
     size_m, sigma_m = np.zeros((2, innovation_m.size))
     left = np.ones(innovation_m.size, dtype=bool)
     rejected: list[int] = []
+    whole = weight
     while True:
         own = np.diag(weight)[left]
         size_m[left], sigma_m[left] = (
@@ -60,7 +61,12 @@ def snoop(
         w = np.where(left & (np.abs(size_m) > least_m), np.abs(size_m / sigma_m), 0.0)
         worst = int(np.argmax(w))
         if w[worst] <= W_LIMIT:
-            return rejected, Errors(size_m, sigma_m)
+            break
         rejected.append(worst)
         left[worst] = False
         weight = weight - np.outer(weight[worst], weight[worst] / weight[worst, worst])
+    # An error that was found early is sized again beside those that were found after it.
+    covariance = np.linalg.inv(whole[np.ix_(rejected, rejected)])
+    size_m[rejected] = covariance @ whole[rejected] @ innovation_m
+    sigma_m[rejected] = scale[rejected] * np.sqrt(np.diag(covariance))
+    return rejected, Errors(size_m, sigma_m)

@@ -25,7 +25,7 @@ _POSITION_SIGMA_M = 100.0
 _NOISE_M = (0.006, 0.003)
 # What an uncalibrated antenna, or its site, adds with elevation: a cos 2e + b cos 4e.
 _PATTERN_ORDERS = np.array([2.0, 4.0])
-_PATTERN_SIGMA_M = 0.01
+_PATTERN_SIGMA_M = {"calibrated": 0.002, "unknown": 0.01}
 # Chen and Herring 1997: gradient mapping 1 / (sin e · tan e + C).
 _GRADIENT_CONSTANT = 0.0032
 
@@ -154,21 +154,33 @@ def _station_blocks(
     tilt = 1.0 / (np.sin(elevation) * np.tan(elevation) + _GRADIENT_CONSTANT)
     walking = (station, elapsed_steps, step_s, steps, stations)
 
-    def all_day(partials: Floats, sigma_m: float) -> _Block:
+    antennas = ("calibrated" if site.antenna_known else "unknown" for site in network.stations)
+    pattern_sigma_m = [_PATTERN_SIGMA_M[antenna] for antenna in antennas]
+
+    def all_day(partials: Floats, sigma_m: list[float]) -> _Block:
         width = partials.shape[1]
         size = width * stations
         states = constant_states(
-            np.zeros(size, int), np.full(size, steps - 1), np.full(size, sigma_m)
+            np.zeros(size, int), np.full(size, steps - 1), np.repeat(sigma_m, width)
         )
         return _Block(width * station[:, None] + np.arange(width), partials, states)
 
     return [
-        all_day(-samples.line_of_sight, _POSITION_SIGMA_M),
+        all_day(-samples.line_of_sight, [_POSITION_SIGMA_M] * stations),
         _walk(ZENITH_WALK, samples.wet_mapping, *walking),
         _walk(_GRADIENT_WALK, tilt * np.cos(azimuth), *walking),
         _walk(_GRADIENT_WALK, tilt * np.sin(azimuth), *walking),
-        all_day(np.cos(elevation[:, None] * _PATTERN_ORDERS), _PATTERN_SIGMA_M),
+        all_day(_pattern(elevation), pattern_sigma_m),
     ]
+
+
+def _pattern(elevation: Floats) -> Floats:
+    """The pattern's terms, less what a change of height would explain, so that heights stay put."""
+    sky = np.radians(np.arange(7.0, 90.0))
+    weight = (np.sqrt(np.cos(sky)) / phase_sigma_m(np.degrees(sky)))[:, None]
+    others = np.column_stack([np.sin(sky), 1.0 / np.sin(sky), np.ones(sky.size)])
+    height = np.linalg.lstsq(others * weight, np.cos(np.outer(sky, _PATTERN_ORDERS)) * weight)[0][0]
+    return np.cos(np.outer(elevation, _PATTERN_ORDERS)) - np.outer(np.sin(elevation), height)
 
 
 def _walk(

@@ -103,6 +103,7 @@ def reduce_station(
                 name,
                 np.array(station_day.attrs["position_ecef_m"], dtype=float),
                 station_day.attrs["position_source"] == "SINEX",
+                _antenna_known(station_day, products),
             ),
         ),
         Arcs(
@@ -142,6 +143,11 @@ def reduce_station(
     # A pair that draws on the third slot also breaks where that phase does.
     piece = np.where((slot[:, :2] == 2).any(axis=1)[arc], third_arc, 0)
     return network.edited(keep & (piece >= 0), piece), model.warnings
+
+
+def _antenna_known(station_day: xr.Dataset, products: DayProducts) -> bool:
+    antennas, setups = products.antennas, station_day.attrs["setups"]
+    return antennas is not None and all(antennas.receiver(s.get("antenna") or "") for s in setups)
 
 
 def _bands(station_day: xr.Dataset) -> Strings:

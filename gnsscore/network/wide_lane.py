@@ -70,16 +70,14 @@ def _solve(
     """Fix the arc means, take off what the receivers drift in the day, and fix them again."""
     samples = network.samples
     cycles = np.where(network.arcs.half_cycle[samples.arc], np.nan, cycles)
-    along_arcs = (samples.arc, samples.epoch * network.interval_s, samples.elevation_deg)
-    lane = fix_means(
-        *arc_means(cycles, *along_arcs, network.size), receiver, satellite, max_failure_rate
-    )
+    time_s, elevation_deg = samples.epoch * network.interval_s, samples.elevation_deg
+    mean, sigma = arc_means(cycles, samples.arc, time_s, elevation_deg, network.size)
+    lane = fix_means(mean, sigma, receiver, satellite, max_failure_rate)
     if np.isnan(lane.integer).all():
         return lane
-    steady = cycles - _receiver_drift(network, cycles, lane)
-    return fix_means(
-        *arc_means(steady, *along_arcs, network.size), receiver, satellite, max_failure_rate
-    )
+    weight = np.sin(np.radians(elevation_deg)) ** 2 * np.isfinite(cycles)
+    drift = group_mean(samples.arc, _receiver_drift(network, cycles, lane), weight)
+    return fix_means(mean - drift, sigma, receiver, satellite, max_failure_rate)
 
 
 def _receiver_drift(network: Network, cycles: Floats, lane: Lane) -> Floats:

@@ -1,12 +1,26 @@
 """Inputs of the phase stage, and its integers held against a simulation's."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gnsscore.compare.references import load_references
+from gnsscore.compare.wide_lanes import compare_wide_lanes
+from gnsscore.export.files import export_day
+from gnsscore.formats.bias_sinex import read_bias_sinex
+from gnsscore.formats.observations.reader import read_observations
+from gnsscore.formats.observations.standard import standard_signals
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.solve import solve_ionosphere
+from gnsscore.network.settings import PhaseSettings
+from gnsscore.network.solve import solve_phase
+from gnsscore.network.validate import leave_one_out
+from gnsscore.orbits.products import load_products
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
+from tests.support.data import DATA
 
 
 class Simulated(NamedTuple):
@@ -29,6 +43,47 @@ def simulated(sim, **settings):
         station_days.append(preprocess_station(obs, products, day, PreprocessSettings(**settings)))
         truths[station] = truth["ambiguity_cycles"].isel(time=slice(None, None, 10))
     return Simulated(station_days, products, sim.biases(day), truths)
+
+
+def _files(folder):
+    return [(path.name, path.read_bytes()) for path in sorted(folder.iterdir())]
+
+
+@cache
+def real(network, day, systems="G"):
+    """Station-days and products of one day of a real network."""
+    folder = DATA / "networks" / network
+    products, settings = load_products(_files(folder / "products"), day), PreprocessSettings()
+    station_days = []
+    for path in sorted(folder.glob(f"obs/????{day:%j}0.*")):
+        obs = standard_signals(read_observations(path, systems=systems, kinds="CL"))
+        station_days.append(preprocess_station(obs, products, day, settings, path.name[:4].upper()))
+    return station_days, products
+
+
+def solved(network, day):
+    station_days, products = real(network, day)
+    code_biases = solve_ionosphere(station_days, IonosphereSettings(), with_maps=False).biases
+    return code_biases, solve_phase(station_days, products, code_biases, PhaseSettings())
+
+
+def left_out(network, day, station):
+    station_days, products = real(network, day)
+    return leave_one_out(station_days, station, products, IonosphereSettings(), PhaseSettings())
+
+
+def exported_osbs(day, code_biases, solution):
+    """The OSB file of the day, read back."""
+    files = export_day("bias-sinex", day, {"dcb": code_biases, "phase": solution.biases})
+    return next(read_bias_sinex(content) for name, content in files if "_OSB" in name)
+
+
+def against_sgg(network, day, osbs):
+    """The summaries of the GPS wide lanes against Wuhan's, by pair of codes."""
+    files = _files(DATA / "networks" / network / "reference")
+    references = load_references(f for f in files if f[0].endswith(("igs.fcb.gz", ".DCB")))
+    summary = compare_wide_lanes({day: osbs}, references).summary
+    return {row["signals"]: row for row in summary if row["system"] == "G"}
 
 
 def wrong_integers(solution, truths, lane):
@@ -70,7 +125,7 @@ def _misfits(links):
     """Receivers are aligned one by one, by their satellites in common with those before."""
     receiver, satellite = (pd.factorize(links[name])[0] for name in ("station", "sv"))
     table = np.ma.masked_all((receiver.max() + 1, satellite.max() + 1))
-    table[receiver, satellite] = links["error"]
+    table[receiver, satellite] = links["error"].to_numpy()
     level = np.ma.masked_all(table.shape[1])
     waiting = list(range(len(table)))
     while waiting:
