@@ -17,7 +17,7 @@ from flows.plan import DayPlan
 from flows.planner import Planner
 from flows.settings import Settings
 from flows.stages import STAGES, campaign_name
-from flows.summary import DayResult, RunSummary
+from flows.summary import DayResult, RunSummary, State
 from flows.watcher import Watcher
 from gnsscore.errors import GnssBiasError, UsageError
 from storage.catalog import commit_if_new
@@ -167,7 +167,7 @@ class Backfill:
         self._judge(fault)
         if is_new:
             self.watcher.made(manifest)
-        state = "made" if plan.new_stages else "up to date"
+        state: State = "made" if plan.new_stages else "up to date"
         return DayResult.of(manifest, state, len(plan.new_stations))
 
     def _unless_stopped(self, work: Callable[[], None]) -> None:

@@ -60,8 +60,9 @@ def _reprocess(
         _name_run(prepared.settings)
         summary = close_run(prepared.run(), prepared.settings, prepared.watcher)
     else:
-        named = {"obs": obs, "products": products, "from": first, "to": last, "store": store}
-        named |= {"stations": stations, "reference": reference, "scheduler": scheduler}
+        named: dict[str, Any] = {"obs": obs, "products": products, "from": first, "to": last}
+        named |= {"store": store, "stations": stations, "reference": reference}
+        named |= {"scheduler": scheduler}
         given = {key: value for key, value in named.items() if value is not None}
         chosen = load_settings(config, (settings or {}) | given)
         _name_run(chosen)

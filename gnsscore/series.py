@@ -5,6 +5,7 @@ Only NumPy is imported up front: a query that prints a series needs nothing else
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -82,8 +83,8 @@ class BiasSeries:
 
     def select(self, keep: Callable[[Column], bool]) -> "BiasSeries":
         """The columns that are asked for and hold a value."""
-        filled = np.isfinite(self.fields["value_ns"]).any(axis=0)
-        taken = [i for i, column in enumerate(self.columns) if filled[i] and keep(column)]
+        filled = np.flatnonzero(np.isfinite(self.fields["value_ns"]).any(axis=0))
+        taken = [i for i in filled.tolist() if keep(self.columns[i])]
         fields = {name: values[:, taken] for name, values in self.fields.items()}
         return BiasSeries(self.time, [self.columns[i] for i in taken], fields)
 
@@ -101,7 +102,7 @@ class BiasSeries:
         """
         value_ns = self.fields["value_ns"].copy()
         for system in {column.sv[0] for column in self.columns}:
-            own = self.select(lambda c, system=system: not c.station and c.sv[0] == system)  # type: ignore[misc]
+            own = self.select(partial(_is_satellite_of, system))
             (_, signals), cubes = own.cubes(lambda column: (column.sv, column.signal), 2)
             shift_ns = dict(zip(signals, datum_shifts_ns(cubes["value_ns"]).T, strict=True))
             for index, (station, sv, signal) in enumerate(self.columns):
@@ -147,10 +148,11 @@ class BiasSeries:
         """The fields spread over ``count`` axes after time, and the sorted labels of those."""
         labelled = np.array([labels(column) for column in self.columns], str).reshape(-1, count)
         axes = [np.unique(labelled[:, axis], return_inverse=True) for axis in range(count)]
+        cells: tuple[Any, ...] = (slice(None), *(index for _, index in axes))
         cubes = {}
         for name, values in self.fields.items():
             cubes[name] = np.full((self.time.size, *(names.size for names, _ in axes)), np.nan)
-            cubes[name][:, *(index for _, index in axes)] = values
+            cubes[name][cells] = values
         return [names.tolist() for names, _ in axes], cubes
 
     def to_dataset(self) -> "xr.Dataset":
@@ -164,7 +166,7 @@ class BiasSeries:
         }
         parts = []
         for kind, (dims, labels) in kinds.items():
-            own = self.select(lambda column, kind=kind: _kind(column) == kind)  # type: ignore[misc]
+            own = self.select(partial(_is_kind, kind))
             if own.columns or kind != "link":
                 axes, cubes = own.cubes(labels, len(dims))
                 coords = {dim: np.array(axis, object) for dim, axis in zip(dims, axes, strict=True)}
@@ -181,10 +183,14 @@ def attrs(field: str) -> dict[str, str]:
     return dict(zip(("units", "long_name"), _MEANINGS[field], strict=True))
 
 
-def _kind(column: Column) -> str:
+def _is_satellite_of(system: str, column: Column) -> bool:
+    return not column.station and column.sv[0] == system
+
+
+def _is_kind(kind: str, column: Column) -> bool:
     if not column.station:
-        return "satellite"
-    return "receiver" if len(column.sv) == 1 else "link"
+        return kind == "satellite"
+    return kind == ("receiver" if len(column.sv) == 1 else "link")
 
 
 def datum_shifts_ns(value_ns: Floats) -> Floats:
@@ -208,4 +214,5 @@ def datum_shifts_ns(value_ns: Floats) -> Floats:
 def _lower_median(values: Floats) -> Floats:
     """Of the finite values in each column. ``np.nanmedian`` is too slow for a loop over years."""
     middle = (np.isfinite(values).sum(axis=0) - 1) // 2
-    return np.sort(values, axis=0)[middle, np.arange(values.shape[1])]
+    median: Floats = np.sort(values, axis=0)[middle, np.arange(values.shape[1])]
+    return median

@@ -66,7 +66,13 @@ def query(
     from storage import archive
     from storage.selection import Selection
 
-    given = {"sat": sat, "station": station, "signals": signals, "lat": lat, "lon": lon}
+    given: dict[str, Any] = {
+        "sat": sat,
+        "station": station,
+        "signals": signals,
+        "lat": lat,
+        "lon": lon,
+    }
     given |= {"mean": mean, "as-stored": as_stored or None}
     if unsuited := [f for f, value in given.items() if value is not None and f not in _FLAGS[kind]]:
         raise UsageError(f"--{unsuited[0]} does not apply to `query {kind}`")
@@ -131,9 +137,9 @@ def _rows(
     import numpy as np
 
     for dataset in datasets:
-        sizes = dict(dataset[next(iter(dataset.data_vars))].sizes)
+        template = dataset[next(iter(dataset.data_vars))]
         names = list(dict.fromkeys([*leading, *map(str, dataset.variables)]))
-        flat = {name: dataset.variables[name].set_dims(sizes).values.ravel() for name in names}
+        flat = {name: dataset[name].broadcast_like(template).values.ravel() for name in names}
         kept = np.isfinite(flat[filled]) if filled else slice(None)
         columns = []
         for values in flat.values():
@@ -162,7 +168,6 @@ def _stored_rows(catalog: "Catalog", kind: str, selection: "Selection") -> Itera
 
 def _draw(kind: Kind, result: "xr.Dataset", path: Path) -> None:
     from gnsscore.report.query_plot import plot_query
-
     from storage.output import write_file
 
     image_format = path.suffix.lower().removeprefix(".")

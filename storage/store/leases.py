@@ -28,8 +28,8 @@ def _has_lapsed(content: bytes | None) -> bool:
         lease = json.loads(content or b"")
         if time.time() - lease["renewed"] > _LAPSE_S:
             return True
-        is_ours = lease["host"] == socket.gethostname()
-        return is_ours and psutil.Process(lease["pid"]).status() == psutil.STATUS_ZOMBIE
+        is_here = lease["host"] == socket.gethostname()
+        return bool(is_here and psutil.Process(lease["pid"]).status() == psutil.STATUS_ZOMBIE)
     except (ValueError, KeyError, psutil.NoSuchProcess):
         return True
 

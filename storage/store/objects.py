@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from gnsscore.errors import GnssBiasError
 from storage.filesystem import absolute, is_local, is_transient, open_url, scheme_of
@@ -140,7 +140,7 @@ class RemoteObjects:
         self.url = url.rstrip("/")
         self._settings = settings
         # With more, s3fs asks for the size of each object before it gets it.
-        tuning = {"max_concurrency": 1} if scheme_of(url) == "s3" else {}
+        tuning: dict[str, Any] = {"max_concurrency": 1} if scheme_of(url) == "s3" else {}
         self._files, self._root = open_url(self.url, **settings.model_dump(), **tuning)
 
     def __reduce__(self) -> tuple[type["RemoteObjects"], tuple[str, StorageSettings]]:
