@@ -140,7 +140,7 @@ def write_bias_sinex(
     mode = "ABSOLUTE" if any(row.kind == "OSB" for row in rows) else "RELATIVE"
     start, end = min(row.start for row in rows), max(row.end for row in rows)
     spacing_s = max(float(seconds_since(row.end, row.start)) for row in rows)
-    keywords = [
+    keywords: list[tuple[str, str | int]] = [
         ("PARAMETER_SPACING", round(spacing_s)),
         ("BIAS_MODE", mode),
         ("TIME_SYSTEM", "G"),

@@ -100,7 +100,9 @@ def code_dcb_rows(biases: xr.Dataset, pair: str) -> list[Bias]:
     for system, codes in OLD_CODES.items():
         first, second = (codes[code] for code in pair.split("-"))
         seconds = _L2C_CODES if second in _L2C_CODES else (second,)
-        rows += max((one_per_owner(biases, system, first, code) for code in seconds), key=len)
+        choices = [one_per_owner(biases, system, first, code) for code in seconds]
+        fullest = max(choices, key=len)
+        rows += fullest
     return sorted(rows, key=lambda row: row.station)
 
 
