@@ -6,7 +6,7 @@ ambiguities of finished arcs, and so ends with the smoothed estimate of them all
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import linalg
@@ -23,6 +23,7 @@ from gnsscore.gpstime import seconds_since
 _AVERAGED_SHARE = 0.1
 _LONGEST_AVERAGE_S = 300.0
 _LARGEST_W = 6.0
+_MOST_STATES = 1500
 
 
 class Arc(NamedTuple):
@@ -123,7 +124,7 @@ class BaselineFilter:
     def _update(self, batch: Batch) -> bool:
         """Update; a satellite that fails the test is left out, and after a slip starts afresh."""
         tracks, states = self._differences.tracks, self._states
-        keys: list[Key] = [("ambiguity", at, self._restarts[at]) for at in batch.track.tolist()]
+        keys = [self._key(at) for at in batch.track.tolist()]
         if not keys:
             return False
         model = self._model if keys == self._current else None
@@ -173,13 +174,21 @@ class BaselineFilter:
         return VECTOR if self._settings.mode == "kinematic" else []
 
     def _is_kept(self, key: Key, epoch: int) -> bool:
-        """An ambiguity outlives a gap in its track, and in a static filter the track itself."""
-        if key not in self._arcs:
+        """An ambiguity outlives a gap in its track, and in a static filter the track itself.
+
+        Forgetting one leaves the float solution as it is; it only can no longer be fixed.
+        """
+        if (arc := self._arcs.get(key)) is None:
             return False
-        _, track, restarts = key
-        assert isinstance(track, int)
-        alive = restarts == self._restarts[track] and self._last_epoch[track] >= epoch
-        return bool(alive) or self._settings.mode == "static"
+        track = cast(int, key[1])
+        if key == self._key(track) and self._last_epoch[track] >= epoch:
+            return True
+        lasted = self._time_s[arc.last] - self._time_s[arc.first] > _LONGEST_AVERAGE_S
+        has_room = len(self._states.mean) < _MOST_STATES
+        return bool(self._settings.mode == "static" and lasted and has_room)
+
+    def _key(self, track: int) -> Key:
+        return "ambiguity", track, self._restarts[track]
 
 
 def _average(differences: Differences, first: int, count: int) -> Batch:

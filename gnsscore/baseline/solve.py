@@ -8,7 +8,7 @@ import xarray as xr
 from gnsscore.arrays import Floats
 from gnsscore.baseline.differences import Differences
 from gnsscore.baseline.ends import Pair
-from gnsscore.baseline.filter import BaselineFilter
+from gnsscore.baseline.filter import BaselineFilter, FloatSolution
 from gnsscore.baseline.length import Length, project
 from gnsscore.baseline.resolve import Resolved, resolve, resolve_session
 from gnsscore.baseline.settings import BaselineSettings
@@ -128,7 +128,17 @@ def _solve(
         [final],
         dict(static.events),
         contradiction=contradiction,
+        warnings=_unrest(static.events["slips"], whole) if not final.fixed else [],
     )
+
+
+def _unrest(slips: int, whole: FloatSolution) -> list[str]:
+    if slips <= max(3, len(whole.arcs) / 20):
+        return []
+    return [
+        f"{slips} phases jump against the static model: a station may have moved "
+        "(try --mode kinematic), or the ionosphere is held too tightly"
+    ]
 
 
 def _by_epoch(

@@ -1,6 +1,5 @@
 import csv
 import json
-import re
 
 import numpy as np
 import pytest
@@ -18,7 +17,7 @@ def site(tmp_path_factory):
     simulation = Simulation(scenario)
     first, second = simulation.days
     for name, station, day in (
-        ("a", "BASE", first),
+        ("base", "BASE", first),
         ("b", "ROVR", first),
         ("late", "ROVR", second),
     ):
@@ -41,7 +40,7 @@ def run(site, capsys, monkeypatch):
 
 
 def test_baseline_as_json(run, site):
-    status, out, _ = run("baseline a b --products products --format json")
+    status, out, _ = run("baseline base b --products products --format json")
     result = json.loads(out)
     assert (status, result["fixed"], result["epochs"]) == (0, True, 20)
     assert result["vector_ecef_m"] == pytest.approx(site[1], abs=0.01)
@@ -51,15 +50,15 @@ def test_baseline_as_json(run, site):
 
 
 def test_baseline_epoch_by_epoch_as_a_table(run):
-    status, out, _ = run("baseline a b --products products --mode kinematic --interval 5")
+    status, out, _ = run("baseline base b --products products --mode kinematic --interval 5")
     assert status == 0
     assert out.count("2024-03-01T10:00:") == 4
-    assert re.search("^BASE.* to ROVR.*: fixed$", out, re.MULTILINE)
+    assert "BASE to ROVR: fixed" in out
 
 
 def test_a_contradicted_length_gives_no_fixed_answer(run, site):
     length_m = np.linalg.norm(site[1]) + 0.5
-    status, out, err = run(f"baseline a b --products products --length {length_m} --format json")
+    status, out, err = run(f"baseline base b --products products --length {length_m} --format json")
     assert (status, json.loads(out)["fixed"]) == (1, False)
     assert "the data contradict the length" in err
 
@@ -67,15 +66,15 @@ def test_a_contradicted_length_gives_no_fixed_answer(run, site):
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [
-        ("baseline a late --products products", 1, "do not overlap in time"),
-        ("baseline a b --products products --day 2024-03-05", 1, "no orbits for 2024-03-05"),
-        ("baseline a a --products products", 2, "the same observations"),
-        ("baseline a b", 2, "--products SRC is missing"),
-        ("baseline a nowhere --products products", 2, "nowhere"),
-        ("baseline a products --products products", 2, "one observation file"),
-        ("baseline a b --products products --length -3", 2, "greater than 0"),
-        ("baseline a b --products products --length-sigma 1", 2, "need --length"),
-        ("baseline a b --products products --fix guess", 2, "'lambda'"),
+        ("baseline base late --products products", 1, "do not overlap in time"),
+        ("baseline base b --products products --day 2024-03-05", 1, "no orbits for 2024-03-05"),
+        ("baseline base base --products products", 2, "the same observations"),
+        ("baseline base b", 2, "--products SRC is missing"),
+        ("baseline base nowhere --products products", 2, "nowhere"),
+        ("baseline base products --products products", 2, "one observation file"),
+        ("baseline base b --products products --length -3", 2, "greater than 0"),
+        ("baseline base b --products products --length-sigma 1", 2, "need --length"),
+        ("baseline base b --products products --fix guess", 2, "'lambda'"),
         ("combinations --signals E1", 2, "2 to 10 carriers"),
         ("combinations --signals E1,X9", 2, "'X9' is not a signal"),
         ("combinations --signals E1,E5a --code-sigma 1,2,3", 2, "one for each of the 2"),

@@ -7,6 +7,7 @@ from gnsscore.baseline.filter import BaselineFilter
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.solve import solve_baseline
 from gnsscore.errors import DataError, UsageError
+from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.simulate.scenario import Ionosphere, Noise
 from tests.support.baselines import SimulatedPair, two_stations
 
@@ -75,18 +76,20 @@ def test_every_epoch_has_the_true_integers(pair, ends, mode):
     assert_right(pair, baseline, 0.01, static=False)
 
 
-def test_kinematic_mode_follows_a_step(pair, ends):
-    rise = np.sin(np.radians(ends[1]["elevation_deg"].values))[:, None]
-
-    def lift(phase_m, sv, epoch):
-        phase_m -= 0.3 * rise * (epoch >= 15)[:, None]
-
-    baseline = solved(changed_phase(ends, lift), mode="kinematic", signals="L1,L2")
-    up = baseline.differences.geometry.local_axes[2]
-    heights_m = np.array([(each.vector_m - pair.vector_m) @ up for each in baseline.solutions])
-    assert heights_m[5:15].mean() == pytest.approx(0.0, abs=0.015)
-    assert heights_m[15:].mean() == pytest.approx(0.3, abs=0.015)
-    assert baseline.events["slips"] == 0
+def test_a_station_that_moves_is_followed_and_has_no_static_fix(pair, ends):
+    a, b, products = ends
+    turn = np.arange(30) / 4
+    path_m = 3 * np.column_stack([np.sin(turn), 1 - np.cos(turn), turn / 10])
+    nearer_m = np.sum(model_station_day(b, products.orbits).line_of_sight * path_m[b["epoch"]], 1)
+    b = b.assign({name: b[name] - nearer_m[:, None] for name in ("code_m", "phase_m")})
+    moving = solved((a, b, products), mode="kinematic", signals="L1,L2")
+    errors_m = [each.vector_m - pair.vector_m - path_m[each.epoch] for each in moving.solutions]
+    assert moving.fixed
+    assert moving.events["slips"] == 0
+    assert np.median(np.linalg.norm(errors_m, axis=1)) < 0.015
+    static = solved((a, b, products), signals="L1,L2")
+    assert not static.fixed
+    assert "a station may have moved" in static.warnings[0]
 
 
 def test_the_filter_finds_a_slip_that_pre_processing_missed(pair, ends):
