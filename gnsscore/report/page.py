@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
@@ -47,7 +48,7 @@ def render(contents: Contents) -> bytes:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"figure": _figure, "counted": counted, "cut": _cut}
+    environment.filters |= {"figure": _figure, "counted": counted, "cut": _cut, "brief": _brief}
     gaps = summary.gaps(history)
     data = _chart_data(contents, gaps)
     fix_rates = {
@@ -89,6 +90,11 @@ def _foremost(findings: list[Finding]) -> list[Finding]:
 
 def _figure(value: float | None, form: str = ".2f") -> str:
     return "–" if value is None or math.isnan(value) else format(value, form).replace("-", "−")
+
+
+def _brief(product: str) -> str:
+    """Of an IGS long name, the maker and the content."""
+    return re.sub(r"^(\w{10})_.*_(\w{3})\.\w{3}(\.gz)?$", r"\1 \2", product)
 
 
 def _cut(text: str) -> str:
