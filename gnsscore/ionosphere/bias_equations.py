@@ -20,7 +20,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from gnsscore.arrays import Bools, Floats, robust_sigma, run_slices
+from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma, run_slices
 from gnsscore.ionosphere.network import CodeOffset, Link, Network, Owner
 from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
 
@@ -171,7 +171,37 @@ def _offset_weights(
             scatter_m2 = robust_sigma(residual_m[rows]) ** 2 - np.median(noise_m2[rows])
             variance_m2[rows] += max(scatter_m2, _LEAST_LINK_SIGMA_M**2)
         weight = 1.0 / np.maximum(variance_m2, (residual_m / 2.5) ** 2)
+
+    satellite = np.unique([offset.link.satellite.sv for offset in offsets], return_inverse=True)[1]
+    model = np.unique([offset.receiver_type for offset in offsets], return_inverse=True)[1]
+    for rows in (kind == k for k in range(kind.max() + 1)):
+        shared_m2 = _type_variance_m2(
+            residual_m[rows], noise_m2[rows], satellite[rows], model[rows]
+        )
+        weight[rows] = 1.0 / (1.0 / weight[rows] + shared_m2)
     return weight
+
+
+def _type_variance_m2(residual_m: Floats, noise_m2: Floats, satellite: Ints, model: Ints) -> Floats:
+    """What to add to each link's variance, given that receivers of one type err together.
+
+    A satellite's mean then gains with the number of types that track it, not of receivers. The
+    scatter between types is taken from the data, and is zero where they show none.
+    """
+    _, first, cell = np.unique(
+        satellite * (model.max() + 1) + model, return_index=True, return_inverse=True
+    )
+    mean_m, of_cell = group_mean(cell, residual_m), satellite[first]
+    mean_m2 = group_mean(cell, noise_m2) / np.bincount(cell)
+    types = np.bincount(of_cell)
+    several = types[of_cell] > 1
+    if not several.any():
+        return np.zeros(residual_m.size)
+    apart_m = (mean_m - group_mean(of_cell, mean_m)[of_cell])[several]
+    apart_m *= np.sqrt(types[of_cell[several]] / (types[of_cell[several]] - 1))
+    between_m2 = max(robust_sigma(apart_m) ** 2 - np.median(mean_m2[several]), 0.0)
+    shared_m2: Floats = between_m2 * np.bincount(satellite)[satellite] / types[satellite]
+    return shared_m2
 
 
 def _reduce(

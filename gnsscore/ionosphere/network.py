@@ -65,6 +65,7 @@ class CodeOffset(NamedTuple):
     signal: str
     offset_m: float
     sigma_m: float
+    receiver_type: str
 
 
 @dataclass
@@ -178,4 +179,8 @@ def _code_offsets(station_day: xr.Dataset, links: list[Link]) -> list[CodeOffset
     for arc, column in zip(*np.nonzero(np.isfinite(offset_m)), strict=True):
         total = sums.setdefault((links[arc], codes[column]), np.zeros(2))
         total += weight[arc, column] * np.array([offset_m[arc, column], 1.0])
-    return [CodeOffset(*key, summed / total, total**-0.5) for key, (summed, total) in sums.items()]
+    types = [setup["receiver"] for setup in station_day.attrs["setups"]]
+    return [
+        CodeOffset(link, signal, summed / total, total**-0.5, types[link.receiver.setup])
+        for (link, signal), (summed, total) in sums.items()
+    ]

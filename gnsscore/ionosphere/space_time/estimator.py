@@ -21,6 +21,8 @@ from gnsscore.ionosphere.variogram import DISTANCE_EDGES_KM, MIN_PAIRS_PER_BIN
 # Half-hourly for a whole day: closer epochs tell next to nothing more about the levels.
 _FILTER_STEPS = 48
 _VARIOGRAM_RAYS = 200
+# As a share of the mean vertical delay: what 25 km of shell height does to the receiver biases.
+_SHELL_ERROR = 0.01
 
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
@@ -36,7 +38,7 @@ def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None)
         _filter_group(thinned, thinned_rays, epoch, covariance, group)
         for group in station_groups(delays.station_up, in_view)
     ]
-    solution = solve_levels(delays, groups)
+    solution = _with_shell_error(delays, solve_levels(delays, groups))
 
     vertical_m = sigma_m = None
     if grid is not None:
@@ -79,6 +81,16 @@ def _filter_group(
     order = np.argsort(own, kind="stable")
     levels = Levels(arcs[order], level_m[order], field_m2[np.ix_(order, order)])
     return GroupLevels(levels, int(np.count_nonzero(~own)))
+
+
+def _with_shell_error(delays: SlantDelays, solution: LevelSolution) -> LevelSolution:
+    """The layers' heights are assumed. Their error shifts all receivers alike, and no number of
+    stations averages it away."""
+    vertical_m = (delays.delay_m - solution.level_m[delays.arc]) / delays.mapping
+    mean_m = group_mean(delays.arc_station[delays.arc], vertical_m, size=len(delays.station_up))
+    shift_m = np.zeros(delays.n_biases)
+    shift_m[delays.arc_receiver_bias] = _SHELL_ERROR * np.nan_to_num(mean_m)[delays.arc_station]
+    return solution._replace(covariance_m2=solution.covariance_m2 + np.outer(shift_m, shift_m))
 
 
 def _parameters(covariance: Covariance, solution: LevelSolution) -> dict[str, float]:
