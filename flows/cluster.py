@@ -67,6 +67,8 @@ class Cluster:
         if self._client is None:
             from distributed import Client
 
+            # The import sets INFO, and Prefect's console would show each worker come and go.
+            logging.getLogger("distributed").setLevel(logging.WARNING)
             target = self._scheduler or self._stack.enter_context(self._make())
             try:
                 client = Client(target, set_as_default=False, timeout=_CONNECT_TIMEOUT_S)
