@@ -12,6 +12,7 @@ from gnsscore.signals import SYSTEM_NAMES
 
 SMALLEST_STEP_NS = 0.6
 STEP_SIGMAS = 6.0
+FORMAL_SIGMAS = 4.0
 DAYS_BEFORE = 7
 # Fewer day-to-day changes than this say nothing of their scatter.
 _FEWEST_CHANGES = 8
@@ -60,6 +61,9 @@ def _changes(group: Peers) -> Iterator[tuple[date, str, _Change]]:
         if np.isnan(scatter_ns):
             scatter_ns = np.min(group.sigma_ns[known, column], initial=np.inf)
         limit_ns = max(SMALLEST_STEP_NS, STEP_SIGMAS * scatter_ns) * weakness[known, column]
+        if not group.of_receivers:
+            # A receiver's σ is mostly the shell's height, which is the same every day.
+            limit_ns = np.fmax(limit_ns, FORMAL_SIGMAS * group.sigma_ns[known, column])
         for index, size_ns, course in _scan(values_ns, limit_ns):
             since = group.days[known[index - 1]]
             yield group.days[known[index]], owner, _Change(size_ns, signals, since, course)
