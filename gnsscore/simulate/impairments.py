@@ -54,7 +54,8 @@ class Errors:
                 np.sqrt(1.0 - noise.repeating_share) * correlated(self._rng, self._memory[rows])
                 + np.sqrt(noise.repeating_share) * self._reflections(signal, rows)
             )
-        return error_m * self._growth[rows]
+        error_m *= self._growth[rows]
+        return error_m
 
     def _reflections(self, signal: str, rows: slice) -> Floats:
         """Of unit variance and the same every day; the phase is in quadrature with the code."""

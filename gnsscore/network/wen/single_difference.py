@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from gnsscore.ambiguity.sequential import decision_function
-from gnsscore.arrays import Bools, Floats, Ints, robust_sigma
+from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma
 from gnsscore.network.arcs import Network, numbered
 from gnsscore.network.batch import Batch
 from gnsscore.network.clocks import without_clocks
@@ -29,6 +29,8 @@ _CLOCK_INTERVAL_S = 900.0
 _CLOCK_SIGMA_M = 0.01
 # What an arc's mean keeps of multipath, and of errors in the orbits and clocks.
 _FLOOR_CYCLES = 0.05
+# Of the zenith delay, which a single station's low arcs magnify and cannot check.
+_TROPOSPHERE_M = 0.004
 _MAX_DISTANCE_CYCLES = 0.3
 _MAX_SIGMA_CYCLES = 0.2
 
@@ -47,6 +49,8 @@ def single_difference(network: Network, max_failure_rate: float) -> tuple[Lane, 
     wide = _lane(network, *arc_means(samples.wide_lane_cycles, *along_arcs), max_failure_rate)
 
     constant_m, sigma_m = _ionosphere_free_constants_m(network)
+    sine = group_mean(samples.arc, np.sin(np.radians(np.maximum(samples.elevation_deg, 1.0))))
+    sigma_m = np.hypot(sigma_m, _TROPOSPHERE_M * (1.0 / sine - 1.0))
     share = wide_lane_share(network.arcs.frequency_hz)
     # Eq. 2.15, with the wide lane at its fixed value.
     cycles = constant_m / network.narrow_lane_m - share * (wide.integer + wide.biases.total)
