@@ -14,32 +14,40 @@ if TYPE_CHECKING:
 
 def _solve_core(
     stations: list[Stored], products: "DayProducts", dcb: Stored, settings: PhaseSettings
-) -> "Core":
-    from gnsscore.network.solve import INPUT_VARIABLES, core_part
+) -> "Core | str":
+    """Or why the data support no phase bias at all, which does not fail the day."""
+    from gnsscore.network.solve import INPUT_VARIABLES, NoArcsError, core_part
 
     station_days = [station.read(INPUT_VARIABLES) for station in stations]
-    return core_part(station_days, products, dcb.read(), settings)
+    try:
+        return core_part(station_days, products, dcb.read(), settings)
+    except NoArcsError as error:
+        return str(error)
 
 
-def _terms(core: "Core") -> "SatelliteTerms":
-    return core.terms
+def _terms(core: "Core | str") -> "SatelliteTerms | None":
+    return None if isinstance(core, str) else core.terms
 
 
 def _solve_alone(
     station: Stored,
     products: "DayProducts",
     dcb: Stored,
-    terms: "SatelliteTerms",
+    terms: "SatelliteTerms | None",
     settings: PhaseSettings,
 ) -> "Part":
-    from gnsscore.network.solve import INPUT_VARIABLES, outer_part
+    from gnsscore.network.solve import INPUT_VARIABLES, Part, outer_part
 
+    if terms is None:
+        return Part(None, [])
     return outer_part(station.read(INPUT_VARIABLES), products, dcb.read(), terms, settings)
 
 
-def _outcome(core: "Core", others: "list[Part]") -> Outcome:
+def _outcome(core: "Core | str", others: "list[Part]") -> Outcome:
     from gnsscore.network.solve import join_parts
 
+    if isinstance(core, str):
+        return Outcome({}, [core])
     solution = join_parts(core, others)
     attrs = solution.biases.attrs
     products = {

@@ -10,7 +10,7 @@ from gnsscore.network.batch import Batch
 from gnsscore.network.clocks import EpochClocks, loosened, solve_clocks
 from gnsscore.network.equations import Equations, Model, build_model, phase_sigma_m
 from gnsscore.network.lanes import Lane, circular_biases, fit_biases
-from gnsscore.network.narrow_lane import fix_narrow_lanes, wide_lane_share, with_integers
+from gnsscore.network.narrow_lane import Floating, fix_narrow_lanes, wide_lane_share, with_integers
 
 # Multipath, orbits and loading err alike for longer than one step, which formal σ do not know.
 _SIGMA_INFLATION = 1.5
@@ -55,12 +55,10 @@ def adjust(
 
     ready = np.flatnonzero(np.isfinite(floats + wide.integer))
     integer = np.full(network.size, np.nan)
+    columns = (floats, weight, *nodes, network.receiver, numbered(network.system))
     integer[ready] = fix_narrow_lanes(
-        floats[ready],
+        Floating._make(column[ready] for column in columns),
         _realistic(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
-        weight[ready],
-        (nodes[0][ready], nodes[1][ready]),
-        numbered(network.system[ready]),
         max_failure_rate,
     )
     held_m = to_cycles.inverse(integer + fit_biases(floats - integer, weight, *nodes).total)
@@ -103,7 +101,7 @@ class _Conversion(NamedTuple):
 
 def _realistic(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
     scale = _SIGMA_INFLATION / wavelength_m
-    covariance = covariance_m2 * scale * scale[:, None]
+    covariance: Floats = covariance_m2 * scale * scale[:, None]
     covariance[np.diag_indices(scale.size)] += _FLOOR_CYCLES**2
     return covariance
 

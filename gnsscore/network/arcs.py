@@ -162,4 +162,4 @@ def numbered(*keys: NDArray[Any]) -> Ints:
 
 
 def _rows(table: Table, rows: Bools | Ints) -> Table:
-    return type(table)(*(column[rows] for column in table))
+    return table._make(column[rows] for column in table)

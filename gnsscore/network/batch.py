@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from gnsscore.arrays import Floats, Ints
+from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.network.equations import Equations, local_design
 
 _STEPS_AT_ONCE = 12
@@ -107,7 +107,7 @@ def _reduced_normals(
     return normal, design.T @ (weight * observed_m) - shared.T @ shared_m
 
 
-def _add_priors(normal: Floats, equations: Equations, front: Ints, new: Ints) -> None:
+def _add_priors(normal: Floats, equations: Equations, front: Ints, new: Bools) -> None:
     """A new state is near zero, or near the state from which it walks on."""
     own = np.flatnonzero(new)
     weight, previous = (

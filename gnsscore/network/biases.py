@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.constants import SECONDS_PER_DAY
-from gnsscore.gpstime import add_seconds
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.network.narrow_lane import wide_lane_share
 from gnsscore.signals import frequency_hz
@@ -34,7 +33,7 @@ def satellite_biases(
     lanes: xr.Dataset, phases: Mapping[str, Collection[str]], start: np.datetime64
 ) -> Iterator[LaneBiases]:
     """The day's rows of ``solution.LANES``. Each system's ``phases`` on a band share its bias."""
-    end = add_seconds(start, SECONDS_PER_DAY)[()]
+    end = start + np.timedelta64(SECONDS_PER_DAY, "s")
     values = [
         np.column_stack([lanes[f"{name}_cycles"], lanes[f"{name}_sigma_cycles"]]).tolist()
         for name in LANE_NAMES

@@ -63,7 +63,7 @@ def _served(network: Network, adjusted: Adjusted) -> Bools:
 def _lanes(found: Estimate, bands: Mapping[str, str], narrow_cycles: Floats) -> xr.Dataset:
     network = found.network
     names, satellite = np.unique(network.arcs.sv, return_inverse=True)
-    samples = np.bincount(network.samples.arc)
+    samples = np.bincount(network.samples.arc).astype(float)
     extra, wide = found.extra_wide_lane.biases, found.wide_lane.biases
     per_arc = {
         "extra_wide_lane_cycles": extra.satellite,

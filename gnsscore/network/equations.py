@@ -180,7 +180,8 @@ def _pattern(elevation: Floats) -> Floats:
     weight = (np.sqrt(np.cos(sky)) / phase_sigma_m(np.degrees(sky)))[:, None]
     others = np.column_stack([np.sin(sky), 1.0 / np.sin(sky), np.ones(sky.size)])
     height = np.linalg.lstsq(others * weight, np.cos(np.outer(sky, _PATTERN_ORDERS)) * weight)[0][0]
-    return np.cos(np.outer(elevation, _PATTERN_ORDERS)) - np.outer(np.sin(elevation), height)
+    terms: Floats = np.cos(np.outer(elevation, _PATTERN_ORDERS))
+    return terms - np.outer(np.sin(elevation), height)
 
 
 def _walk(

@@ -42,7 +42,9 @@ def run_filter(equations: Equations, constant: Ints, least_m: Floats) -> Filtere
     A rejected observation is held out. If its arc's next one is off by as much, the phase has
     slipped and the arc's constant starts afresh; if not, it was an outlier.
     """
-    active, state, covariance = np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, 0))
+    active: Ints = np.zeros(0, dtype=int)
+    state: Floats = np.zeros(0)
+    covariance: Floats = np.zeros((0, 0))
     mdb_m = np.full(equations.step.size, np.nan)
     events: list[Event] = []
     suspects: dict[int, Event] = {}

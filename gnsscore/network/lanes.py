@@ -75,7 +75,7 @@ def circular_mean(group: Ints, cycles: Floats, weight: Floats) -> Floats:
     """For each row, the weighted mean fraction of its group's finite values."""
     turn = np.where(np.isfinite(cycles), weight * np.exp(2j * np.pi * np.nan_to_num(cycles)), 0.0)
     mean = np.arctan2(np.bincount(group, turn.imag), np.bincount(group, turn.real)) / (2 * np.pi)
-    return mean[group]
+    return np.asarray(mean[group])
 
 
 def circular_biases(cycles: Floats, weight: Floats, receiver: Ints, satellite: Ints) -> Floats:

@@ -5,19 +5,24 @@
 with the biases b of receiver plus satellite in cycles (Wen 2010, eq. 2.14 and 2.15).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from gnsscore import kalman
 from gnsscore.ambiguity.sequential import fix_by_decision
-from gnsscore.arrays import Floats, Ints
+from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.network.arcs import spans
 from gnsscore.network.equations import CONSTANT_SIGMA_M, Equations, States, constant_states
-from gnsscore.network.spanning_tree import incidence_matrix, spanning_forest
+from gnsscore.network.lanes import fraction
+from gnsscore.network.spanning_tree import Forest, incidence_matrix, spanning_forest
 
 _MAX_DISTANCE_CYCLES = 0.25
 _MAX_SIGMA_CYCLES = 0.18
 _ROUNDS = 3
+# Errors that push this share of the floats past the limit push one in 2,000 on to a wrong integer.
+_MOST_REFUSED = 0.25
 
 
 def wide_lane_share(frequency_hz: Floats) -> Floats:
@@ -25,29 +30,63 @@ def wide_lane_share(frequency_hz: Floats) -> Floats:
     return frequency_hz[..., 1] / (frequency_hz[..., 0] - frequency_hz[..., 1])
 
 
-def fix_narrow_lanes(
-    floats: Floats,
-    covariance: Floats,
-    weight: Floats,
-    nodes: tuple[Ints, Ints],
-    system: Ints,
-    max_failure_rate: float,
-) -> Floats:
+class Floating(NamedTuple):
+    """The narrow lanes that may be fixed, in cycles, with one row per arc."""
+
+    floats: Floats
+    weight: Floats
+    receiver: Ints
+    satellite: Ints
+    """The arc's nodes."""
+    station: Ints
+    """One number for each station and system."""
+    system: Ints
+
+
+def fix_narrow_lanes(arcs: Floating, covariance: Floats, max_failure_rate: float) -> Floats:
     """The integer of each arc, NaN where it stays float. The arcs of a spanning tree have one.
+
+    Half of all floats lie near an integer by chance. So a station loses all its fixes if too many
+    of its arcs that seemed precise enough had to be refused: its errors are not what σ says.
+    """
+    trusted = np.ones(arcs.floats.size, dtype=bool)
+    while True:
+        integer, confirmed, refused = _fix_loops(arcs, covariance, trusted, max_failure_rate)
+        refusals = np.bincount(arcs.station, refused)
+        doubtful = refusals > 1 + _MOST_REFUSED * np.bincount(arcs.station, confirmed | refused)
+        if not doubtful.any():
+            break
+        trusted &= ~doubtful[arcs.station]
+    rank = 2.0 * confirmed + arcs.weight / arcs.weight.max(initial=1.0)
+    tree = spanning_forest(arcs.receiver, arcs.satellite, rank).in_tree
+    return np.where(confirmed | tree, integer, np.nan)
+
+
+def _fix_loops(
+    arcs: Floating, covariance: Floats, trusted: Bools, max_failure_rate: float
+) -> tuple[Floats, Bools, Bools]:
+    """Integers, the arcs on fixed loops, and those that are precise yet not near an integer.
 
     The loops of the heaviest tree are fixed in turn, each conditioned on those before it. A poor
     arc in the tree spoils every loop through it, so each further round keeps the arcs that have
     been confirmed and gives up those that never were.
     """
+    floats, weight, system = arcs.floats, arcs.weight, arcs.system
     integer = np.rint(floats)
     misfit = floats - integer
     confirmed, tried = np.zeros(floats.size, dtype=bool), np.zeros(floats.size)
     merit = weight / weight.max(initial=1.0)
+
+    def forest_of(rank: Floats) -> Forest:
+        """No loop of a trusted arc passes through one that is not."""
+        rank = np.where(trusted, rank + merit, -_ROUNDS)
+        return spanning_forest(arcs.receiver, arcs.satellite, rank)
+
     for _ in range(_ROUNDS):
-        forest = spanning_forest(*nodes, np.where(confirmed, 2.0, -tried) + merit)
+        forest = forest_of(np.where(confirmed, 2.0, -tried))
         closing = np.flatnonzero(~forest.in_tree)
         for number in np.unique(system[closing]):
-            rows = np.flatnonzero(~confirmed[closing] & (system[closing] == number))
+            rows = np.flatnonzero((trusted & ~confirmed & (system == number))[closing])
             loops = forest.loops[rows]
             fix = fix_by_decision(
                 loops @ misfit,
@@ -59,15 +98,20 @@ def fix_narrow_lanes(
             if fix.size == 0:
                 continue
             order = fix.combinations.argmax(axis=1)
-            loops, arcs = loops[order], closing[rows[order]]
-            integer[arcs] += fix.integers
-            misfit[arcs] -= fix.integers
+            loops, closed = loops[order], closing[rows[order]]
+            integer[closed] += fix.integers
+            misfit[closed] -= fix.integers
             zeros = np.zeros(fix.size)
             misfit, covariance, *_ = kalman.update(misfit, covariance, loops, zeros, zeros)
             confirmed[loops.indices] = True
         tried += forest.in_tree
-    tree = spanning_forest(*nodes, 2.0 * confirmed + merit).in_tree
-    return np.where(confirmed | tree, integer, np.nan)
+    forest = forest_of(2.0 * confirmed)
+    rows = np.flatnonzero((trusted & ~confirmed)[~forest.in_tree])
+    loops, refused = forest.loops[rows], np.zeros(floats.size, dtype=bool)
+    precise = (loops * (loops @ covariance)).sum(axis=1) < _MAX_SIGMA_CYCLES**2
+    far = np.abs(fraction(loops @ misfit)) >= _MAX_DISTANCE_CYCLES
+    refused[np.flatnonzero(~forest.in_tree)[rows]] = precise & far
+    return integer, confirmed, refused
 
 
 def with_integers(
@@ -93,8 +137,8 @@ def with_integers(
         np.full(used.size, CONSTANT_SIGMA_M),
     )
     # The constants come last, so the states that walk keep their columns.
-    new_states = States(
-        *(np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True))
+    new_states = States._make(
+        np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True)
     )
     observed_m = equations.observed_m - equations.design @ state
     design = equations.design @ to_old

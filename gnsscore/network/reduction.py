@@ -168,7 +168,7 @@ def _code_biases_m(
     known = corrections.code_m
     satellite_m, receiver_m = np.full((2, *signals.shape), np.nan)
     for (arc, slot), signal in np.ndenumerate(signals):
-        sv = svs[arc]
+        sv = str(svs[arc])
         satellite_m[arc, slot] = known.get(("", sv, signal), np.nan)
         of_system_m = known.get((station, sv[0], signal), np.nan)
         receiver_m[arc, slot] = known.get((station, sv, signal), of_system_m)
@@ -178,5 +178,5 @@ def _code_biases_m(
 def _phase_biases_m(svs: Strings, signals: Strings, corrections: Corrections) -> Floats:
     bias_m = np.zeros(signals.shape)
     for (arc, slot), signal in np.ndenumerate(signals):
-        bias_m[arc, slot] = corrections.phase_m.get((svs[arc], signal[1:2]), 0.0)
+        bias_m[arc, slot] = corrections.phase_m.get((str(svs[arc]), signal[1:2]), 0.0)
     return bias_m

@@ -35,6 +35,10 @@ INPUT_VARIABLES = (
 """What is read of a station-day."""
 
 
+class NoArcsError(DataError):
+    """The day has no arc that phase biases could be estimated from."""
+
+
 class Part(NamedTuple):
     """Of the core or of one other station. There are no results if nothing was usable."""
 
@@ -56,7 +60,7 @@ def solve_phase(
     code_biases: xr.Dataset,
     settings: PhaseSettings,
 ) -> PhaseSolution:
-    """Raises ``DataError`` if no arc has an orbit and code OSBs."""
+    """Raises ``NoArcsError`` if there is nothing to estimate from."""
     inside, outside = split_core(station_days, settings)
     core = core_part(inside, products, code_biases, settings)
     others = [outer_part(day, products, code_biases, core.terms, settings) for day in outside]
@@ -87,11 +91,12 @@ def core_part(
     reduced, warnings = [], []
     for station_day in station_days:
         network, of_model = reduce_station(station_day, products, corrections, settings)
-        reduced += [network] if network.size else []
-        warnings += _station_warnings(station_day, of_model, used=network.size > 0)
+        used = not network.arcs.half_cycle.all()
+        reduced += [network] if used else []
+        warnings += _station_warnings(station_day, of_model, used=used)
     if not reduced:
-        raise DataError(
-            f"no phase biases: no arc of the systems {settings.systems} has an orbit and code OSBs"
+        raise NoArcsError(
+            f"phase biases: no arc of the systems {settings.systems} has an orbit and code OSBs"
         )
     network = Network.joined(reduced)
     del reduced
@@ -134,8 +139,9 @@ def outer_part(
     settings: PhaseSettings,
 ) -> Part:
     network, of_model = user_network(station_day, products, code_biases, terms, settings)
-    warnings = _station_warnings(station_day, of_model, used=network.size > 0)
-    if network.size == 0:
+    used = not network.arcs.half_cycle.all()
+    warnings = _station_warnings(station_day, of_model, used=used)
+    if not used:
         return Part(None, warnings)
     found = estimate(network, settings)
     levels = code_levels(found.network, found.adjusted) if found.adjusted else None
@@ -152,7 +158,7 @@ def join_parts(core: Core, others: Iterable[Part]) -> PhaseSolution:
         "statistics": fix_statistics(result.tallies for result in results),
         "warnings": list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
     }
-    start = day_start(date.fromisoformat(attrs["day"]))
+    start = day_start(date.fromisoformat(core.attrs["day"]))
     biases = [
         *satellite_biases(core.terms.lanes, phases, start),
         *(receiver for result in results for receiver in result.receivers),
@@ -177,6 +183,6 @@ def _station_warnings(station_day: xr.Dataset, of_model: list[str], *, used: boo
     name = station_day.attrs["station"]
     if not used:
         return [
-            f"{name}: no arc on the network's bands has code OSBs; left out of the phase biases"
+            f"{name}: no phase biases: no arc on the network's bands has integers and code OSBs"
         ]
     return [f"{name}: {text}" if text.startswith("antenna ") else text for text in of_model]

@@ -91,7 +91,8 @@ def _receiver_drift(network: Network, cycles: Floats, lane: Lane) -> Floats:
     shared, own = lane.receiver[samples.arc] * hours + hour, samples.arc * hours + hour
 
     def of_others(values: Floats) -> Floats:
-        return np.bincount(shared, values)[shared] - np.bincount(own, values)[own]
+        others: Floats = np.bincount(shared, values)[shared] - np.bincount(own, values)[own]
+        return others
 
     # No drift counts as much as one satellite overhead for the hour, so few arcs move little.
     return of_others(weighted) / (of_others(weight) + _DRIFT_STEP_S / network.interval_s)

@@ -88,9 +88,9 @@ def test_an_arc_off_by_half_a_cycle_stays_float(small):
 
 def test_a_flagged_half_cycle_is_not_fixed(small):
     day = small.station_days[0].copy(deep=True)
-    day["half_cycle"].values[:] = True
+    day["half_cycle"].values[1:] = True
     arcs = solve(small, day).ambiguities.to_dataframe()
-    assert arcs.query("station == 'S001'")[["wide_lane", "narrow_lane"]].isna().all(axis=None)
+    assert arcs.query("station == 'S001'")[["wide_lane", "narrow_lane"]][1:].isna().all(axis=None)
     assert arcs.query("station == 'S002'")["narrow_lane"].notna().mean() > 0.8
 
 
@@ -172,3 +172,20 @@ def test_a_satellite_without_code_biases_is_left_out_by_name(small, small_soluti
 def test_no_usable_arc_is_an_error(small):
     with pytest.raises(DataError, match="no arc of the systems E"):
         solve(small, settings=PhaseSettings(systems="E"))
+
+
+def test_stations_that_never_observe_together_give_wide_lanes(small):
+    days = []
+    for day, later in zip(small.station_days, (False, True), strict=False):
+        half = day.isel(sample=(day["epoch"].values > 300) == later)
+        kept, arc = np.unique(half["arc_index"].values, return_inverse=True)
+        days.append(half.isel(arc=kept).assign(arc_index=("sample", arc)))
+    solution = solve_phase(days, small.products, small.code_biases, SETTINGS)
+    assert solution.clocks is None
+    assert "too few stations see these satellites together" in solution.biases.attrs["left_out"][0]
+
+
+def test_no_wide_lane_to_build_on(small):
+    days = [day.assign(half_cycle=day["half_cycle"] | True) for day in small.station_days]
+    with pytest.raises(DataError, match="no arc"):
+        solve_phase(days, small.products, small.code_biases, SETTINGS)
