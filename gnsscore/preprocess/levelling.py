@@ -7,7 +7,7 @@ import numpy as np
 from gnsscore.arrays import Floats, Ints, group_mean, run_slices
 
 # Multipath is taken to be independent from one block of this length to the next.
-_BLOCK_S = 600.0
+_BLOCK_S = 1200.0
 # An arc's own scatter is blended with that of all arcs, which counts as this many blocks.
 _POOLED_BLOCKS = 6.0
 _OUTLIER_SIGMAS = 5.0
@@ -23,7 +23,7 @@ def arc_means(
 ) -> ArcMeans:
     """Robust, elevation-weighted mean of each arc's values; NaN for an arc that has none.
 
-    The standard deviation comes from the scatter of ten-minute means, since multipath is far from
+    The standard deviation comes from the scatter of 20-minute means, since multipath is far from
     white. Samples are sorted by arc and time.
     """
     known = np.isfinite(values_m)

@@ -51,7 +51,7 @@ class Activity:
         return self._local_m(lat_deg, lon_deg, np.full(lat_deg.size, time_s)) / self._median_m
 
     def _local_m(self, lat_deg: Floats, lon_deg: Floats, time_s: Floats) -> Floats:
-        """Gaussian average over cells and slots; far from all data, the day's mean. Times sorted."""
+        """Gaussian average over cells and slots, at sorted times; far from data, the mean."""
         points = unit_vectors(lat_deg, lon_deg)
         slot = np.rint(time_s / _SLOT_S)
         local_m = np.empty(slot.size)
@@ -66,7 +66,7 @@ class Activity:
 
 
 def _bends_m(delays: SlantDelays) -> tuple[SlantDelays, Floats]:
-    """The size of each second difference along an arc, as a vertical delay, and its middle sample."""
+    """The middle sample of each second difference along an arc, and its size made vertical."""
     along = delays.select(np.lexsort((delays.time_s, delays.arc)))
     steps_s = np.diff(along.time_s)[np.diff(along.arc) == 0]
     step_s = float(np.median(steps_s)) if steps_s.size else _LAG_S

@@ -21,8 +21,8 @@ from gnsscore.ionosphere.variogram import DISTANCE_EDGES_KM, MIN_PAIRS_PER_BIN
 # Half-hourly for a whole day: closer epochs tell next to nothing more about the levels.
 _FILTER_STEPS = 48
 _VARIOGRAM_RAYS = 200
-# As a share of the mean vertical delay: what 25 km of shell height does to the receiver biases.
-_SHELL_ERROR = 0.01
+# As a share of the mean vertical delay: what 50 km of shell height does to the receiver biases.
+_SHELL_ERROR = 0.02
 
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:

@@ -69,7 +69,7 @@ def filter_levels(delays: SlantDelays, rays: Rays, covariance: Covariance, epoch
 
 
 def _greedy_subset(covariance_m2: Floats, claim: Floats, limit: int) -> tuple[Ints, Floats]:
-    """The rays with the largest Kriging variance in turn, and the Cholesky factor of their covariance.
+    """The rays with the largest Kriging variance in turn, and their Cholesky factor.
 
     A pivoted Cholesky decomposition is that greedy rule (Wen et al., eq. 28).
     """

@@ -59,7 +59,7 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
     n_arcs, station = delays.arc_sigma_m.size, delays.arc_station
     pair = delays.arc_satellite_bias * delays.n_biases + delays.arc_receiver_bias
     link = np.unique(pair, return_inverse=True)[1]
-    variances = np.array([1.5, 0.06**2, 0.05**2])
+    variances = np.array([1.0, 0.05**2, 0.035**2])
     station_factor, outlier_m2 = np.ones(len(delays.station_up)), np.zeros(n_arcs)
     for iteration in range(_ITERATIONS):
         parts_m2 = station_factor[station] * np.array(
@@ -84,7 +84,9 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
             @ np.bincount(link, sound * tested.weighted)[link],
         ]
         expected = [*(parts_m2 @ tested.weight), variances[2] * tested.link_weight.sum()]
-        variances = rescaled(variances, np.array(found), np.array(expected))
+        step = rescaled(variances, np.array(found), np.array(expected)) / variances
+        # The three components overlap, and so move slowly: small steps are lengthened.
+        variances = variances * step * np.clip(step, 0.7, 1.0 / 0.7) ** (0.8 * (iteration > 0))
         station_factor = _station_factors(station, station_factor, arc_m2, squares, tested.weight)
 
     used = tested.weight != 0.0

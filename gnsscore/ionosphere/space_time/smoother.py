@@ -24,7 +24,6 @@ from gnsscore.ionosphere.problem import MapGrid, SlantDelays
 from gnsscore.ionosphere.space_time.activity import Activity
 from gnsscore.ionosphere.space_time.levels import LevelSolution
 from gnsscore.ionosphere.space_time.rays import Covariance, Paths, Rays, trace
-from gnsscore.matrices import whiten
 
 # Epochs around a map that lend rays, and the most that each may lend as a share of the budget.
 _LAGS_S = (0.0, -600.0, 600.0, -1800.0, 1800.0, -5400.0, 5400.0)
@@ -51,7 +50,8 @@ def smooth_maps(
     points = unit_vectors(delays.lat_deg, delays.lon_deg)
     lat_deg, lon_deg = (a.ravel() for a in np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij"))
     nodes, wanted = unit_vectors(lat_deg, lon_deg), wanted.reshape(grid.time_s.size, -1)
-    paths = _node_paths(delays, lat_deg, lon_deg, zenith_scale)
+    user_paths = _user_paths(delays, lat_deg, lon_deg, zenith_scale)
+    vertical_paths = Paths(nodes, lat_deg, lon_deg, np.full(len(nodes), 90.0), np.ones(len(nodes)))
     tiles = list(_tiles(nodes, np.flatnonzero(wanted.any(axis=0))))
     budget = max(_LEAST_RAYS, _MOST_RAYS / np.sqrt(max(len(tiles), 1)))
     maps = np.full((2, *wanted.shape), np.nan)
@@ -63,29 +63,44 @@ def smooth_maps(
             if rows.size == 0:
                 continue
             local = activity.at(lat_deg[here], lon_deg[here], time_s)
-            targets = trace(
-                Paths(*(p[here] for p in paths)), np.full(here.size, time_s), local, 0.0 * local
+            slanted, upright = (
+                trace(
+                    Paths(*(p[here] for p in paths)), np.full(here.size, time_s), local, 0 * local
+                )
+                for paths in (user_paths, vertical_paths)
             )
-            known = rays.take(rows)
-            factor = linalg.cholesky(covariance.within(known), lower=True, check_finite=False)
-            root = whiten(factor, covariance.between(targets, known).T)
-            weights = whiten(factor, root, transposed=True)
             level_m2 = _level_covariance_m2(delays, solution, delays.arc[rows])
-            variance_m2 = covariance.variance_m2(targets) - np.sum(root**2, axis=0)
-            variance_m2 += np.sum(weights * (level_m2 @ weights), axis=0)
-            maps[:, index, here] = (
-                calibrated_m[rows] @ weights,
-                np.sqrt(np.maximum(variance_m2, 0.0)),
-            )
-    maps /= paths.mapping
+            weights, sigma_m = _krige(covariance, rays.take(rows), level_m2, slanted, upright)
+            maps[:, index, here] = calibrated_m[rows] @ weights, sigma_m
     shape = (grid.time_s.size, grid.lat_deg.size, grid.lon_deg.size)
     return maps[0].reshape(shape), maps[1].reshape(shape)
 
 
-def _node_paths(
+def _krige(
+    covariance: Covariance, known: Rays, level_m2: Floats, slanted: Rays, upright: Rays
+) -> tuple[Floats, Floats]:
+    """Weights for the slanted rays' delays over their mapping factors (Wen et al., eq. 17).
+
+    The standard deviation is of the difference from the true vertical delay (eq. 15), so it also
+    holds what the thin shell cannot represent.
+    """
+    known_m2 = covariance.within(known)
+    factor = linalg.cholesky(known_m2, lower=True, check_finite=False)
+    cross_m2 = covariance.between(slanted, known).T / slanted.mapping
+    weights = linalg.cho_solve((factor, True), cross_m2, check_finite=False)
+    spread_m2 = (known_m2 + level_m2) @ weights - 2.0 * covariance.between(upright, known).T
+    variance_m2 = covariance.variance_m2(upright) + np.sum(weights * spread_m2, axis=0)
+    return weights, np.sqrt(np.maximum(variance_m2, 0.0))
+
+
+def _user_paths(
     delays: SlantDelays, lat_deg: Floats, lon_deg: Floats, zenith_scale: float
 ) -> Paths:
-    """Through each node, the ray of a user among the stations that see it."""
+    """Through each node, the ray of a user among the stations that see it.
+
+    A map is used as slant = mapping × vertical. Outside the network the true vertical serves that
+    worse than the ray which comes from the network does.
+    """
     nodes, height_km = unit_vectors(lat_deg, lon_deg), delays.shell_height_km
     apart = chord_km(nodes, delays.station_up) / _USER_REACH_KM
     up = unit(softmax(-0.5 * apart**2, axis=1) @ delays.station_up)

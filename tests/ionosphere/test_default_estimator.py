@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from scipy import linalg
+
+from gnsscore.arrays import rms
+from gnsscore.errors import DataError
+from gnsscore.ionosphere.network import gather
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.space_time import forward, groups
+from gnsscore.ionosphere.space_time.rays import LAYERS, Covariance, sample_paths, trace
+from gnsscore.simulate.scenario import Scenario
+from tests.support.simulated_biases import SimulatedNetwork
+
+P_CODES = ("C1W", "C2W")
+BASE = Scenario(stations=6, systems="G", interval_s=120, mixed_receivers=False)
+COARSE_MAPS = {"grid": "mops", "interval_s": 7200}
+
+
+@pytest.fixture(scope="module")
+def network():
+    return SimulatedNetwork(BASE, interval_s=120)
+
+
+@pytest.fixture(scope="module")
+def solution(network):
+    return network.solve(with_maps=True, maps=COARSE_MAPS)
+
+
+def with_offsets(station_day, offset_m):
+    return station_day.assign(slant_delay_m=station_day["slant_delay_m"] + offset_m)
+
+
+def test_biases_and_maps_are_right_and_their_sigmas_honest(network, solution):
+    errors = np.vstack(network.errors_ns(solution.biases, "G", P_CODES))
+    assert rms(errors[:, 0]) < 0.12
+    assert 0.7 < rms(errors[:, 0] / errors[:, 1]) < 1.4
+    error_tecu = network.map_errors_tecu(solution.maps)
+    assert rms(error_tecu) < 1.0
+    assert 0.7 < rms(error_tecu / solution.maps["rms_tecu"].values) < 1.4
+
+
+def test_a_filter_that_forgets_nothing_is_the_batch_solution(network, monkeypatch):
+    delays = gather(network.station_days[:2], IonosphereSettings(interval_s=1800)).delays
+    delays = delays.select(delays.time_s < 8 * 3600)
+    ones = np.ones(delays.arc.size)
+    rays = trace(sample_paths(delays), delays.time_s, ones, 1e-5 * ones)
+    covariance = Covariance(np.square([layer.typical_sigma_m for layer in LAYERS]), 4e-4)
+    monkeypatch.setattr(forward, "_LEAST_SUBSET", delays.arc.size)
+    levels = forward.filter_levels(delays, rays, covariance, (delays.time_s // 1800).astype(int))
+
+    design = (delays.arc[:, None] == levels.arcs) * 1.0
+    weighted = linalg.solve(covariance.within(rays), design, assume_a="pos")
+    batch_m2 = np.linalg.inv(design.T @ weighted)
+    np.testing.assert_allclose(levels.level_m, batch_m2 @ weighted.T @ delays.delay_m, atol=2e-3)
+    np.testing.assert_allclose(levels.covariance_m2, batch_m2, rtol=5e-3, atol=1e-4)
+
+
+def test_a_network_split_into_groups_gives_the_same_biases(network, solution, monkeypatch):
+    for name, rays in {"_SINGLE_GROUP": 0, "_CORE": 20, "_CLUSTER": 12, "_GIVEN": 12}.items():
+        monkeypatch.setattr(groups, name, rays)
+    split = network.solve().biases
+    change = (split["value_ns"] - solution.biases["value_ns"]).where(split["kind"] == "DSB")
+    assert 0.0 < rms(change.values) < 0.06
+
+
+def test_a_bad_arc_loses_its_say(network, solution):
+    first, *others = network.station_days
+    longest = np.bincount(first["arc_index"]).argmax()
+    spoilt = network.solve([with_offsets(first, 5.0 * (first["arc_index"] == longest)), *others])
+    change_ns = (spoilt.biases["value_ns"] - solution.biases["value_ns"]).values
+    assert np.abs(change_ns[spoilt.biases["kind"] == "DSB"]).max() < 0.1
+
+
+def test_a_bad_station_loses_its_say(network):
+    first, *others = network.station_days
+    level_m = np.random.default_rng(0).normal(0.0, 1.5, first.sizes["arc"])[first["arc_index"]]
+    biases = network.solve([with_offsets(first, level_m), *others]).biases
+    satellites, _ = network.errors_ns(biases, "G", P_CODES)
+    assert rms(satellites[:, 0]) < 0.12
+    weights = [station["weight"] for station in biases.attrs["stations"].values()]
+    assert weights[0] < 0.1
+    assert weights[1:] == [1.0] * 5
+
+
+@pytest.mark.parametrize(
+    ("changes", "limit_ns"),
+    [
+        ({"stations": 1}, 0.2),
+        ({"stations": 5, "region": "global"}, 0.1),
+        ({"stations": 4, "start_s": 3600, "duration_s": 3600}, 0.3),
+        ({"stations": 4, "start_s": 11 * 3600, "duration_s": 4 * 3600}, 0.25),
+    ],
+    ids=["one station", "global", "an hour of night", "noon"],
+)
+def test_any_network_and_time_of_day(changes, limit_ns):
+    network = SimulatedNetwork(BASE.changed(**changes), interval_s=120)
+    biases, maps = network.solve(with_maps=True, maps=COARSE_MAPS)
+    satellites, _ = network.errors_ns(biases, "G", P_CODES)
+    # Satellites that a short span shows only at the horizon are poor, and say so by their σ.
+    assert np.median(np.abs(satellites[:, 0])) < limit_ns
+    assert rms(satellites[:, 0] / satellites[:, 1]) < 2.0
+    assert 0.0 < np.isfinite(maps["vtec_tecu"]).mean() < 0.95
+    assert rms(network.map_errors_tecu(maps) / maps["rms_tecu"].values) < 2.0
+
+
+def test_a_background_is_taken_out_and_put_back(network, solution):
+    background = network.simulation.maps(network.day)
+    biases, maps = network.solve(with_maps=True, background=background, maps=COARSE_MAPS)
+    assert rms(network.map_errors_tecu(maps)) < 1.0
+    bulge = "daily_bulge_sigma_m"
+    assert biases.attrs["parameters"][bulge] < solution.biases.attrs["parameters"][bulge] / 2
+    with pytest.raises(DataError, match="do not cover"):
+        network.solve(background=background.sel(lat=slice(-60, 0)))

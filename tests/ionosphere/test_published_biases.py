@@ -1,0 +1,77 @@
+"""The default estimator on real networks, against the analysis centres."""
+
+from datetime import date
+
+import pytest
+
+from gnsscore.compare.repeatability import code_repeatability
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.validate import leave_one_out
+from tests.support import real_networks
+from tests.support.real_networks import score
+
+pytestmark = pytest.mark.usefixtures("data")
+RECEIVER_TYPES = pytest.mark.xfail(
+    reason="0.26 ns: its four receivers with C1W see other biases than CODE's mix of types",
+    strict=True,
+)
+
+
+@pytest.mark.parametrize(
+    ("network", "limit_ns"),
+    [
+        ("europe-2010", 0.20),
+        pytest.param("mgex-2016", 0.17, marks=RECEIVER_TYPES),
+        ("global-2015", 0.18),
+        ("active-2011", 0.25),
+        ("herstmonceux-2018", 0.22),
+    ],
+)
+def test_satellites(network, limit_ns):
+    assert score(network)["satellites"] >= 30
+    assert score(network)["satellite_rms_ns"] <= limit_ns
+
+
+@pytest.mark.parametrize(
+    ("network", "limit_ns"),
+    [
+        ("europe-2010", 0.30),
+        ("mgex-2016", 0.5),
+        ("global-2015", 1.5),
+        ("active-2011", 1.0),
+        ("herstmonceux-2018", 0.5),
+    ],
+)
+def test_receivers(network, limit_ns):
+    assert score(network)["receivers"] >= 2
+    assert score(network)["receiver_rms_ns"] <= limit_ns
+
+
+@pytest.mark.parametrize(
+    ("network", "system", "signals", "limit_ns"),
+    [
+        ("mgex-2016", "G", "C1C-C2W", 0.17),
+        ("mgex-2016", "G", "C1C-C1W", 0.25),
+        ("mgex-2016", "R", "C1P-C2P", 1.0),
+        ("ijmuiden-2025", "E", "C1X-C5X", 0.7),
+        ("ijmuiden-2025", "G", "C1C-C5X", 0.7),
+    ],
+)
+def test_other_signals(network, system, signals, limit_ns):
+    assert score(network, system, signals)["satellite_rms_ns"] <= limit_ns
+
+
+def test_satellites_repeat_from_day_to_day():
+    summary = code_repeatability(real_networks.code_biases("europe-2010"), ["G01"]).summary
+    (row,) = (r for r in summary if (r["signals"], r["of"]) == ("C1W-C2W", "satellites"))
+    assert row["mean_scatter_ns"] <= 0.11
+
+
+@pytest.mark.parametrize("station", ["POTS", "PTBB"])
+def test_maps_beat_the_igs_map_at_a_station_they_have_not_seen(station):
+    day = date(2010, 1, 2)
+    (igs,) = real_networks.references("europe-2010").maps(day)
+    station_days = real_networks.station_days("europe-2010", day)
+    result = leave_one_out(station_days, station, IonosphereSettings(), igs.data)
+    assert result["covered"] > 0.95
+    assert result["dstec_rms_tecu"] <= 0.8 * result["reference_dstec_rms_tecu"]

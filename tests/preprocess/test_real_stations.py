@@ -1,0 +1,45 @@
+from datetime import date
+
+import numpy as np
+
+from gnsscore.formats import read_observations, standard_signals
+from gnsscore.ionosphere.slant import calibrated_stec
+from gnsscore.ionosphere.validate import mapped_stec_tecu
+from gnsscore.preprocess.settings import PreprocessSettings
+from gnsscore.preprocess.station import preprocess_station
+from tests.support import real_networks
+
+DAY = date(2010, 1, 1)
+
+
+def test_slant_delays_less_the_published_biases_give_the_published_map(data):
+    """Signs and units of the whole chain, against products that it has no part in."""
+    (igs,) = real_networks.references("europe-2010").maps(DAY)
+    for station_day in real_networks.station_days("europe-2010", DAY):
+        stec = calibrated_stec(station_day, igs.data)
+        error_tecu = stec["stec_tecu"].values - mapped_stec_tecu(station_day, igs.data)
+        error_tecu = error_tecu[station_day["elevation_deg"].values > 30]
+        # The maps are good to 2 TECU or so; a wrong sign of the DCBs would cost 20.
+        assert np.sqrt(np.nanmean(error_tecu**2)) < 3.0
+
+
+def test_position_and_glonass_channels_come_from_the_observations_alone(data):
+    day = date(2016, 1, 5)
+    products = real_networks.products("mgex-2016", day)
+    path = data / "networks/mgex-2016/obs/koug0050.16o.Z"
+    obs = standard_signals(read_observations(path, systems="GR", kinds="CL"))
+    del obs.attrs["position"]
+    obs.attrs["glonass_channels"] = {}
+    (precise,) = (f for f in real_networks.files("mgex-2016", "products") if "gbm" in f[0])
+    alone = real_networks.load_products([precise], day)
+    result = preprocess_station(obs, alone, day, PreprocessSettings())
+
+    assert result.attrs["position_source"] == "code"
+    assert np.linalg.norm(result.attrs["position_ecef_m"] - products.station_position("KOUG")) < 3.0
+    found = {
+        sv: k
+        for sv, k in zip(result["sv"].values, result["channel"].values, strict=True)
+        if sv[0] == "R"
+    }
+    assert len(found) > 10
+    assert found.items() <= products.orbits.glonass_channels.items()
