@@ -47,9 +47,7 @@ def main():
         target = "{:8.2f} /{:5.2f}".format(*targets_ns)
         print(f"{network:20}{target}{cells}{'' if within else '  missed'}", flush=True)
 
-    print(
-        "\neurope-2010, day-to-day σ of the satellites in ns (target 0.11), and over the reported σ"
-    )
+    print("\neurope-2010 satellites: day-to-day σ in ns (target 0.11), over reported σ")
     for method in methods:
         owners = code_repeatability(code_biases("europe-2010", method), EXCLUDED["europe-2010"])[1]
         scatter_ns, formal_ns = np.transpose(

@@ -1,4 +1,4 @@
-"""The real networks, pre-processed and solved once per process, and scored against their answers."""
+"""The real networks, pre-processed and solved once per process, and scored."""
 
 from datetime import date, timedelta
 from functools import cache
