@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy import linalg
 
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints, robust_sigma
@@ -18,6 +17,7 @@ from gnsscore.baseline.equations import FREE_M, VECTOR, EpochModel
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, States
 from gnsscore.gpstime import seconds_since
+from gnsscore.matrices import whiten
 
 # A static filter averages epochs, over this share of the time gone by and no longer than this.
 _AVERAGED_SHARE = 0.1
@@ -209,9 +209,7 @@ def _test(update: kalman.Update, differencing: Floats) -> tuple[float, int | Non
     De Jonge 1998, section 3.9, applied to the innovations.
     """
     both = np.column_stack([update.innovation, differencing])
-    whitened = linalg.solve_triangular(
-        update.innovation_factor, both, lower=True, check_finite=False
-    )
+    whitened = whiten(update.innovation_factor, both)
     innovation, signatures = whitened[:, 0], whitened[:, 1:]
     w = innovation @ signatures / np.sqrt((signatures**2).sum(axis=0) + 1e-30)
     # In a code-carrier combination phase and code look alike. The phase, which is first, wins.
