@@ -34,6 +34,8 @@ FIRST_PASS_EPOCHS = 24
 MAX_LINKS = 320
 OUTLYING_ARC_SIGMAS = 4.0
 SHELL_ERROR_S = 1800.0
+# Of the shell's error, what stays for a whole arc: set so that σ matches the day-to-day scatter.
+ARC_SHARE = 0.25
 # The shell's height is uncertain by this share of its radius, about 70 km.
 HEIGHT_SHARE = 0.01
 
@@ -177,7 +179,7 @@ def _filter_network(
     # The shell's error is partly a level of each arc. For the rest it changes so slowly that the
     # samples within SHELL_ERROR_S count as one. The field itself is then free of the nugget.
     shell_m2 = _shell_error_m2(delays, variogram)
-    delays = replace(delays, arc_sigma_m=np.sqrt(delays.arc_sigma_m**2 + shell_m2))
+    delays = replace(delays, arc_sigma_m=np.sqrt(delays.arc_sigma_m**2 + ARC_SHARE * shell_m2))
     repeats = max(1.0, SHELL_ERROR_S / interval_s)
     noise_m2 = variogram.noise_m2 + repeats * shell_m2 * delays.mapping**2
     variogram = replace(variogram, nugget_m2=0.0)

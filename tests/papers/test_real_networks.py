@@ -49,7 +49,7 @@ def test_mgex_agrees_with_code_on_the_pair_that_all_its_stations_track(data):
 
 
 @pytest.mark.xfail(
-    reason="0.27 ns: the four receivers with C1W see a C1C−C1W that is 0.25 ns from CODE's",
+    reason="0.27 ns: the four receivers with C1W see a C1C−C1W that is 0.23 ns from CODE's",
     strict=True,
 )
 def test_mgex_agrees_with_code_on_the_p_codes(data):
