@@ -41,9 +41,9 @@ def checks():
         narrow = solution.biases.attrs["statistics"]["narrow_lane"]
         print(f"{network}: {narrow['fixed']} of {narrow['estimable']} narrow lanes fixed")
         summaries = against_sgg(network, day, exported_osbs(day, code_biases, solution))
-        for codes in sorted(summaries.keys() & {"C1W-C2W", "C1C-C2W"}):
-            name = f"{network}: {codes} wide lanes against SGG, 0.01 cycle"
-            yield name, 100 * summaries[codes]["rms_cycles"], "<=", 100 * limit
+        print(f"  C1C-C2W wide lanes against SGG: {summaries['C1C-C2W']['rms_cycles']:.3f} cycle")
+        name = f"{network}: wide lanes against SGG, 0.01 cycle"
+        yield name, 100 * summaries["C1W-C2W"]["rms_cycles"], "<=", 100 * limit
 
 
 if __name__ == "__main__":

@@ -40,7 +40,8 @@ def run_filter(equations: Equations, constant: Ints, least_m: Floats) -> Filtere
     """``constant`` is each row's arc state and ``least_m`` the least error worth adapting for.
 
     A rejected observation is held out. If its arc's next one is off by as much, the phase has
-    slipped and the arc's constant starts afresh; if not, it was an outlier.
+    slipped and the arc's constant starts afresh; if not, it was an outlier. At the end of an arc
+    the two look alike, and a slip is the safe reading.
     """
     active: Ints = np.zeros(0, dtype=int)
     state: Floats = np.zeros(0)
@@ -76,7 +77,8 @@ def run_filter(equations: Equations, constant: Ints, least_m: Floats) -> Filtere
             noise = noise[np.ix_(used, used)]
             updated = kalman.update(state, covariance, design[used], observed_m[used], noise)
         state, covariance = updated.state, updated.covariance
-    events = sorted([*events, *suspects.values()], key=lambda event: event.row)
+    events += [event._replace(kind="slip") for event in suspects.values()]
+    events.sort(key=lambda event: event.row)
     return Filtered(active, state, covariance, events, mdb_m)
 
 

@@ -1,6 +1,5 @@
 """Inputs of the phase stage, and its integers held against a simulation's."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +9,14 @@ from gnsscore.compare.references import load_references
 from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.export.files import export_day
 from gnsscore.formats.bias_sinex import read_bias_sinex
-from gnsscore.formats.observations.reader import read_observations
-from gnsscore.formats.observations.standard import standard_signals
+from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.ionosphere.settings import IonosphereSettings
-from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.network.solve import solve_phase
 from gnsscore.network.validate import leave_one_out
-from gnsscore.orbits.products import load_products
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
-from tests.support.data import DATA
+from tests.support import real_networks
 
 
 class Simulated(NamedTuple):
@@ -41,35 +37,39 @@ def simulated(sim, **settings):
     for station in sim.stations:
         obs, truth = sim.observe(station, day)
         station_days.append(preprocess_station(obs, products, day, PreprocessSettings(**settings)))
-        truths[station] = truth["ambiguity_cycles"].isel(time=slice(None, None, 10))
+        truths[station] = _true_integers(
+            station_days[-1], products, truth.isel(time=slice(None, None, 10))
+        )
     return Simulated(station_days, products, sim.biases(day), truths)
 
 
-def _files(folder):
-    return [(path.name, path.read_bytes()) for path in sorted(folder.iterdir())]
-
-
-@cache
-def real(network, day, systems="G"):
-    """Station-days and products of one day of a real network."""
-    folder = DATA / "networks" / network
-    products, settings = load_products(_files(folder / "products"), day), PreprocessSettings()
-    station_days = []
-    for path in sorted(folder.glob(f"obs/????{day:%j}0.*")):
-        obs = standard_signals(read_observations(path, systems=systems, kinds="CL"))
-        station_days.append(preprocess_station(obs, products, day, settings, path.name[:4].upper()))
-    return station_days, products
+def _true_integers(station_day, products, truth):
+    """The whole cycles of wind-up that the model leaves in a pass belong to its integers."""
+    modelled = model_station_day(station_day, products.orbits).wind_up_cycles
+    time = station_day["time"].values[station_day["epoch"].values]
+    sv = station_day["sv"].values[station_day["arc_index"].values]
+    row, column = truth.indexes["time"].get_indexer(time), truth.indexes["sv"].get_indexer(sv)
+    whole = np.zeros(truth["wind_up_cycles"].shape)
+    cell = row[row >= 0], column[row >= 0]
+    whole[cell] = np.rint(truth["wind_up_cycles"].values[cell] - modelled[row >= 0])
+    return truth["ambiguity_cycles"] + whole[..., None]
 
 
 def solved(network, day):
-    station_days, products = real(network, day)
-    code_biases = solve_ionosphere(station_days, IonosphereSettings(), with_maps=False).biases
-    return code_biases, solve_phase(station_days, products, code_biases, PhaseSettings())
+    """The code biases and the phase solution of one day of a real network."""
+    table = real_networks.code_biases(network)[day]
+    return table, solve_phase(
+        real_networks.station_days(network, day),
+        real_networks.products(network, day),
+        table,
+        PhaseSettings(),
+    )
 
 
 def left_out(network, day, station):
-    station_days, products = real(network, day)
-    return leave_one_out(station_days, station, products, IonosphereSettings(), PhaseSettings())
+    """The scores of ``gnssbias validate phase``."""
+    inputs = real_networks.station_days(network, day), station, real_networks.products(network, day)
+    return leave_one_out(*inputs, IonosphereSettings(), PhaseSettings())
 
 
 def exported_osbs(day, code_biases, solution):
@@ -80,7 +80,7 @@ def exported_osbs(day, code_biases, solution):
 
 def against_sgg(network, day, osbs):
     """The summaries of the GPS wide lanes against Wuhan's, by pair of codes."""
-    files = _files(DATA / "networks" / network / "reference")
+    files = real_networks.files(network, "reference")
     references = load_references(f for f in files if f[0].endswith(("igs.fcb.gz", ".DCB")))
     summary = compare_wide_lanes({day: osbs}, references).summary
     return {row["signals"]: row for row in summary if row["system"] == "G"}
