@@ -1,4 +1,4 @@
-"""Array type aliases, and operations on runs of consecutive rows."""
+"""Array type aliases, runs of consecutive rows, and statistics that pass over NaN."""
 
 import itertools
 from typing import Any
@@ -11,6 +11,9 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Strings = NDArray[Any]
 Times = NDArray[np.datetime64]
+
+# Standard deviation over median absolute deviation, of a normal distribution.
+SIGMA_PER_MAD = 1.4826
 
 
 def run_slices(labels: NDArray[Any]) -> list[slice]:
@@ -31,6 +34,18 @@ def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size:
     return mean
 
 
+def group_median(group: Ints, values: Floats, size: int = 0) -> Floats:
+    """Median of the finite values of each group; NaN for a group that has none."""
+    finite = np.isfinite(values)
+    count = np.bincount(group, finite, size).astype(int)
+    ordered = values[finite][np.lexsort((values[finite], group[finite]))]
+    filled = count > 0
+    first, length = (np.cumsum(count) - count)[filled], count[filled]
+    median = np.full(count.size, np.nan)
+    median[filled] = (ordered[first + (length - 1) // 2] + ordered[first + length // 2]) / 2.0
+    return median
+
+
 def rms(values: Floats) -> float:
     """Root mean square of the finite values; NaN if there are none."""
     finite = values[np.isfinite(values)]
@@ -42,4 +57,4 @@ def robust_sigma(values: Floats) -> float:
     finite = values[np.isfinite(values)]
     if finite.size == 0:
         return float("nan")
-    return float(1.4826 * np.median(np.abs(finite - np.median(finite))))
+    return float(SIGMA_PER_MAD * np.median(np.abs(finite - np.median(finite))))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Ints, Strings, Times
+from gnsscore.arrays import Floats, Ints, Strings, Times, group_median
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.geometry import troposphere
 from gnsscore.geometry.frames import geodetic, local_axes, look_angles_deg
@@ -163,12 +163,7 @@ def model_station_day(
 
 def receiver_clock_m(epoch: Ints, residual_m: Floats) -> Floats:
     """The median of each epoch's finite residuals; NaN for an epoch that has none."""
-    ordered_m = residual_m[np.lexsort((residual_m, epoch))]
-    count = np.bincount(epoch)
-    first = np.cumsum(count) - count
-    finite = np.bincount(epoch[np.isfinite(residual_m)], minlength=count.size)
-    middle_m = ordered_m[first + (finite - 1) // 2] + ordered_m[first + finite // 2]
-    return np.where(finite > 0, middle_m / 2.0, np.nan)
+    return group_median(epoch, residual_m)
 
 
 def _satellite_states(

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Ints, group_mean
+from gnsscore.arrays import Floats, Ints, group_mean, group_median
 from gnsscore.errors import DataError
-from gnsscore.geometry.observation_model import receiver_clock_m
 from gnsscore.geometry.vectors import dot
 from gnsscore.network.arcs import Network, numbered
 from gnsscore.network.equations import filter_stride, phase_sigma_m
@@ -68,7 +67,7 @@ def check_ephemerides(
         station,
         numbered(network.arcs.sv)[arc],
         arc,
-        residual_m[rows] - receiver_clock_m(moment, residual_m[rows])[moment],
+        residual_m[rows] - group_median(moment, residual_m[rows])[moment],
         _NOISE_INFLATION * phase_sigma_m(samples.elevation_deg[rows]),
         samples.line_of_sight[rows],
         samples.wet_mapping[rows],
@@ -151,7 +150,7 @@ def _table(
 
     error_m = by_satellite(dot(ranges.line_of_sight, found.position_m) - found.clock_m)
     moment = numbered(*np.reshape(np.meshgrid(names.astype("U1"), steps), (2, -1)))
-    datum_m = receiver_clock_m(moment, error_m.ravel())[moment].reshape(error_m.shape)
+    datum_m = group_median(moment, error_m.ravel())[moment].reshape(error_m.shape)
     error_m -= datum_m
     stations = np.zeros(error_m.shape, dtype=int)
     np.add.at(stations, (step, ranges.satellite), 1)

@@ -6,8 +6,7 @@ only makes the free range smoother, and leaves out the wind-up.
 
 import numpy as np
 
-from gnsscore.arrays import Bools, Floats, robust_sigma, run_slices
-from gnsscore.geometry.observation_model import receiver_clock_m
+from gnsscore.arrays import Bools, Floats, group_median, robust_sigma, run_slices
 from gnsscore.network.arcs import Network, numbered
 from gnsscore.network.lanes import Lane
 from gnsscore.network.wen.by_system import merged
@@ -92,7 +91,7 @@ def _clocks_m(network: Network) -> Floats:
     step_m = np.where(first, np.nan, np.diff(phase_m, prepend=0.0) + drift_m)
     moment = numbered(network.arcs.station[samples.arc], samples.epoch)
     adjacent = np.diff(moment, prepend=-2) == 1
-    receiver_m = np.nan_to_num(receiver_clock_m(moment, np.where(adjacent, step_m, np.nan)))
+    receiver_m = np.nan_to_num(group_median(moment, np.where(adjacent, step_m, np.nan)))
     total_m = np.cumsum(drift_m) - np.cumsum(receiver_m)[moment]
     from_start_m: Floats = total_m - (total_m + samples.carriers_m[:, 3])[first][samples.arc]
     return from_start_m
