@@ -6,30 +6,29 @@ The ionosphere is a sum of shapes, and so no draw from any covariance that an es
 import numpy as np
 
 from gnsscore.arrays import Floats
-from gnsscore.constants import L1_M_PER_TECU, SECONDS_PER_DAY
+from gnsscore.constants import L1_M_PER_TECU, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from gnsscore.geometry.shell import mapping_factor, pierce_points_deg, unit_vectors
 from gnsscore.simulate.chance import Wave, sine_of_cycles, stream, waves
 from gnsscore.simulate.scenario import Scenario, Station
 
-_HOUR_S = 3600.0
 _MAGNETIC_POLE = unit_vectors(np.array(80.7), np.array(-72.7))
 _NIGHT_SHARE = 0.12
 # Relative amplitudes. The weather makes each day differ; the disturbances travel.
-_WEATHER = (Wave(0.10, 30_000, 67 * _HOUR_S), Wave(0.06, 12_000, 19 * _HOUR_S))
+_WEATHER = (Wave(0.10, 30_000, 67 * SECONDS_PER_HOUR), Wave(0.06, 12_000, 19 * SECONDS_PER_HOUR))
 _DISTURBANCES = (
-    Wave(0.030, 4000, 3.7 * _HOUR_S),
-    Wave(0.020, 1700, 1.3 * _HOUR_S),
-    Wave(0.008, 600, 0.7 * _HOUR_S),
-    Wave(0.004, 240, 0.4 * _HOUR_S),
+    Wave(0.030, 4000, 3.7 * SECONDS_PER_HOUR),
+    Wave(0.020, 1700, 1.3 * SECONDS_PER_HOUR),
+    Wave(0.008, 600, 0.7 * SECONDS_PER_HOUR),
+    Wave(0.004, 240, 0.4 * SECONDS_PER_HOUR),
 )
 # Height in units of the shell's, and share of the electrons: bottomside, topside, plasmasphere.
 _LAYERS = ((0.73, 0.4), (1.15, 0.4), (3.3, 0.2))
 # Amplitudes for an RMS of one.
 _WATER_VAPOUR = (
-    Wave(1.1, 3000, 83 * _HOUR_S),
-    Wave(0.8, 900, 21 * _HOUR_S),
-    Wave(0.35, 250, 7 * _HOUR_S),
-    Wave(0.1, 70, 1.9 * _HOUR_S),
+    Wave(1.1, 3000, 83 * SECONDS_PER_HOUR),
+    Wave(0.8, 900, 21 * SECONDS_PER_HOUR),
+    Wave(0.35, 250, 7 * SECONDS_PER_HOUR),
+    Wave(0.1, 70, 1.9 * SECONDS_PER_HOUR),
 )
 
 

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.simulate.scenario import (
     NO_FAULTS,
     Ionosphere,
@@ -12,7 +13,6 @@ from gnsscore.simulate.scenario import (
     Station,
 )
 
-_HOUR_S = 3600.0
 _GALILEO_E5_M = {"5": 0.0783, "7": 0.0783, "8": 0.0195}
 _SMOOTH = Ionosphere(kind="smooth")
 # The EGNOS monitoring stations that Wen 2010 uses, to the nearest degree, from south to north.
@@ -42,7 +42,7 @@ _IDEAL = Scenario(mixed_receivers=False, faults=NO_FAULTS, ionosphere=_SMOOTH)
 
 SCENARIOS = {
     "tiny": Scenario(
-        stations=3, region="local", systems="G", duration_s=4 * _HOUR_S, interval_s=60
+        stations=3, region="local", systems="G", duration_s=4 * SECONDS_PER_HOUR, interval_s=60
     ),
     "demo": Scenario(stations=6, days=3, systems="G", interval_s=60),
     "regional": Scenario(stations=12, frequencies=3),
@@ -64,8 +64,8 @@ SCENARIOS = {
     "kriging-paper": _IDEAL.changed(
         stations=15,
         systems="G",
-        start_s=20 * _HOUR_S,
-        duration_s=_HOUR_S,
+        start_s=20 * SECONDS_PER_HOUR,
+        duration_s=SECONDS_PER_HOUR,
         interval_s=5,
         noise=white_noise(0.009, 0.009),
     ),
@@ -77,7 +77,7 @@ SCENARIOS = {
         ),
         systems="E",
         bands={"E": "18"},
-        duration_s=2.5 * _HOUR_S,
+        duration_s=2.5 * SECONDS_PER_HOUR,
         noise=white_noise(0.1, 0.001),
     ),
     # Wen 2010, section 3.3 and Table 2.1.
@@ -95,7 +95,7 @@ SCENARIOS = {
     "jurkowski": _IDEAL.changed(
         stations=_baseline(48.15, 11.57, 30.0),
         systems="E",
-        duration_s=_HOUR_S,
+        duration_s=SECONDS_PER_HOUR,
         interval_s=20,
         noise=white_noise(0.1, 0.002),
     ),
@@ -104,8 +104,8 @@ SCENARIOS = {
         stations=_baseline(51.08, -114.13, 10_000.0),
         satellites={"G": 24, "E": 30},
         frequencies=3,
-        start_s=19 * _HOUR_S,
-        duration_s=_HOUR_S,
+        start_s=19 * SECONDS_PER_HOUR,
+        duration_s=SECONDS_PER_HOUR,
         interval_s=1,
         ionosphere=Ionosphere(),
         noise=Noise(code_m=0.1, phase_m=0.002, multipath_time_s=45, repeating_share=0),
