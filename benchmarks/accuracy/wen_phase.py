@@ -21,7 +21,9 @@ def checks():
     yield "E1, E5: epochs until all are fixed at 1e-9 (thesis: about 200)", to_fix, "<=", 250
 
     results = [study.after(1000) for study in studies]
-    float_m, receiver_m, satellite_m = results[0][2:5]
+    first = results[0]
+    float_m = first.float_sigma_m
+    receiver_m, satellite_m = first.receiver_sigma_m, first.satellite_sigma_m
     yield "after 1000 epochs: σ of a receiver's bias, mm", 1e3 * receiver_m, "<=", 5
     yield "  σ of a satellite's bias, mm", 1e3 * satellite_m, "<=", 5
     yield "  true RMS error, mm", 1e3 * rms(np.array([r.error_m for r in results])), "<=", 5

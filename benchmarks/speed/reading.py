@@ -12,6 +12,7 @@ from pathlib import Path
 import hatanaka
 
 from benchmarks.peers import peers_python
+from benchmarks.runs import verdict
 from benchmarks.timed_task import Cost, measure
 from gnsscore.formats.unpack import load
 from gnsscore.simulate.files import observation_file, product_files
@@ -81,13 +82,7 @@ def main() -> int:
         ("peak MB, to slant TEC", stec.peak_mb, "<=", 500),
         ("day at 3 s / day at 30 s", fast.cpu_s / slow.cpu_s, "<=", 10),
     ]
-    print(f"\n{'':40}{'measured':>8}  target")
-    missed = False
-    for name, value, relation, target in checks:
-        met = value <= target if relation == "<=" else value >= target
-        missed |= not met
-        print(f"{name:40}{value:8.2f}  {relation} {target}{'' if met else '  MISSED'}")
-    return int(missed)
+    return verdict(checks)
 
 
 if __name__ == "__main__":
