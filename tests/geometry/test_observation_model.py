@@ -24,6 +24,7 @@ from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from gnsscore.simulate.scenario import NO_FAULTS, NO_NOISE, ReceiverChange, Scenario
 from gnsscore.simulate.simulation import Simulation
+from tests.support.data import named_bytes
 
 DAY = date(2024, 3, 1)
 
@@ -86,7 +87,7 @@ def potsdam(data):
     folder, day = data / "networks" / "europe-2010", date(2010, 1, 2)
     paths = [*folder.glob("products/igs1564[56]*"), *folder.glob("products/*.snx*")]
     paths += (data / "networks" / "antennas").iterdir()
-    products = load_products([(path.name, path.read_bytes()) for path in paths], day)
+    products = load_products(named_bytes(paths), day)
     obs = standard_signals(read_observations(folder / "obs" / "pots0020.10d.gz"))
     return preprocess_station(obs, products, day, PreprocessSettings()), products
 

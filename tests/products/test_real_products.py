@@ -21,10 +21,10 @@ from gnsscore.formats.fcb import read_fcb
 from gnsscore.formats.unpack import load, open_text
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.products import load_products
+from tests.support.data import named_bytes
 from tests.support.orbit_errors import (
     BROADCAST_DAYS,
     broadcast_errors_m,
-    named_bytes,
     prediction_errors_m,
 )
 from tests.support.rtklib import doubles, rtk_time

@@ -10,7 +10,7 @@ from gnsscore.formats import read_observations
 from gnsscore.orbits.products import load_products
 from gnsscore.simulate.scenario import Scenario, Station
 from gnsscore.simulate.simulation import Simulation
-from tests.support.data import DATA
+from tests.support.data import DATA, named_bytes
 
 HERSTMONCEUX = DATA / "networks/herstmonceux-2018"
 NETHERLANDS = DATA / "networks/netherlands-2021"
@@ -26,7 +26,7 @@ def real_pair(obs_a, obs_b, *products):
     a, b = (read_observations(path, systems="GE", kinds="CL") for path in (obs_a, obs_b))
     day = shared_days(a, b)[0]
     files = [file for path in products for file in (path.iterdir() if path.is_dir() else [path])]
-    loaded = load_products([(file.name, file.read_bytes()) for file in files], day)
+    loaded = load_products(named_bytes(files), day)
     return *station_days(a, b, loaded, day, BaselineSettings()), loaded
 
 

@@ -10,6 +10,7 @@ from gnsscore.gpstime import add_seconds, day_start
 from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.products import load_products
+from tests.support.data import named_bytes
 
 
 class BroadcastDay(NamedTuple):
@@ -28,10 +29,6 @@ BROADCAST_DAYS = {
         {"G": 5, "C": 10, "C geostationary": 50},
     ),
 }
-
-
-def named_bytes(paths):
-    return [(path.name, path.read_bytes()) for path in paths]
 
 
 def broadcast_errors_m(data, name):

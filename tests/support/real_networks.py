@@ -11,7 +11,7 @@ from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.orbits.products import load_products
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
-from tests.support.data import DATA
+from tests.support.data import DATA, named_bytes
 
 _SPANS = {
     "europe-2010": (date(2010, 1, 1), 5),
@@ -33,8 +33,7 @@ def days(network):
 
 
 def files(network, folder):
-    paths = sorted((DATA / "networks" / network / folder).iterdir())
-    return [(path.name, path.read_bytes()) for path in paths]
+    return named_bytes(sorted((DATA / "networks" / network / folder).iterdir()))
 
 
 @cache

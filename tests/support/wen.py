@@ -1,24 +1,18 @@
 """Real inputs for Wen's methods, and their integers held against the default method's."""
 
 from datetime import date
-from functools import cache
 
 import numpy as np
 
-from gnsscore.ionosphere.settings import IonosphereSettings
-from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.network.spanning_tree import spanning_forest
-from tests.support.phase import real
+from tests.support.real_networks import code_biases, products, station_days
 
 DUTCH = "netherlands-2021", date(2021, 1, 1)
 
 
-@cache
 def real_inputs(network, day):
     """Station-days, products and estimated code biases."""
-    station_days, products = real(network, day)
-    code_biases = solve_ionosphere(station_days, IonosphereSettings(), with_maps=False).biases
-    return station_days, products, code_biases
+    return station_days(network, day), products(network, day), code_biases(network)[day]
 
 
 def loops_differ(one, other, lane):
