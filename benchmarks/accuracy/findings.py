@@ -13,13 +13,14 @@ from gnsscore.series import BiasSeries
 from gnsscore.simulate.scenario import ReceiverChange, SatelliteSwap, Scenario
 from gnsscore.simulate.simulation import Simulation
 
-CLEAN = Scenario(stations=5, days=30, systems="G", interval_s=120)
+CLEAN = Scenario(seed=1, stations=4, days=30, systems="G", interval_s=180)
 STEP = ReceiverChange(station="S001", day=date(2024, 3, 12), step_ns=1.0)
 SWAP = SatelliteSwap(sv="G07", day=date(2024, 3, 21))
+EVENTFUL = CLEAN.changed(seed=0, events=(STEP, SWAP), mixed_receivers=False)
 EXPECTED = {("step", STEP.station, STEP.day), ("step", SWAP.sv, SWAP.day)}
 
 
-def findings_of(scenario, **ionosphere):
+def findings_of(scenario):
     """From the observations, through pre-processing and the default estimator."""
     simulation, days, tables = Simulation(scenario), [], []
     settings = PreprocessSettings(interval_s=scenario.interval_s)
@@ -30,7 +31,7 @@ def findings_of(scenario, **ionosphere):
             for name in simulation.stations
         }
         solution = solve_ionosphere(
-            station_days.values(), IonosphereSettings(**ionosphere), with_maps=False
+            station_days.values(), IonosphereSettings(interval_s=900), with_maps=False
         )
         tables.append(solution.biases)
         stations = {
@@ -48,10 +49,10 @@ def findings_of(scenario, **ionosphere):
 def main():
     missed = False
     for label, scenario, expected in (
-        ("A clean month", CLEAN.changed(seed=1), set()),
+        ("A clean month", CLEAN, set()),
         (
             f"1 ns at {STEP.station} on {STEP.day}, {SWAP.sv} swapped on {SWAP.day}",
-            CLEAN.changed(events=(STEP, SWAP)),
+            EVENTFUL,
             EXPECTED,
         ),
     ):

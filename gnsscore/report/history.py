@@ -154,9 +154,10 @@ def is_shown(column: Column) -> bool:
 
 def median(values: Floats, axis: int = 0) -> Floats:
     """Of the finite values; NaN, and no warning, where there are none."""
-    filled = np.isfinite(values).any(axis=axis, keepdims=True)
-    middle = np.nanmedian(np.where(filled, values, 0.0), axis=axis) if values.size else 0.0
-    return np.where(filled.squeeze(axis), middle, np.nan)
+    filled = np.isfinite(values).any(axis=axis)
+    padded = np.where(np.expand_dims(filled, axis), values, 0.0)
+    middle = np.nanmedian(padded, axis=axis) if values.size else 0.0
+    return np.where(filled, middle, np.nan)
 
 
 def counted(count: int, noun: str) -> str:

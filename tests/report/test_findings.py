@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.accuracy.findings import CLEAN, EXPECTED, STEP, SWAP, findings_of
+from benchmarks.accuracy.findings import EVENTFUL, EXPECTED, findings_of
 from gnsscore.report.findings import find
 from gnsscore.report.history import Day, StationDay
 from gnsscore.series import Column
@@ -30,8 +30,7 @@ def found(history, **options):
 
 
 def test_a_simulated_month_shows_its_step_and_its_swap_and_nothing_else():
-    month = CLEAN.changed(stations=4, interval_s=180, events=(STEP, SWAP), mixed_receivers=False)
-    findings = findings_of(month, interval_s=900)
+    findings = findings_of(EVENTFUL)
     assert {(f.kind, f.subject, f.day) for f in findings} == EXPECTED
     assert "the receiver changed from SIM" in next(f.text for f in findings if f.subject == "S001")
 
