@@ -162,4 +162,5 @@ def numbered(*keys: NDArray[Any]) -> Ints:
 
 
 def _rows(table: Table, rows: Bools | Ints) -> Table:
-    return table._make(column[rows] for column in table)
+    columns: list[Any] = [column[rows] for column in table]
+    return type(table)(*columns)

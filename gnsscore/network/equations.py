@@ -181,7 +181,8 @@ def _pattern(elevation: Floats) -> Floats:
     others = np.column_stack([np.sin(sky), 1.0 / np.sin(sky), np.ones(sky.size)])
     height = np.linalg.lstsq(others * weight, np.cos(np.outer(sky, _PATTERN_ORDERS)) * weight)[0][0]
     terms: Floats = np.cos(np.outer(elevation, _PATTERN_ORDERS))
-    return terms - np.outer(np.sin(elevation), height)
+    terms -= np.outer(np.sin(elevation), height)
+    return terms
 
 
 def _walk(

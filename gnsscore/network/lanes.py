@@ -75,7 +75,8 @@ def circular_mean(group: Ints, cycles: Floats, weight: Floats) -> Floats:
     """For each row, the weighted mean fraction of its group's finite values."""
     turn = np.where(np.isfinite(cycles), weight * np.exp(2j * np.pi * np.nan_to_num(cycles)), 0.0)
     mean = np.arctan2(np.bincount(group, turn.imag), np.bincount(group, turn.real)) / (2 * np.pi)
-    return np.asarray(mean[group])
+    of_rows: Floats = mean[group]
+    return of_rows
 
 
 def circular_biases(cycles: Floats, weight: Floats, receiver: Ints, satellite: Ints) -> Floats:
@@ -99,7 +100,8 @@ def circular_biases(cycles: Floats, weight: Floats, receiver: Ints, satellite: I
     for _ in range(_SWEEPS):
         of_receiver = circular_mean(receiver, cycles - of_satellite, weight)
         of_satellite = circular_mean(satellite, cycles - of_receiver, weight)
-    return of_receiver + of_satellite
+    total: Floats = of_receiver + of_satellite
+    return total
 
 
 def count_loops(receiver: Ints, satellite: Ints, among: Bools) -> int:
