@@ -5,6 +5,7 @@ from typing import get_args
 
 import numpy as np
 
+from gnsscore.arrays import rms
 from gnsscore.compare.repeatability import code_repeatability
 from gnsscore.ionosphere.settings import Method
 from tests.support.real_networks import EXCLUDED, code_biases, score
@@ -58,9 +59,7 @@ def main():
             ]
         )
         met &= method != methods[0] or scatter_ns.mean() <= 0.11
-        print(
-            f"{method:20}{scatter_ns.mean():8.3f}{np.sqrt(np.mean((scatter_ns / formal_ns) ** 2)):8.2f}"
-        )
+        print(f"{method:20}{scatter_ns.mean():8.3f}{rms(scatter_ns / formal_ns):8.2f}")
 
     print("\nOther signals, default method: RMS in ns of the satellites")
     for network, centre, system, signals in OTHER_SIGNALS:

@@ -91,6 +91,7 @@ def arc_biases_m(station_day: xr.Dataset, biases: xr.Dataset | None) -> tuple[Fl
                 found[setup, owner, sv, second, first] = np.array([-value_ns, sigma_ns])
 
     unknown = np.full(2, np.nan)
+    joint_sigma_m = biases.attrs.get("link_sigma_m", {}).get(station, {})
     for index, link in enumerate(links):
         setup, sv = link.receiver.setup, link.satellite.sv
         satellite = found.get((setup, "", sv, *link.pair), unknown)
@@ -99,5 +100,6 @@ def arc_biases_m(station_day: xr.Dataset, biases: xr.Dataset | None) -> tuple[Fl
         # Wen et al., eq. 6.
         m_per_ns = M_PER_NS / (link.factor(link.pair[0]) - link.factor(link.pair[1]))
         result[0, index] = m_per_ns * (satellite[0] + receiver[0])
-        result[1, index] = abs(m_per_ns) * np.hypot(satellite[1], receiver[1])
+        apart_m = abs(m_per_ns) * np.hypot(satellite[1], receiver[1])
+        result[1, index] = joint_sigma_m.get(sv[0], apart_m) if np.isfinite(apart_m) else np.nan
     return result[0], result[1]

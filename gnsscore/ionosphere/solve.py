@@ -12,11 +12,11 @@ from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.errors import DataError
 from gnsscore.geometry.shell import SUN_DEG_PER_S
 from gnsscore.gpstime import add_seconds, day_start
-from gnsscore.ionosphere import grid_idw, grid_planar, subset
 from gnsscore.ionosphere import maps as vtec_maps
-from gnsscore.ionosphere.bias_equations import BiasSolution
-from gnsscore.ionosphere.bias_table import bias_table
+from gnsscore.ionosphere.biases.equations import BiasSolution
+from gnsscore.ionosphere.biases.table import bias_table
 from gnsscore.ionosphere.network import INPUT_VARIABLES, Network, gather
+from gnsscore.ionosphere.papers import grid_idw, grid_planar, subset
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings, Method
 from gnsscore.ionosphere.space_time import estimator
@@ -63,7 +63,11 @@ def solve_ionosphere(
         "shell_height_km": delays.shell_height_km,
         "zenith_scale": settings.zenith_scale,
     }
-    biases = bias_table(network, solution, {**model, **_diagnostics(network, fit)})
+    biases = bias_table(
+        network,
+        solution,
+        {**model, **_diagnostics(network, fit), "link_sigma_m": _link_sigmas_m(network, solution)},
+    )
     if grid is None or fit.vertical_m is None or fit.vertical_sigma_m is None:
         return IonosphereSolution(biases, None)
 
@@ -86,6 +90,22 @@ def _background_m(
     lon_deg = lon_deg + SUN_DEG_PER_S * beyond_s
     tecu = vtec_maps.interpolate(background, add_seconds(time, -beyond_s), lat_deg, lon_deg)
     return tecu * L1_M_PER_TECU
+
+
+def _link_sigmas_m(network: Network, solution: BiasSolution) -> dict[str, dict[str, float]]:
+    """By station and system, the median σ of a satellite's plus the receiver's bias in a delay.
+
+    The two are correlated, strongly so for GLONASS, which their own σ cannot tell.
+    """
+    delays = network.delays
+    sigmas_m = solution.link_sigmas_m(delays.arc_satellite_bias, delays.arc_receiver_bias)
+    found: dict[str, dict[str, list[float]]] = {}
+    for link, sigma_m in zip(network.links, sigmas_m, strict=True):
+        found.setdefault(link.receiver.station, {}).setdefault(link.receiver.sv, []).append(sigma_m)
+    return {
+        station: {system: round(float(np.median(m)), 4) for system, m in systems.items()}
+        for station, systems in found.items()
+    }
 
 
 def _diagnostics(network: Network, fit: Fit) -> dict[str, Any]:

@@ -31,12 +31,16 @@ def with_offsets(station_day, offset_m):
 
 
 def test_biases_and_maps_are_right_and_their_sigmas_honest(network, solution):
-    errors = np.vstack(network.errors_ns(solution.biases, "G", P_CODES))
+    """Over three days, since the errors of one day's map are few and large in extent."""
+    others = [SimulatedNetwork(BASE.changed(seed=seed), interval_s=120) for seed in (1, 2)]
+    days = [(network, solution), *((n, n.solve(with_maps=True, maps=COARSE_MAPS)) for n in others)]
+    errors = np.vstack([part for n, s in days for part in n.errors_ns(s.biases, "G", P_CODES)])
     assert rms(errors[:, 0]) < 0.12
     assert 0.7 < rms(errors[:, 0] / errors[:, 1]) < 1.4
-    error_tecu = network.map_errors_tecu(solution.maps)
+    error_tecu = np.concatenate([n.map_errors_tecu(s.maps).ravel() for n, s in days])
+    rms_tecu = np.concatenate([s.maps["rms_tecu"].values.ravel() for _, s in days])
     assert rms(error_tecu) < 1.0
-    assert 0.7 < rms(error_tecu / solution.maps["rms_tecu"].values) < 1.4
+    assert 0.7 < rms(error_tecu / rms_tecu) < 1.4
 
 
 def test_a_filter_that_forgets_nothing_is_the_batch_solution(network, monkeypatch):

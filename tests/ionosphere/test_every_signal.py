@@ -90,6 +90,7 @@ def test_calibrated_slant_tec_is_the_true_one(network, biases, system):
     true_tecu = truth["slant_delay_m"].sel(time=stec["time"], sv=stec["sv"]).values / L1_M_PER_TECU
     high = stec["elevation_deg"].values > 20
     assert rms((stec["stec_tecu"].values - true_tecu)[high]) < 0.8
+    assert 0.3 < rms(((stec["stec_tecu"] - true_tecu) / stec["sigma_tecu"]).values[high]) < 1.5
     assert rms((stec["uncalibrated_stec_tecu"].values - true_tecu)[high]) > 5.0
 
 

@@ -5,9 +5,9 @@ import pytest
 from pykrige.ok3d import OrdinaryKriging3D
 
 from gnsscore.arrays import run_slices
-from gnsscore.ionosphere.ordinary_kriging import krige
+from gnsscore.ionosphere.papers.ordinary_kriging import krige
+from gnsscore.ionosphere.papers.subset_selection import select_subset
 from gnsscore.ionosphere.problem import SlantDelays
-from gnsscore.ionosphere.subset_selection import select_subset
 from gnsscore.ionosphere.variogram import Variogram, empirical_variogram, fit_variogram
 
 PAPER = Variogram(sill_m2=0.02, range_km=5176.5, nugget_m2=0.001)

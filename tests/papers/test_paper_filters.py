@@ -9,11 +9,12 @@ import pytest
 from benchmarks.accuracy import egnos_grid, kriging_paper
 from benchmarks.paper_simulations import SimulatedDay
 from gnsscore.arrays import rms
-from gnsscore.ionosphere import grid_idw, grid_planar, paper_fit, subset
-from gnsscore.ionosphere.grid_field import GridPoints
 from gnsscore.ionosphere.network import gather
-from gnsscore.ionosphere.paper_filter import LEVEL_SIGMA_M, constant_design, run_filter
-from gnsscore.ionosphere.paper_settings import SubsetSettings
+from gnsscore.ionosphere.papers import fit as paper_fit
+from gnsscore.ionosphere.papers import grid_idw, grid_planar, subset
+from gnsscore.ionosphere.papers.filter import LEVEL_SIGMA_M, constant_design, run_filter
+from gnsscore.ionosphere.papers.grid_field import GridPoints
+from gnsscore.ionosphere.papers.settings import SubsetSettings
 from gnsscore.ionosphere.problem import MapGrid
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.variogram import Variogram

@@ -6,15 +6,16 @@ Roughness is read from second differences along the arcs, which no bias touches.
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
-from gnsscore.arrays import Floats, group_mean, run_slices
-from gnsscore.constants import EARTH_RADIUS_KM
-from gnsscore.geometry.shell import unit_vectors
+from gnsscore.arrays import Floats, Ints, group_mean
+from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.geometry.shell import chord_km, unit_vectors
 from gnsscore.ionosphere.problem import SlantDelays
 
 _LAG_S = 900.0
 _CELL_DEG = 4.0
+_NEAREST_CELLS = 4
 _SLOT_S = 900.0
 _REACH_KM = 600.0
 _REACH_S = 7200.0
@@ -25,23 +26,21 @@ _ROUGH_ARC = 3.0
 
 class Activity:
     def __init__(self, delays: SlantDelays) -> None:
+        # Cells come from all samples, so that there is one even if no arc is long enough.
+        cells = np.round(delays.lat_deg / _CELL_DEG) * 1000 + np.round(delays.lon_deg / _CELL_DEG)
+        cell = np.unique(cells, return_inverse=True)[1]
+        points = unit_vectors(delays.lat_deg, delays.lon_deg)
+        centres = np.column_stack([group_mean(cell, axis) for axis in points.T])
+        self._cells = KDTree(centres)
         middle, bend_m = _bends_m(delays)
-        cells = np.round(middle.lat_deg / _CELL_DEG) * 1000 + np.round(middle.lon_deg / _CELL_DEG)
-        _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
-        points = unit_vectors(middle.lat_deg, middle.lon_deg)
-        self._cells = np.column_stack([group_mean(cell, axis) for axis in points.T])
-        slot = np.rint(middle.time_s / _SLOT_S).astype(int)
-        shape = (int(delays.time_s.max() / _SLOT_S) + 2, first.size)
-        self._sum_m = sparse.coo_array((bend_m, (slot, cell)), shape=shape).toarray()
-        self._count = sparse.coo_array((np.ones(slot.size), (slot, cell)), shape=shape).toarray()
-        self._mean_m = float(bend_m.sum() + _PHASE_NOISE_M) / (bend_m.size + 1)
+        self._table_m = _smoothed_m(bend_m, _slot(delays.time_s[middle]), cell[middle], centres)
 
         local_m = self._local_m(delays.lat_deg, delays.lon_deg, delays.time_s)
         self._median_m = float(np.median(local_m))
         self.of_samples: Floats = local_m / self._median_m
 
         n_arcs = delays.arc_sigma_m.size
-        own_m = np.nan_to_num(group_mean(middle.arc, bend_m, size=n_arcs))
+        own_m = np.nan_to_num(group_mean(delays.arc[middle], bend_m, size=n_arcs))
         faulty = own_m > _ROUGH_ARC * group_mean(delays.arc, local_m, size=n_arcs)
         extra_m2 = (faulty * own_m**2 / 4.0)[delays.arc] * delays.mapping**2
         self.noise_m2: Floats = _PHASE_NOISE_M**2 + extra_m2
@@ -51,31 +50,45 @@ class Activity:
         return self._local_m(lat_deg, lon_deg, np.full(lat_deg.size, time_s)) / self._median_m
 
     def _local_m(self, lat_deg: Floats, lon_deg: Floats, time_s: Floats) -> Floats:
-        """Gaussian average over cells and slots, at sorted times; far from data, the mean."""
-        points = unit_vectors(lat_deg, lon_deg)
-        slot = np.rint(time_s / _SLOT_S)
-        local_m = np.empty(slot.size)
-        for rows in run_slices(slot):
-            lag_s = (np.arange(len(self._count)) - slot[rows.start]) * _SLOT_S
-            in_time = np.exp(-0.5 * (lag_s / _REACH_S) ** 2)
-            apart = cdist(points[rows], self._cells) * (EARTH_RADIUS_KM / _REACH_KM)
-            in_space = np.exp(-0.5 * np.minimum(apart, 10.0) ** 2)
-            total_m = in_space @ (in_time @ self._sum_m) + self._mean_m
-            local_m[rows] = total_m / (in_space @ (in_time @ self._count) + 1.0)
+        """Interpolated between the nearest cells."""
+        nearest = range(1, min(_NEAREST_CELLS, self._cells.n) + 1)
+        distance, cell = self._cells.query(unit_vectors(lat_deg, lon_deg), list(nearest))
+        weight = 1.0 / (distance**2 + np.radians(_CELL_DEG / 4.0) ** 2)
+        values_m = self._table_m[_slot(time_s)[:, np.newaxis], cell]
+        local_m: Floats = np.average(values_m, axis=1, weights=weight)
         return local_m
 
 
-def _bends_m(delays: SlantDelays) -> tuple[SlantDelays, Floats]:
-    """The middle sample of each second difference along an arc, and its size made vertical."""
-    along = delays.select(np.lexsort((delays.time_s, delays.arc)))
-    steps_s = np.diff(along.time_s)[np.diff(along.arc) == 0]
+def _slot(time_s: Floats) -> Ints:
+    slot: Ints = np.rint(time_s / _SLOT_S).astype(int)
+    return slot
+
+
+def _smoothed_m(bend_m: Floats, slot: Ints, cell: Ints, centres: Floats) -> Floats:
+    """Gaussian average for each slot and cell; far from all data, the day's mean."""
+    slots_s = np.arange(0.0, SECONDS_PER_DAY + 1, _SLOT_S)
+    in_time = np.exp(-0.5 * ((slots_s[:, np.newaxis] - slots_s) / _REACH_S) ** 2)
+    in_space = np.exp(-0.5 * np.minimum(chord_km(centres, centres) / _REACH_KM, 10.0) ** 2)
+    total_m, count = (
+        in_time
+        @ sparse.coo_array((values, (slot, cell)), (slots_s.size, len(centres))).toarray()
+        @ in_space
+        for values in (bend_m, np.ones(bend_m.size))
+    )
+    mean_m = (bend_m.sum() + _PHASE_NOISE_M) / (bend_m.size + 1)
+    smoothed_m: Floats = (total_m + mean_m) / (count + 1.0)
+    return smoothed_m
+
+
+def _bends_m(delays: SlantDelays) -> tuple[Ints, Floats]:
+    """The middle row of each second difference along an arc, and its size made vertical."""
+    order = np.lexsort((delays.time_s, delays.arc))
+    steps_s = np.diff(delays.time_s[order])[np.diff(delays.arc[order]) == 0]
     step_s = float(np.median(steps_s)) if steps_s.size else _LAG_S
     lag = max(1, round(_LAG_S / step_s))
-    middle = np.arange(lag, along.arc.size - lag)
-    span_s = along.time_s[middle + lag] - along.time_s[middle - lag]
-    whole = (along.arc[middle + lag] == along.arc[middle - lag]) & (
-        span_s < (2 * lag + 0.5) * step_s
-    )
-    middle = middle[whole]
-    bend_m = along.delay_m[middle + lag] - 2 * along.delay_m[middle] + along.delay_m[middle - lag]
-    return along.select(middle), np.abs(bend_m) / along.mapping[middle]
+    index = np.arange(lag, order.size - lag)
+    first, middle, last = order[index - lag], order[index], order[index + lag]
+    whole = delays.arc[first] == delays.arc[last]
+    whole &= delays.time_s[last] - delays.time_s[first] < (2 * lag + 0.5) * step_s
+    bend_m = delays.delay_m[first] - 2.0 * delays.delay_m[middle] + delays.delay_m[last]
+    return middle[whole], (np.abs(bend_m) / delays.mapping[middle])[whole]

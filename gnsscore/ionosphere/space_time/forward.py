@@ -41,7 +41,8 @@ def filter_levels(delays: SlantDelays, rays: Rays, covariance: Covariance, epoch
     steps = run_slices(epoch)
     limit = max(_LEAST_SUBSET, _SUBSET_EPOCHS * arc.size // len(steps))
     subset: Ints = np.zeros(0, dtype=int)
-    subset_m2, factor = np.zeros((2, 0, 0))
+    subset_m2: Floats = np.zeros((0, 0))
+    factor = subset_m2
     for step in steps:
         new = rays.take(step)
         cross_m2, own_m2 = covariance.between(rays.take(subset), new), covariance.within(new)

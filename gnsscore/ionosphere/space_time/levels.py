@@ -60,35 +60,20 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
     pair = delays.arc_satellite_bias * delays.n_biases + delays.arc_receiver_bias
     link = np.unique(pair, return_inverse=True)[1]
     variances = np.array([1.0, 0.05**2, 0.035**2])
-    station_factor, outlier_m2 = np.ones(len(delays.station_up)), np.zeros(n_arcs)
+    station_factor: Floats = np.ones(len(delays.station_up))
+    outlier_m2 = np.zeros(n_arcs)
     for iteration in range(_ITERATIONS):
         parts_m2 = station_factor[station] * np.array(
             [variances[0] * delays.arc_sigma_m**2, np.full(n_arcs, variances[1])]
         )
         arc_m2 = parts_m2.sum(axis=0) + outlier_m2
         bias_m, covariance_m2, tested = _adjust(delays, groups, arc_m2, variances[2], link)
-        link_sum = np.bincount(link, tested.weighted)[link]
-        if iteration == _ITERATIONS - 1:
-            break
-        # An arc's misfit against all the others is W e / w, with variance 1 / w.
-        weight = np.maximum(tested.weight, 1e-9)
-        squares = tested.weighted**2
-        outlier_m2 = np.maximum(
-            outlier_m2 + (squares / weight / _OUTLIER_SIGMAS**2 - 1) / weight, 0
-        )
-        sound = np.minimum(1.0, _OUTLIER_SIGMAS**2 * weight / np.maximum(squares, 1e-18))
-        found = [
-            *(parts_m2 @ (squares * sound)),
-            variances[2]
-            * (sound * tested.weighted)
-            @ np.bincount(link, sound * tested.weighted)[link],
-        ]
-        expected = [*(parts_m2 @ tested.weight), variances[2] * tested.link_weight.sum()]
-        step = rescaled(variances, np.array(found), np.array(expected)) / variances
-        # The three components overlap, and so move slowly: small steps are lengthened.
-        variances = variances * step * np.clip(step, 0.7, 1.0 / 0.7) ** (0.8 * (iteration > 0))
-        station_factor = _station_factors(station, station_factor, arc_m2, squares, tested.weight)
+        if iteration < _ITERATIONS - 1:
+            outlier_m2 = _outlier_variances_m2(outlier_m2, tested)
+            variances = _refitted(variances, parts_m2, link, tested, lengthen=iteration > 0)
+            station_factor = _station_factors(station, station_factor, arc_m2, tested)
 
+    link_sum = np.bincount(link, tested.weighted)[link]
     used = tested.weight != 0.0
     error_m = np.where(used, arc_m2 * tested.weighted + variances[2] * link_sum, np.nan)
     total_m2 = arc_m2 + variances[2]
@@ -99,10 +84,31 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
     )
 
 
-def _station_factors(
-    station: Ints, factor: Floats, arc_m2: Floats, squares: Floats, weight: Floats
+def _outlier_variances_m2(outlier_m2: Floats, tested: _Tested) -> Floats:
+    """Enough that no arc's misfit against the rest, W e / w with variance 1 / w, stands out."""
+    weight = np.maximum(tested.weight, 1e-9)
+    wanted_m2 = (tested.weighted / weight / _OUTLIER_SIGMAS) ** 2
+    return np.maximum(outlier_m2 + wanted_m2 - 1.0 / weight, 0.0)
+
+
+def _refitted(
+    variances: Floats, parts_m2: Floats, link: Ints, tested: _Tested, *, lengthen: bool
 ) -> Floats:
-    found, expected = (np.bincount(station, arc_m2 * x, factor.size) for x in (squares, weight))
+    limit = _OUTLIER_SIGMAS * np.sqrt(tested.weight)
+    weighted = np.clip(tested.weighted, -limit, limit)
+    found = [*(parts_m2 @ weighted**2), variances[2] * np.sum(np.bincount(link, weighted) ** 2)]
+    expected = [*(parts_m2 @ tested.weight), variances[2] * tested.link_weight.sum()]
+    step = rescaled(variances, np.array(found), np.array(expected)) / variances
+    # The three components overlap, and so move slowly: small steps are lengthened.
+    refitted: Floats = variances * step * np.clip(step, 0.7, 1.0 / 0.7) ** (0.8 * lengthen)
+    return refitted
+
+
+def _station_factors(station: Ints, factor: Floats, arc_m2: Floats, tested: _Tested) -> Floats:
+    found, expected = (
+        np.bincount(station, arc_m2 * values, factor.size) * 1.0
+        for values in (tested.weighted**2, tested.weight)
+    )
     wanted = rescaled(factor, found, expected)
     relative = wanted / np.median(wanted[expected > 0])
     return np.where(relative > _BAD_STATION, relative, 1.0)

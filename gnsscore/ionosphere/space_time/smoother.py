@@ -28,7 +28,7 @@ from gnsscore.ionosphere.space_time.rays import Covariance, Paths, Rays, trace
 # Epochs around a map that lend rays, and the most that each may lend as a share of the budget.
 _LAGS_S = (0.0, -600.0, 600.0, -1800.0, 1800.0, -5400.0, 5400.0)
 _SHARES = (0.44, 0.12, 0.12, 0.1, 0.1, 0.06, 0.06)
-_MOST_RAYS, _LEAST_RAYS = 520, 200
+_MOST_RAYS, _LEAST_RAYS = 520, 160
 _TILE_RADIUS_KM = 3200.0
 _MARGIN_KM = 900.0
 _USER_REACH_KM = 1200.0
@@ -57,18 +57,14 @@ def smooth_maps(
     maps = np.full((2, *wanted.shape), np.nan)
     for index, time_s in enumerate(grid.time_s):
         epochs = [rows[np.isfinite(calibrated_m[rows])] for rows in _epochs(delays.time_s, time_s)]
+        local, now_s = activity.at(lat_deg, lon_deg, time_s), np.full(len(nodes), time_s)
+        targets = [trace(paths, now_s, local, 0 * local) for paths in (user_paths, vertical_paths)]
         for tile in tiles:
             here = tile[wanted[index, tile]]
             rows = _spread_rays(points, delays.elevation_deg, epochs, nodes[here], budget)
             if rows.size == 0:
                 continue
-            local = activity.at(lat_deg[here], lon_deg[here], time_s)
-            slanted, upright = (
-                trace(
-                    Paths(*(p[here] for p in paths)), np.full(here.size, time_s), local, 0 * local
-                )
-                for paths in (user_paths, vertical_paths)
-            )
+            slanted, upright = (target.take(here) for target in targets)
             level_m2 = _level_covariance_m2(delays, solution, delays.arc[rows])
             weights, sigma_m = _krige(covariance, rays.take(rows), level_m2, slanted, upright)
             maps[:, index, here] = calibrated_m[rows] @ weights, sigma_m
@@ -149,7 +145,7 @@ def _spread_rays(
     centre = nodes.mean(axis=0)
     radius = np.linalg.norm(nodes - centre, axis=1).max() + _MARGIN_KM / EARTH_RADIUS_KM
     for rows, share in zip(epochs, _SHARES, strict=False):
-        rows = rows[np.linalg.norm(points[rows] - centre, axis=1) < radius]
+        rows = rows[1.0 + centre @ centre - 2.0 * points[rows] @ centre < radius**2]
         if rows.size > share * budget:
             cell = np.floor(points[rows] * (_CELLS_PER_RADIUS / radius)) @ [1.0, 1e3, 1e6]
             order = np.lexsort((-elevation_deg[rows], cell))

@@ -53,7 +53,8 @@ def rescaled(variance: Floats, squares: Floats, redundancy: Floats) -> Floats:
 
     One degree of freedom is added to both, so a component that the data do not show stays put.
     """
-    return variance * (squares + 1.0) / (redundancy + 1.0)
+    stepped: Floats = variance * (squares + 1.0) / (redundancy + 1.0)
+    return stepped
 
 
 def _block_rows(delays: SlantDelays) -> list[Ints]:

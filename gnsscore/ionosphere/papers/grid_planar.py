@@ -13,10 +13,10 @@ from scipy import sparse
 from gnsscore.arrays import Floats, Ints
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.geometry.shell import unit_vectors
-from gnsscore.ionosphere.grid_field import GridField, GridPoints, grid_points
-from gnsscore.ionosphere.grid_idw import distance_weights
-from gnsscore.ionosphere.paper_filter import Step
-from gnsscore.ionosphere.paper_fit import fit_field
+from gnsscore.ionosphere.papers.filter import Step
+from gnsscore.ionosphere.papers.fit import fit_field
+from gnsscore.ionosphere.papers.grid_field import GridField, GridPoints, grid_points
+from gnsscore.ionosphere.papers.grid_idw import distance_weights
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.variogram import Variogram

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints
-from gnsscore.ionosphere.ordinary_kriging import Kriged, krige
-from gnsscore.ionosphere.paper_filter import LEVEL_SIGMA_M, Step
-from gnsscore.ionosphere.paper_fit import fit_field
-from gnsscore.ionosphere.paper_settings import SubsetSettings
+from gnsscore.ionosphere.papers.filter import LEVEL_SIGMA_M, Step
+from gnsscore.ionosphere.papers.fit import fit_field
+from gnsscore.ionosphere.papers.ordinary_kriging import Kriged, krige
+from gnsscore.ionosphere.papers.settings import SubsetSettings
+from gnsscore.ionosphere.papers.subset_selection import select_subset
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings
-from gnsscore.ionosphere.subset_selection import select_subset
 from gnsscore.ionosphere.variogram import Variogram
 
 

@@ -17,8 +17,8 @@ from scipy import linalg, spatial
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.geometry.shell import chord_km, unit_vectors
-from gnsscore.ionosphere.paper_filter import LEVEL_SIGMA_M, Step
-from gnsscore.ionosphere.paper_settings import GridFilterSettings
+from gnsscore.ionosphere.papers.filter import LEVEL_SIGMA_M, Step
+from gnsscore.ionosphere.papers.settings import GridFilterSettings
 from gnsscore.ionosphere.problem import SlantDelays
 from gnsscore.ionosphere.variogram import Variogram
 

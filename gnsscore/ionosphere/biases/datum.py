@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from gnsscore import signals
-from gnsscore.ionosphere.bias_equations import BiasSolution, Terms
+from gnsscore.ionosphere.biases.equations import BiasSolution, Terms
 from gnsscore.ionosphere.network import Network, Owner
 from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
 

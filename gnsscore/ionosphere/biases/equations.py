@@ -17,12 +17,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma, run_slices
 from gnsscore.ionosphere.network import CodeOffset, Link, Network, Owner
 from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
+from gnsscore.matrices import invert
 
 Terms = dict[tuple[Owner, str], float]
 """A linear combination of biases, by owner and signal."""
@@ -105,8 +106,8 @@ class BiasSolution:
         observed_m = np.array([offset.offset_m for offset in offsets])
         weight = _offset_weights(design, observed_m, offsets, unknowns)
 
-        self._delay_design = unknowns.matrix(delay_terms(*entry) for entry in network.delay_biases)
-        information = linalg.cho_solve(linalg.cho_factor(covariance_m2), np.eye(bias_m.size))
+        self._delay_design = unknowns.matrix(_delay_terms(*entry) for entry in network.delay_biases)
+        information = invert(covariance_m2)
         shared = ~unknowns.of_receiver | (abs(self._delay_design).sum(axis=0) > 0)
         in_shared = self._delay_design[:, shared]
         self._normals = _reduce(
@@ -131,12 +132,12 @@ class BiasSolution:
         covariance_m2: Floats = shared @ (shared @ self._normals.covariance).T
         return covariance_m2
 
-    def delay_biases_m(self) -> tuple[Floats, Floats]:
-        """The estimators' bias vector and its covariance, now with every link between pairs."""
-        return self._delay_design @ self._solution_m, self.covariance_m2(self._delay_design)
+    def link_sigmas_m(self, satellite: Ints, receiver: Ints) -> Floats:
+        """Of the sum of two entries of the estimators' bias vector, which no datum touches."""
+        return self.values_m(self._delay_design[satellite] + self._delay_design[receiver])[1]
 
 
-def delay_terms(owner: Owner, link: Link) -> Terms:
+def _delay_terms(owner: Owner, link: Link) -> Terms:
     """The owner's share of the bias in the link's slant delays."""
     first, second = link.pair
     gain = 1.0 / (link.factor(second) - link.factor(first))
@@ -217,8 +218,7 @@ def _reduce(
     root = _inverse_root(normal[~shared][:, ~shared])
     border = root @ normal[~shared][:, shared]
     reduced = (normal[shared][:, shared] - border.T @ border).toarray() + information
-    covariance = linalg.cho_solve(linalg.cho_factor(reduced), np.eye(len(reduced)))
-    return _Normals(shared, root.T @ root, root.T @ border, covariance)
+    return _Normals(shared, root.T @ root, root.T @ border, invert(reduced))
 
 
 def _inverse_root(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -1,4 +1,4 @@
-"""From a network's slant delays to a ``Fit``, for any field that ``paper_filter`` can carry."""
+"""From a network's slant delays to a ``Fit``, for any field that the filter can carry."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from gnsscore.arrays import Floats, Ints, group_mean, robust_sigma, run_slices
-from gnsscore.ionosphere.paper_filter import (
+from gnsscore.ionosphere.papers.filter import (
     LEVEL_SIGMA_M,
     TREND_TERMS,
     Filtered,
@@ -27,6 +27,7 @@ from gnsscore.ionosphere.variogram import (
     fit_variogram,
     spatial_curve,
 )
+from gnsscore.matrices import invert_factored
 
 # The first pass only has to find biases that are good enough for the variogram.
 FIRST_PASS_EPOCHS = 24
@@ -106,9 +107,8 @@ def epoch_rows(delays: SlantDelays, interval_s: float) -> list[Ints]:
 def _solve(normals: Floats) -> _Constants:
     sigma_m = np.full(len(normals) - 1, BIAS_PRIOR_SIGMA_M)
     sigma_m[:TREND_TERMS] = LEVEL_SIGMA_M
-    factor = linalg.cho_factor(normals[1:, 1:] + np.diag(sigma_m**-2.0))
-    covariance_m2 = linalg.cho_solve(factor, np.eye(sigma_m.size))
-    return _Constants(linalg.cho_solve(factor, normals[1:, 0]), covariance_m2)
+    factor = linalg.cholesky(normals[1:, 1:] + np.diag(sigma_m**-2.0), lower=True)
+    return _Constants(linalg.cho_solve((factor, True), normals[1:, 0]), invert_factored(factor))
 
 
 def _biases_from_trend(delays: SlantDelays, interval_s: float) -> Floats:

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints
-from gnsscore.ionosphere.grid_field import GridField, GridPoints, grid_points
-from gnsscore.ionosphere.paper_filter import Step
-from gnsscore.ionosphere.paper_fit import fit_field
-from gnsscore.ionosphere.paper_settings import GridFilterSettings, Weighting
+from gnsscore.ionosphere.papers.filter import Step
+from gnsscore.ionosphere.papers.fit import fit_field
+from gnsscore.ionosphere.papers.grid_field import GridField, GridPoints, grid_points
+from gnsscore.ionosphere.papers.settings import GridFilterSettings, Weighting
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.variogram import Variogram

@@ -10,8 +10,8 @@ from scipy import sparse
 from gnsscore import signals
 from gnsscore.constants import M_PER_NS, SECONDS_PER_DAY
 from gnsscore.gpstime import add_seconds, day_start
-from gnsscore.ionosphere.bias_equations import BiasSolution
-from gnsscore.ionosphere.datum import UNDETERMINED_M, Datum, Pair, ordered_pairs
+from gnsscore.ionosphere.biases.datum import UNDETERMINED_M, Datum, Pair, ordered_pairs
+from gnsscore.ionosphere.biases.equations import BiasSolution
 from gnsscore.ionosphere.network import Network, Owner
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.variables import build

@@ -1,0 +1,1 @@
+"""One bias per signal for every satellite and receiver, whichever estimator ran."""
