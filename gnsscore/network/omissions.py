@@ -1,11 +1,14 @@
 """Saying what a day's phase products lack, and why."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
+from gnsscore.network.reduction import osbs_m
 from gnsscore.network.station_results import StationResults
+from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
 from gnsscore.signals import SYSTEM_NAMES
 
@@ -13,14 +16,24 @@ _POOR_FIX_RATE = 0.5
 
 
 def core_omissions(
-    station_days: Sequence[xr.Dataset], lanes: xr.Dataset, systems: str
+    station_days: Sequence[xr.Dataset], lanes: xr.Dataset, code_biases: xr.Dataset, systems: str
 ) -> Iterator[str]:
     """The satellites that were observed and have no phase bias at all."""
     missing = {sv for day in station_days for sv in day["sv"].values} - set(lanes["sv"].values)
     if any(sv[0] == "R" for sv in missing):
         yield f"phase biases of {SYSTEM_NAMES['R']}: its satellites share no carrier"
-    if unserved := sorted(sv for sv in missing if sv[0] in systems):
-        yield f"phase biases of {' '.join(unserved)}: geostationary, or without code OSBs"
+    calibrated = {sv for station, sv, _ in osbs_m(code_biases, "C") if not station}
+    by_cause = defaultdict(list)
+    for sv in sorted(sv for sv in missing if sv[0] in systems):
+        by_cause[_cause(sv, calibrated)].append(sv)
+    for cause, svs in by_cause.items():
+        yield f"phase biases of {' '.join(svs)}: {cause}"
+
+
+def _cause(sv: str, calibrated: set[str]) -> str:
+    if is_beidou_geostationary(sv):
+        return "geostationary"
+    return "no usable arc at a core station" if sv in calibrated else "no code OSBs"
 
 
 def narrow_lane_omissions(

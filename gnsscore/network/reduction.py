@@ -15,10 +15,8 @@ from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.network.arcs import Arcs, Network, Samples, Station
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.observables import ionosphere_free_m, melbourne_wubbena_cycles
+from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
-
-# BeiDou's geostationary satellites: their orbits are metres off, and their multipath stands still.
-_GEOSTATIONARY = {f"C{prn:02d}" for prn in (1, 2, 3, 4, 5, 59, 60, 61, 62, 63)}
 
 
 class Corrections(NamedTuple):
@@ -43,14 +41,18 @@ def osbs_m(table: xr.Dataset, kind: str) -> dict[tuple[str, str, str], float]:
 
 
 def choose_bands(station_days: Iterable[xr.Dataset], systems: str) -> dict[str, str]:
-    """For each satellite the pair of bands on the most samples, and the commonest third band."""
+    """For each satellite the pair of bands on the most samples, and the commonest third band.
+
+    BeiDou's geostationary ones get none: their orbits are metres off, and their multipath stands
+    still.
+    """
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for station_day in station_days:
         samples = np.bincount(station_day["arc_index"].values)
         for sv, bands, count in zip(
             station_day["sv"].values, _bands(station_day), samples, strict=True
         ):
-            if sv[0] in systems and sv not in _GEOSTATIONARY:
+            if sv[0] in systems and not is_beidou_geostationary(sv):
                 counts[sv]["".join(bands)] += int(count)
     return {sv: _commonest_bands(counts[sv]) for sv in sorted(counts)}
 

@@ -105,7 +105,7 @@ def core_part(
     lanes = terms.lanes
     if of_method is None:
         of_method = list(narrow_lane_omissions(lanes, results, products))
-    left_out = [*core_omissions(station_days, lanes, settings.systems), *of_method]
+    left_out = [*core_omissions(station_days, lanes, code_biases, settings.systems), *of_method]
     pairs = [(sv[0], bands[sv][:2]) for sv in lanes["sv"].values]
     attrs = {
         "method": settings.method,

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.errors import DataError
+from gnsscore.network.omissions import core_omissions
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.network.solve import solve_phase
 from gnsscore.orbits.orbits import Orbits
@@ -164,9 +166,18 @@ def test_a_satellite_without_code_biases_is_left_out_by_name(small, small_soluti
     table = small.code_biases.isel(bias=small.code_biases["sv"].values != sv)
     solution = solve(small, code_biases=table)
     assert sv not in solution.biases["sv"].values
-    assert any(
-        line.startswith(f"phase biases of {sv}:") for line in solution.biases.attrs["left_out"]
-    )
+    assert f"phase biases of {sv}: no code OSBs" in solution.biases.attrs["left_out"]
+
+
+def test_each_satellite_without_phase_biases_has_its_own_cause(small, small_solution):
+    first, *others = small_solution.lanes["sv"].values
+    observed = xr.Dataset(coords={"sv": [first, *others, "C03", "G99"]})
+    lanes = small_solution.lanes.sel(sv=others)
+    assert list(core_omissions([observed], lanes, small.code_biases, "GEC")) == [
+        "phase biases of C03: geostationary",
+        f"phase biases of {first}: no usable arc at a core station",
+        "phase biases of G99: no code OSBs",
+    ]
 
 
 def test_no_usable_arc_is_an_error(small):
