@@ -151,7 +151,8 @@ def model_station_day(
     model = _joined(parts, np.argsort(setup, kind="stable"))
 
     residual_m = station_day["code_m"].values[:, 0] - model.code_m[:, 0] + model.satellite_clock_m
-    early_s = np.nan_to_num(receiver_clock_m(epoch, residual_m)[epoch]) / SPEED_OF_LIGHT_M_S
+    receiver_clock_m = np.nan_to_num(group_median(epoch, residual_m))
+    early_s = receiver_clock_m[epoch] / SPEED_OF_LIGHT_M_S
     shift_m = -model.range_rate_m_s * early_s
     return replace(
         model,
@@ -159,11 +160,6 @@ def model_station_day(
         phase_m=model.phase_m + shift_m[:, None],
         range_m=model.range_m + shift_m,
     )
-
-
-def receiver_clock_m(epoch: Ints, residual_m: Floats) -> Floats:
-    """The median of each epoch's finite residuals; NaN for an epoch that has none."""
-    return group_median(epoch, residual_m)
 
 
 def _satellite_states(

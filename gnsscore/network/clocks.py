@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Floats, group_mean
-from gnsscore.geometry.observation_model import receiver_clock_m
+from gnsscore.arrays import Floats, group_mean, group_median
 from gnsscore.network.arcs import Network, numbered
 
 # An orbit product's clock is interpolated and may follow another antenna model. As a prior this
@@ -87,7 +86,7 @@ def with_prior_clocks(network: Network) -> Network:
     error_m = solve_clocks(loose, samples.phase_m + given_m, np.ones(known.size)).satellite_m
     system = numbered(network.system)[samples.arc]
     moment = np.unique(samples.epoch * (system.max() + 1) + system, return_inverse=True)[1]
-    error_m -= np.nan_to_num(receiver_clock_m(moment, np.where(known, error_m, np.nan)))[moment]
+    error_m -= np.nan_to_num(group_median(moment, np.where(known, error_m, np.nan)))[moment]
     trusted = known & (np.abs(error_m) < _UNTRUSTED_SIGMA_M)
     # The stations' values of one clock differ in the last digits, or by a missing one.
     cell = samples.epoch.astype(int) * network.size + numbered(network.arcs.sv)[samples.arc]

@@ -6,13 +6,14 @@ from datetime import date
 import numpy as np
 import pytest
 
+from gnsscore.arrays import group_median
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.formats.observations.reader import read_observations
 from gnsscore.formats.observations.standard import standard_signals
 from gnsscore.geometry import troposphere
 from gnsscore.geometry.frames import earth_fixed, rotate_with_earth
 from gnsscore.geometry.light_time import position_at_transmission
-from gnsscore.geometry.observation_model import model_station_day, receiver_clock_m
+from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.geometry.sky import sky_at
 from gnsscore.geometry.tides import solid_tide_m
 from gnsscore.geometry.vectors import dot, length, unit
@@ -62,12 +63,6 @@ def test_wind_up_is_continuous_and_small_at_the_top_of_each_pass():
     np.testing.assert_allclose(cycles, true[rows], atol=1e-12)
 
 
-def test_the_receiver_clock_is_each_epochs_median():
-    epoch = np.array([2, 0, 0, 0, 2, 3, 2, 4])
-    residual_m = np.array([4.0, 1.0, 900.0, 2.0, np.nan, np.nan, 6.0, 7.0])
-    np.testing.assert_array_equal(receiver_clock_m(epoch, residual_m), [2, np.nan, 5, np.nan, 7])
-
-
 def test_a_station_day_is_modelled_through_clock_jumps_and_a_change_of_receiver():
     faults = NO_FAULTS.model_copy(update={"clock_jumps": True})
     change = ReceiverChange(station="S002", day=DAY, at_s=40_000)
@@ -79,7 +74,7 @@ def test_a_station_day_is_modelled_through_clock_jumps_and_a_change_of_receiver(
     model, arc, epoch = model_station_day(day, sim.orbits), day.arc_index.values, day.epoch.values
     left_m = ionosphere_free_m(day.phase_m.values - model.phase_m, day.frequency_hz.values[arc])
     step_m = np.where(np.diff(arc) == 0, np.diff(left_m + model.satellite_clock_m), np.nan)
-    assert np.nanmax(np.abs(step_m - receiver_clock_m(epoch[1:], step_m)[epoch[1:]])) < 0.002
+    assert np.nanmax(np.abs(step_m - group_median(epoch[1:], step_m)[epoch[1:]])) < 0.002
 
 
 @pytest.fixture(scope="module")
