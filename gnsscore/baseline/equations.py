@@ -25,7 +25,7 @@ from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, Process
 from gnsscore.combinations import code_carrier, phase
 from gnsscore.combinations.carriers import Carrier
-from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.constants import SECONDS_PER_HOUR, SPEED_OF_LIGHT_M_S
 from gnsscore.geometry.shell import mapping_factor
 from gnsscore.signals import ionosphere_factor
 
@@ -76,7 +76,7 @@ class EpochModel:
         orbit_errors_m = differences.geometry.orbit_errors_m
         ionosphere = _ionosphere(differences, settings)
         multipath = Process(1.0, settings.multipath_time_s)
-        self.states |= {("zenith",): zenith, ("common zenith",): Process(0.1, 6 * 3600.0)}
+        self.states |= {("zenith",): zenith, ("common zenith",): Process(0.1, 6 * SECONDS_PER_HOUR)}
         rows: list[list[Key]] = []
         for index, each, ambiguity in zip(track.tolist(), tracks, ambiguities, strict=True):
             own: dict[Key, Process] = {
@@ -176,7 +176,7 @@ def _troposphere(differences: Differences) -> tuple[Process, float]:
     length_m = float(np.linalg.norm(differences.geometry.vector_m))
     rise_m = abs(float(differences.geometry.vector_m @ differences.geometry.local_axes[2]))
     reach = min(length_m / 100e3, 6.0) ** 0.5
-    zenith = Process(0.02 * reach + 3e-5 * rise_m, 3 * 3600.0)
+    zenith = Process(0.02 * reach + 3e-5 * rise_m, 3 * SECONDS_PER_HOUR)
     return zenith, 0.003 * min(reach, 1.0)
 
 

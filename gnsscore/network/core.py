@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Bools, Floats, group_mean
-from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.constants import SECONDS_PER_HOUR, SPEED_OF_LIGHT_M_S
 from gnsscore.gpstime import add_seconds
 from gnsscore.network.adjustment import Adjusted
 from gnsscore.network.arcs import Network, numbered
@@ -77,7 +77,7 @@ def _lanes(found: Estimate, bands: Mapping[str, str], narrow_cycles: Floats) -> 
         LANES,
         sv=names,
         bands=[bands[sv] for sv in names],
-        time=add_seconds(network.start, 3600.0 * (np.arange(_HOURS) + 0.5)),
+        time=add_seconds(network.start, SECONDS_PER_HOUR * (np.arange(_HOURS) + 0.5)),
         wide_lane_series_cycles=hourly_biases(network, found.wide_lane, satellite, _HOURS),
         **{name: group_mean(satellite, values, samples) for name, values in per_arc.items()},
     )

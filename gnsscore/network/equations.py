@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.network.arcs import Network, numbered, spans
 
 CONSTANT_SIGMA_M = 30.0
@@ -199,7 +200,7 @@ def _walk(
     knot = np.arange((steps - 2) // spacing + 2)
     before, share = np.divmod(elapsed_steps / spacing, 1.0)
     columns = (station * knot.size + before.astype(int))[:, None] + np.arange(2)
-    walk_m = walk.m_per_root_hour * np.sqrt(spacing * step_s / 3600.0)
+    walk_m = walk.m_per_root_hour * np.sqrt(spacing * step_s / SECONDS_PER_HOUR)
     index = np.arange(stations * knot.size)
     states = States(
         np.tile(np.maximum((knot - 1) * spacing + 1, 0), stations),

@@ -4,6 +4,7 @@ import numpy as np
 
 from gnsscore.ambiguity.sequential import decision_function
 from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma
+from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.network.arcs import Network, numbered, spans
 from gnsscore.network.lanes import (
     Biases,
@@ -175,7 +176,7 @@ def hourly_biases(network: Network, lane: Lane, satellite: Ints, hours: int) -> 
     """Hours × satellites: the wide-lane bias that each hour's fixed arcs give; NaN without any."""
     samples, size = network.samples, satellite.max() + 1
     bias = samples.wide_lane_cycles - (lane.integer + lane.biases.receiver)[samples.arc]
-    hour = (samples.epoch * network.interval_s // 3600).astype(int)
+    hour = (samples.epoch * network.interval_s // SECONDS_PER_HOUR).astype(int)
     weight = np.sin(np.radians(samples.elevation_deg)) ** 2
     cell = hour * size + satellite[samples.arc]
     return group_mean(cell, bias, weight, hours * size).reshape(hours, size)

@@ -11,6 +11,7 @@ import numpy as np
 from gnsscore.arrays import Floats
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import CLOCK_SIGNALS, SYSTEMS
+from gnsscore.words import counted as counted
 
 Kind = Literal["failed", "step", "outlier", "station", "weak-day"]
 
@@ -158,10 +159,6 @@ def median(values: Floats, axis: int = 0) -> Floats:
     padded = np.where(np.expand_dims(filled, axis), values, 0.0)
     middle = np.nanmedian(padded, axis=axis) if values.size else 0.0
     return np.where(filled, middle, np.nan)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def runs(days: Iterable[date]) -> list[list[date]]:

@@ -15,9 +15,10 @@ import numpy as np
 
 from gnsscore.arrays import Floats
 from gnsscore.report import summary
-from gnsscore.report.history import Finding, History, Peers, counted, median, peers
+from gnsscore.report.history import Finding, History, Peers, median, peers
 from gnsscore.report.packing import numbers, packed
 from gnsscore.signals import SYSTEM_NAMES
+from gnsscore.words import counted
 
 # Daily values that the charts may hold; the tables always cover all. This bounds the file's size.
 MOST_BIAS_VALUES = 900_000

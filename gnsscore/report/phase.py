@@ -10,6 +10,7 @@ import xarray as xr
 from gnsscore.arrays import rms
 from gnsscore.baseline.check import daily_rows
 from gnsscore.compare.repeatability import unwrapped
+from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.network.solution import LONG_ARC_S
 from gnsscore.report.history import median
@@ -55,7 +56,7 @@ def wide_lanes_within(day: date, lanes: xr.Dataset) -> dict[str, Any]:
     """Each satellite's wide-lane bias in the course of a day, less its daily value."""
     change = lanes["wide_lane_series_cycles"].values - lanes["wide_lane_cycles"].values
     return {
-        "hours": numbers(seconds_since(lanes["time"].values, day_start(day)) / 3600, 2),
+        "hours": numbers(seconds_since(lanes["time"].values, day_start(day)) / SECONDS_PER_HOUR, 2),
         "change": dict(
             zip(lanes["sv"].values, numbers((change - np.rint(change)).T, 3), strict=True)
         ),

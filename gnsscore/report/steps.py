@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Floats, robust_sigma
-from gnsscore.report.history import Finding, History, Peers, counted, median, peers
+from gnsscore.report.history import Finding, History, Peers, median, peers
 from gnsscore.signals import SYSTEM_NAMES
+from gnsscore.words import counted
 
 SMALLEST_STEP_NS = 0.6
 STEP_SIGMAS = 6.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Bools, Floats, Ints
-from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.constants import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from gnsscore.simulate.chance import correlated, sine_of_cycles, stream
 from gnsscore.simulate.scenario import Scenario
 
@@ -79,7 +79,9 @@ class Clock(NamedTuple):
 def receiver_clock(
     scenario: Scenario, index: int, time_s: Floats, rng: np.random.Generator
 ) -> Clock:
-    wander_s = 1e-8 * correlated(rng, np.full(time_s.size, np.exp(-scenario.interval_s / 3600.0)))
+    wander_s = 1e-8 * correlated(
+        rng, np.full(time_s.size, np.exp(-scenario.interval_s / SECONDS_PER_HOUR))
+    )
     steered_s = rng.uniform(-1e-6, 1e-6) + wander_s
     if not scenario.faults.clock_jumps or index % 3 != 1:
         return Clock(steered_s, steered_s)

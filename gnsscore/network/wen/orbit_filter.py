@@ -15,11 +15,12 @@ from scipy import linalg, sparse
 
 from gnsscore import kalman
 from gnsscore.arrays import Bools, Floats, Ints, run_slices
+from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.network.equations import ZENITH_WALK
 from gnsscore.network.spanning_tree import incidence_matrix
 
 # Broadcast orbits are off by metres, and stay so for hours.
-_ORBIT_SIGMA_M, _ORBIT_TIME_S = 2.0, 3.0 * 3600.0
+_ORBIT_SIGMA_M, _ORBIT_TIME_S = 2.0, 3.0 * SECONDS_PER_HOUR
 _CLOCK_SIGMA_M = 100.0
 
 
@@ -115,7 +116,7 @@ class _States:
             array[position] += elapsed_s * array[velocity]
             array[orbit] *= fade
         self.covariance[orbit, orbit] += self._steady
-        walk_m2 = ZENITH_WALK.m_per_root_hour**2 * elapsed_s / 3600.0
+        walk_m2 = ZENITH_WALK.m_per_root_hour**2 * elapsed_s / SECONDS_PER_HOUR
         self.covariance[self.zenith, self.zenith] += walk_m2
 
     def change_arcs(self, staying: Bools, seen: Ints) -> None:
