@@ -19,21 +19,16 @@ from tests.support.data import ROOT
 from tests.support.pages import PAGES, PROSE, anchors, blocks, links, prose, run_page
 
 NOT_RUN = {
-    "README.md": {
-        "make demo": "installs; tests/operations/test_installed.py runs the demo from a wheel",
-        "make test": "is this run",
-    },
-    "docs/methods/ionosphere-papers.md": {"python -m benchmarks": "long studies: make validate"},
-    "docs/deploy.md": {
-        "gnssbias serve --config gnssbias.toml$": "never ends; tests/operations/test_schedule.py",
-        "prefect ": "for a worker that never ends; tests/operations/test_schedule.py",
-        "GNSSBIAS_CONFIG=.* prefect worker ": "never ends; tests/operations/test_schedule.py",
-        r"cd deploy$|\(umask |echo .* > .env\)$|docker compose ": "need a container engine",
-        "pip install ": "installs",
-        "sbatch ": "needs SLURM; tests/operations/test_recipes.py runs the job with a stand-in",
-    },
+    "make demo$": "installs; tests/operations/test_installed.py runs the demo from a wheel",
+    "make test$": "is this run",
+    "make (validate|bench)|python -m benchmarks": "long studies, on real data or at full size",
+    r"gnssbias serve --config \S+$": "never ends; run by tests/operations/test_schedule.py",
+    r"(GNSSBIAS_CONFIG=\S+ )?prefect ": "start a worker that never ends; likewise",
+    r"cd deploy$|\(umask |echo .* > .env\)$|docker compose ": "need a container engine",
+    "pip install ": "installs",
+    "sbatch ": "needs SLURM; tests/operations/test_recipes.py runs the job with a stand-in",
 }
-"""By page: patterns for the start of a command, and why it is not run here."""
+"""Patterns for the start of a command, and why it is not run here."""
 
 RUN_ELSEWHERE = ("docs/querying.md", "docs/operations.md")
 WITH_EXAMPLES = [
@@ -159,13 +154,12 @@ def test_the_examples_run(page, request, cli, network, replicas, monkeypatch):
     monkeypatch.chdir(network)
     if page in INPUTS:
         INPUTS[page](request)
-    run_page(page, cli, NOT_RUN.get(page, ()))
+    run_page(page, cli, NOT_RUN)
 
 
-@pytest.mark.parametrize("page", NOT_RUN)
-def test_what_is_left_out_is_still_on_its_page(page):
-    commands = [line for block in blocks(page) for line in block.commands]
-    assert [p for p in NOT_RUN[page] if not any(re.match(p, line) for line in commands)] == []
+def test_what_is_left_out_is_still_in_the_manual():
+    commands = [line for page in PAGES for block in blocks(page) for line in block.commands]
+    assert [p for p in NOT_RUN if not any(re.match(p, line) for line in commands)] == []
 
 
 @pytest.mark.parametrize("page", PAGES)
