@@ -103,7 +103,7 @@ def _code_excess_m(track: Track, signal: str, delay_m: Floats) -> Floats:
     gain = signals.ionosphere_factor(carrier_hz) - signals.ionosphere_factor(track.frequency_hz[:2])
     nearest = int(np.argmin(np.abs(gain)))
     excess_m: Floats = track.other_code_m[signal] - track.code_m[:, nearest]
-    return excess_m - gain[nearest] * delay_m
+    return excess_m - float(gain[nearest]) * delay_m
 
 
 def _number_third_arcs(arc_index: Ints, label: Ints) -> Ints:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Floats, Ints, group_mean, run_slices
+from gnsscore.arrays import SIGMA_PER_MAD, Floats, Ints, group_mean, group_median
 
 # Multipath is taken to be independent from one block of this length to the next.
 _BLOCK_S = 1200.0
@@ -32,8 +32,8 @@ def arc_means(
     values_m, arc, time_s = values_m[known], arc[known], time_s[known]
     weight = np.sin(np.radians(np.maximum(elevation_deg[known], 1.0))) ** 2
 
-    scaled_m = np.abs(values_m - _medians(values_m, arc, n_arcs)[arc]) * np.sqrt(weight)
-    limit_m = _OUTLIER_SIGMAS * 1.4826 * _medians(scaled_m, arc, n_arcs)
+    scaled_m = np.abs(values_m - group_median(arc, values_m, n_arcs)[arc]) * np.sqrt(weight)
+    limit_m = _OUTLIER_SIGMAS * SIGMA_PER_MAD * group_median(arc, scaled_m, n_arcs)
     weight = np.where(scaled_m <= limit_m[arc] + 1e-3, weight, 0.0)
     mean_m = group_mean(arc, values_m, weight, n_arcs)
 
@@ -52,10 +52,3 @@ def arc_means(
         np.isfinite(mean_m), np.bincount(block_arc, block_weight, n_arcs), np.nan
     )
     return ArcMeans(mean_m, np.maximum(np.sqrt(unit_m2 / total_weight), 1e-3))
-
-
-def _medians(values: Floats, arc: Ints, n_arcs: int) -> Floats:
-    medians = np.full(n_arcs, np.nan)
-    for rows in run_slices(arc):
-        medians[arc[rows.start]] = np.median(values[rows])
-    return medians

@@ -27,7 +27,7 @@ class Position(NamedTuple):
 
 def choose_position(given: dict[str, Floats | None], from_code_m: Floats | None) -> Position:
     """The first of the given positions that the code solution does not contradict, else that."""
-    warnings = []
+    warnings: list[str] = []
     for source, marker_m in given.items():
         if marker_m is None:
             continue

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.arrays import SIGMA_PER_MAD, Bools, Floats, Ints
 from gnsscore.observables import code_ionosphere_m, melbourne_wubbena_cycles
 from gnsscore.preprocess.tracks import Track
 from gnsscore.signals import ionosphere_factor
@@ -83,7 +83,8 @@ def _local_sigma(values: Floats) -> Floats:
     if not known.any():
         return np.zeros(values.size)
     median = ndimage.median_filter(np.abs(values[known]), _SCATTER_ROWS, mode="mirror")
-    return 1.4826 * np.interp(np.arange(values.size), np.flatnonzero(known), median)
+    sigma: Floats = SIGMA_PER_MAD * np.interp(np.arange(values.size), np.flatnonzero(known), median)
+    return sigma
 
 
 def _neighbour_median(values: Floats, segment: Ints, shifts: tuple[int, ...]) -> Floats:
@@ -104,9 +105,9 @@ def _phase_steps_m(track: Track, seconds: Floats, starts: Bools) -> tuple[Floats
     rate_m_s = np.diff(track.phase_m[:, 0] - track.phase_m[:, 1], prepend=np.nan) / elapsed_s
     trend_m_s = _neighbour_median(rate_m_s, np.cumsum(starts), (-3, -2, -1, 1, 2, 3))
     step_m = (rate_m_s - np.nan_to_num(trend_m_s)) * elapsed_s
-    usual_s = np.min(elapsed_s, initial=np.inf, where=~starts)
+    usual_s = np.inf if starts.all() else np.median(elapsed_s[~starts])
     # The ionosphere wanders further during a short gap.
-    wander = np.sqrt(elapsed_s / usual_s)
+    wander = np.sqrt(np.maximum(elapsed_s / usual_s, 1.0))
     limit_m = np.maximum(_PHASE_STEP_M, _SIGMAS * _local_sigma(step_m) * wander)
     return step_m, np.minimum(limit_m, _LARGEST_PHASE_STEP_M)
 
@@ -123,7 +124,7 @@ def _phase_spikes(track: Track, seconds: Floats, max_gap_s: float) -> Bools:
 def _code_spikes(track: Track, seconds: Floats, max_gap_s: float) -> Bools:
     """Rows whose Melbourne-Wübbena value fits neither the rows before nor the rows after."""
     cycles = melbourne_wubbena_cycles(track.code_m, track.phase_m, track.frequency_hz)
-    segment = np.cumsum(_gaps(seconds, max_gap_s))
+    segment = np.cumsum(_gaps(seconds, max_gap_s).astype(int))
     before = cycles - _neighbour_median(cycles, segment, (-5, -4, -3, -2, -1))
     after = cycles - _neighbour_median(cycles, segment, (1, 2, 3, 4, 5))
     limit = np.maximum(_WIDE_LANE_OUTLIER_CYCLES, _SIGMAS * _white_sigma(cycles))
@@ -132,7 +133,7 @@ def _code_spikes(track: Track, seconds: Floats, max_gap_s: float) -> Bools:
 
 
 def _white_sigma(values: Floats) -> Floats:
-    return _local_sigma(np.diff(values, prepend=np.nan)) / np.sqrt(2.0)
+    return _local_sigma(np.diff(values, prepend=np.nan)) / float(np.sqrt(2.0))
 
 
 def _wide_lane_steps(cycles: Floats, seconds: Floats, starts: Bools) -> Bools:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Times, run_slices
+from gnsscore.arrays import Bools, Floats, Times, run_slices
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import DataError
 from gnsscore.geometry.frames import look_angles_deg
@@ -20,7 +20,7 @@ from gnsscore.preprocess.clock_jumps import repair_clock_jumps
 from gnsscore.preprocess.position import choose_position, code_position_m
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.slips import Arcs, find_arcs
-from gnsscore.preprocess.thinning import Grid, snap_to_grid
+from gnsscore.preprocess.thinning import Grid, Stretch, snap_to_grid, stretches_of_one_rate
 from gnsscore.preprocess.tracks import Track, extract_tracks
 
 _EVENTS = ("slips", "outliers", "gaps", "loss_of_lock")
@@ -54,12 +54,11 @@ def preprocess_station(
     position = choose_position(given, code_position_m(tracks, time, orbits))
 
     grid = snap_to_grid(time_s, settings.interval_s)
-    native_s = float(np.median(np.diff(time_s))) if time.size > 1 else settings.interval_s
-    max_gap_s = max(settings.max_gap_s, 1.5 * native_s)
+    stretches = stretches_of_one_rate(time_s)
     failures = np.sort(np.array(obs.attrs.get("power_failures", []), dtype="datetime64[ns]"))
     restarts = np.searchsorted(failures, time, side="right")
     arcs: list[Arc] = []
-    events = Counter(dict.fromkeys(_EVENTS, 0), clock_jumps=clock_jumps)
+    events = Counter(dict.fromkeys(_EVENTS, 0) | {"clock_jumps": clock_jumps})
     for track in tracks:
         on_grid = track.row[grid.epoch_of_row[track.row] >= 0]
         if on_grid.size == 0:
@@ -70,15 +69,14 @@ def preprocess_station(
         )
         elevation_deg = look_deg[1, grid.epoch_of_row[on_grid]]
         visible = np.interp(track.row, on_grid, elevation_deg) >= settings.elevation_mask_deg
-        if visible.any():
-            found = find_arcs(track.select(visible), time_s, restarts, max_gap_s)
-            events.update(found.events)
-            arcs.extend(_thinned_arcs(found, grid, look_deg, settings.min_arc_s))
+        for rows, interval_s in stretches:
+            if (chosen := visible & (track.row >= rows.start) & (track.row < rows.stop)).any():
+                max_gap_s = max(settings.max_gap_s, 1.5 * interval_s)
+                found = find_arcs(track.select(chosen), time_s, restarts, max_gap_s)
+                events.update(found.events)
+                arcs.extend(_thinned_arcs(found, grid, look_deg, settings.min_arc_s))
     if not arcs:
-        raise DataError(
-            f"no arc of {settings.min_arc_s:g} s or more above {settings.elevation_mask_deg:g}° "
-            "among the satellites that have an orbit"
-        )
+        raise DataError(_why_no_arc(time_s, settings))
 
     attrs = {
         "station": station,
@@ -92,10 +90,30 @@ def preprocess_station(
         "warnings": [*obs.attrs.get("warnings", []), *warnings, *position.warnings],
     }
     station_day = assemble(arcs, add_seconds(start, grid.time_s), grid, attrs)
-    epochs = np.unique(station_day["epoch"].values).size
-    coverage = min(1.0, epochs * max(native_s, settings.interval_s) / SECONDS_PER_DAY)
-    station_day.attrs["quality"].update(events, epochs=epochs, coverage=round(coverage, 4))
+    epochs = np.unique(station_day["epoch"].values)
+    coverage = _coverage(np.isin(grid.epoch_of_row, epochs), stretches, settings.interval_s)
+    station_day.attrs["quality"].update(events, epochs=epochs.size, coverage=round(coverage, 4))
     return station_day
+
+
+def _coverage(used: Bools, stretches: list[Stretch], grid_s: float) -> float:
+    covered_s = sum(used[rows].sum() * max(interval_s, grid_s) for rows, interval_s in stretches)
+    return min(1.0, float(covered_s) / SECONDS_PER_DAY)
+
+
+def _why_no_arc(time_s: Floats, settings: PreprocessSettings) -> str:
+    wanted = f"no arc of {settings.min_arc_s:g} s or more"
+    if (span_s := np.ptp(time_s)) < settings.min_arc_s:
+        return f"{wanted} (preprocess.min_arc_s): the observations span only {span_s:.0f} s"
+    return f"{wanted} above {settings.elevation_mask_deg:g}° among the satellites with an orbit"
+
+
+def _why_no_track(obs: xr.Dataset, systems: str) -> str:
+    seen = {str(sv)[0] for sv in obs["sv"].values}.intersection(systems)
+    if not seen:
+        return f"no satellite of the chosen systems ({systems}) is observed"
+    held = sorted(str(name) for name in obs.data_vars if len(str(name)) == 3)
+    return f"no satellite has code and phase on two carriers; the signals are {' '.join(held)}"
 
 
 def _unknown_setup(start: np.datetime64) -> dict[str, Any]:
@@ -108,7 +126,7 @@ def _tracks_with_orbits(
     channels = {**products.orbits.glonass_channels, **obs.attrs.get("glonass_channels", {})}
     tracks = list(extract_tracks(obs, systems, _setup_rows(obs["time"].values, setups), channels))
     if not tracks:
-        raise DataError(f"no satellite of {systems} has code and phase on two carriers")
+        raise DataError(_why_no_track(obs, systems))
     orphans = {track.sv for track in tracks} - set(products.orbits.satellites)
     tracks = [track for track in tracks if track.sv not in orphans]
     if not tracks:

@@ -1,13 +1,37 @@
-"""Putting a receiver's epochs on the day's regular grid."""
+"""A receiver's epochs: their rate, and their places on the day's regular grid."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from gnsscore.arrays import Floats, Ints
 from gnsscore.constants import SECONDS_PER_DAY
 
 _TOLERANCE_S = 0.4
+_RATE_EPOCHS = 21
+# Missing epochs can double the usual spacing; only a change beyond that is one of the rate.
+_RATE_CHANGE = 2.5
+
+
+class Stretch(NamedTuple):
+    rows: slice
+    interval_s: float
+
+
+def stretches_of_one_rate(time_s: Floats) -> list[Stretch]:
+    """Usually one; more where pieces of a day were logged at different rates."""
+    spacing_s = np.diff(time_s)
+    if spacing_s.size == 0:
+        return []
+    local_s = ndimage.median_filter(spacing_s, _RATE_EPOCHS, mode="mirror")
+    found, first = [], 0
+    while first < spacing_s.size:
+        changed = np.abs(np.log(local_s[first:] / local_s[first])) > np.log(_RATE_CHANGE)
+        end = first + int(changed.argmax()) if changed.any() else time_s.size
+        found.append(Stretch(slice(first, end), float(np.median(spacing_s[first:end]))))
+        first = end
+    return found
 
 
 class Grid(NamedTuple):

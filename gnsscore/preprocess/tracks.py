@@ -126,7 +126,7 @@ def _track(
         code_m=code_m,
         phase_m=phase_m,
         lost_lock=indicator & 1 > 0,
-        half_cycle=half_cycle[:, :2].any(axis=1),
+        half_cycle=half_cycle[:, 0] | half_cycle[:, 1],
         other_code_m=others,
     )
     return track.select(np.isfinite(code_m[:, :2] + phase_m[:, :2]).all(axis=1))

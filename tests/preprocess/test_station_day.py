@@ -104,6 +104,19 @@ def test_only_a_long_gap_ends_an_arc(missing, arcs):
     assert (s.arcs(result), result.attrs["quality"]["gaps"]) == (arcs, arcs - 1)
 
 
+@pytest.mark.parametrize(("interval_s", "thinned"), [(30, 10), (5, 6)])
+def test_pieces_of_a_slower_rate_are_kept_and_searched_for_slips(interval_s, thinned):
+    s = site(interval_s=interval_s)
+    rows = np.r_[: s.middle, s.middle : 2 * s.middle : thinned]
+    mixed = s.run(s.obs().isel(time=rows))
+    assert mixed.attrs["quality"]["coverage"] == pytest.approx(4 / 24, abs=0.005)
+    assert mixed.attrs["quality"]["gaps"] == 0
+    assert s.arcs(mixed) == 2
+    if interval_s == 5:
+        slipped = s.add(s.obs(), slice(s.middle * 3 // 2, None), L1C=1, L2W=1)
+        assert s.arcs(s.run(slipped.isel(time=rows))) == 3
+
+
 def test_a_loss_of_lock_ends_an_arc_even_if_its_epoch_is_incomplete():
     s = site()
     obs = s.add(s.obs(), s.middle, C1W=np.nan)
@@ -197,10 +210,8 @@ def test_glonass_channels_follow_from_code_and_phase():
     assert len(set(result["channel"].values)) > 5
 
 
-def test_the_levelling_sigma_matches_the_levelling_error():
-    s = site(duration_s=86_400)
+def levelling_errors_in_sigmas(s):
     day, sv = s.clean, s.clean["sv"].values
-    ratios = []
     for name in set(sv):
         arcs, errors = np.flatnonzero(sv == name), []
         for arc in arcs:
@@ -209,17 +220,23 @@ def test_the_levelling_sigma_matches_the_levelling_error():
             errors.append(np.mean(day["slant_delay_m"].values[rows] - true_m.values))
         # Two passes of a satellite share its biases.
         if len(arcs) > 1:
-            ratios.append((errors[0] - errors[1]) / np.hypot(*day["levelling_sigma_m"][arcs[:2]]))
-    assert len(ratios) > 15
+            yield (errors[0] - errors[1]) / np.hypot(*day["levelling_sigma_m"].values[arcs[:2]])
+
+
+def test_the_levelling_sigma_matches_the_levelling_error():
+    # One station has some 20 pairs of passes, and their ratio scatters by 0.3.
+    sites = (Site(duration_s=86_400, seed=seed) for seed in range(4))
+    ratios = [ratio for s in sites for ratio in levelling_errors_in_sigmas(s)]
+    assert len(ratios) > 60
     assert 0.6 < np.sqrt(np.mean(np.square(ratios))) < 1.8
 
 
 def test_unusable_observations_are_refused_with_the_cause():
     s = site()
     single = s.obs()[[n for n in s.obs().data_vars if n[1] == "1"]]
-    with pytest.raises(DataError, match="two carriers"):
+    with pytest.raises(DataError, match=r"two carriers; the signals are C1. .*L1C$"):
         s.run(single)
-    with pytest.raises(DataError, match="no arc of 600 s"):
+    with pytest.raises(DataError, match=r"no arc of 600 s .* span only 120 s"):
         s.run(s.obs().isel(time=slice(5)))
     with pytest.raises(DataError, match="no observations of"):
         preprocess_station(s.obs(), s.products, s.day + timedelta(3), PreprocessSettings())
