@@ -16,7 +16,7 @@ from gnsscore.orbits.broadcast import BroadcastTrack, broadcast_tracks
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.tables import precise_tracks
 from gnsscore.orbits.track import Track
-from gnsscore.signals import SYSTEM_NAMES
+from gnsscore.signals import SYSTEM_NAMES, SYSTEMS
 
 _WHOLE_DAY = 0.95
 """Files that cover at least this share of the day count as covering all of it."""
@@ -52,12 +52,15 @@ class Choice(NamedTuple):
 
 
 def choose_orbits(
-    tables: Sequence[xr.Dataset], navigation: Sequence[xr.Dataset], day: date
+    tables: Sequence[xr.Dataset],
+    navigation: Sequence[xr.Dataset],
+    day: date,
+    systems: str = SYSTEMS,
 ) -> Choice:
     """The best file for each system; a satellite that it lacks comes from the next best."""
     start = day_start(day)
     probes = add_seconds(start, np.arange(_PROBE_STEP_S / 2, SECONDS_PER_DAY, _PROBE_STEP_S))
-    navigation = [_around(file, start) for file in navigation]
+    navigation = [_around(file, start, systems) for file in navigation]
     tracks, warnings = broadcast_tracks(navigation)
     channels = _glonass_channels(tracks)
     broadcast = {
@@ -72,7 +75,7 @@ def choose_orbits(
     ranked = {
         system: sorted(offers[system], key=_Offer.rank)
         for system in SYSTEM_NAMES
-        if system in offers
+        if system in offers and system in systems
     }
     orbits = _combine(ranked, channels)
     for system in ranked:
@@ -83,10 +86,12 @@ def choose_orbits(
     return Choice(orbits, alone, warnings)
 
 
-def _around(navigation: xr.Dataset, start: np.datetime64) -> xr.Dataset:
+def _around(navigation: xr.Dataset, start: np.datetime64, systems: str) -> xr.Dataset:
     time = navigation["time"].values
     near = (time >= start - _RECORD_REACH) & (time <= start + _DAY + _RECORD_REACH)
-    return navigation.isel(record=near)
+    return navigation.isel(
+        record=near & np.isin(navigation["sv"].values.astype("U1"), list(systems))
+    )
 
 
 def _names(navigation: Sequence[xr.Dataset], system: str) -> str:

@@ -18,6 +18,7 @@ from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.choice import choose_orbits
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.stations import marker_positions
+from gnsscore.signals import SYSTEMS
 
 _READERS = {
     FileKind.SP3: read_sp3,
@@ -41,8 +42,13 @@ class DayProducts:
         return self.positions_m.get(station[:4].upper())
 
 
-def load_products(files: Iterable[tuple[str, bytes]], day: date) -> DayProducts:
-    """Read named files in any order. An unreadable one is a warning; other kinds are ignored."""
+def load_products(
+    files: Iterable[tuple[str, bytes]], day: date, systems: str = SYSTEMS
+) -> DayProducts:
+    """Read named files in any order. An unreadable one is a warning; other kinds are ignored.
+
+    Only ``systems`` get orbits, or warnings about theirs.
+    """
     read: dict[FileKind, list[xr.Dataset]] = {kind: [] for kind in _READERS}
     calibrations: list[Calibration] = []
     warnings: list[str] = []
@@ -61,11 +67,12 @@ def load_products(files: Iterable[tuple[str, bytes]], day: date) -> DayProducts:
         except FormatError as error:
             unreadable.append(str(error))
 
-    choice = choose_orbits(read[FileKind.SP3], read[FileKind.NAVIGATION], day)
+    choice = choose_orbits(read[FileKind.SP3], read[FileKind.NAVIGATION], day, systems)
     if not choice.orbits.tracks:
         offered = len(read[FileKind.SP3]) + len(read[FileKind.NAVIGATION])
         cause = (
             f"none of the {offered} SP3 and navigation files covers it"
+            + f" for the systems {systems}" * (set(systems) != set(SYSTEMS))
             if offered
             else "no readable SP3 or navigation file is among the products"
         )

@@ -144,6 +144,15 @@ def test_each_system_takes_the_best_file_whatever_the_order():
     assert pickle.loads(pickle.dumps(products)).orbits.satellites == products.orbits.satellites
 
 
+def test_a_system_that_is_not_wanted_gives_no_orbit_and_no_warning():
+    files = {"sp3": made.sp3(), "nav": made.whole_day_navigation("G01", "J01")}.items()
+    assert len(load_products(files, DAY).warnings) == 1
+    products = load_products(files, DAY, "G")
+    assert (list(products.orbits.sources), products.warnings) == (["G"], [])
+    with pytest.raises(DataError, match="covers it for the systems R"):
+        load_products(files, DAY, "R")
+
+
 def test_half_an_sp3_file_yields_to_broadcast_orbits_and_says_so():
     products = load(half=made.sp3(epochs=48), nav=made.whole_day_navigation("G01", "G02"))
     assert products.warnings == [
