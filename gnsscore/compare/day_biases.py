@@ -1,5 +1,6 @@
 """One day of a bias table, from which the DSB of any two connected signals follows."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -87,8 +88,9 @@ class DayBiases:
 
 
 def excluded_rows(table: xr.Dataset, exclude: Iterable[str]) -> Bools:
-    """The rows of the named satellites, stations and systems, in either case."""
-    names = {name.strip().upper() for name in exclude} - {""}
+    """The rows of the named satellites, stations and systems, in either case; G1 is G01."""
+    names = {re.sub(r"^([A-Z])(\d)$", r"\g<1>0\2", name.strip().upper()) for name in exclude}
+    names.discard("")
     if not names:
         return np.zeros(table.sizes["bias"], bool)
     names |= {name[:4] for name in names}

@@ -51,8 +51,9 @@ def test_an_excluded_satellite_does_not_pull_the_datum():
     ours = {DAY: table(dsbs(TRUE | {"G01": 9.0, "SITE G": 7.0, "ELSE G": 0.0}))}
     theirs = published(dsbs(TRUE | {"SITE G": 7.0, "ELSE G": 3.0}))
     assert compare_code_biases(ours, theirs).summary[0]["worst"] == "G01"
-    result = compare_code_biases(ours, theirs, [" g01", "else"])
-    assert differences(result) == dict.fromkeys(["G02", "G03", "G04", "G05", "SITE"], 0.0)
+    for spelling in (" g01", "G1"):
+        result = compare_code_biases(ours, theirs, [spelling, "else"])
+        assert differences(result) == dict.fromkeys(["G02", "G03", "G04", "G05", "SITE"], 0.0)
 
 
 def test_c1c_is_scored_only_through_a_published_p1_c1():
