@@ -5,8 +5,8 @@ from datetime import date
 
 from benchmarks.runs import verdict
 from tests.support.phase import against_sgg, exported_osbs, left_out, solved
+from tests.support.real_networks import DUTCH
 
-DUTCH = "netherlands-2021", date(2021, 1, 1)
 EUROPEAN = "europe-2010", date(2010, 1, 1)
 WIDE_LANES = {("mgex-2016", date(2016, 1, 5)): 0.025, ("global-2015", date(2015, 5, 1)): 0.04}
 

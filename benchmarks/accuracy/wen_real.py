@@ -9,7 +9,8 @@ from benchmarks.runs import verdict
 from gnsscore.network.settings import PhaseSettings
 from gnsscore.network.solve import solve_phase
 from tests.support.phase import against_sgg, exported_osbs
-from tests.support.wen import DUTCH, loops_differ, real_inputs
+from tests.support.real_networks import DUTCH
+from tests.support.wen import loops_differ, real_inputs
 
 LANES = ("wide_lane", "narrow_lane")
 DAYS = [DUTCH, ("europe-2010", date(2010, 1, 1)), ("mgex-2016", date(2016, 1, 5))]

@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 from tests.support.phase import against_sgg, exported_osbs, left_out, solved
+from tests.support.real_networks import DUTCH
 
 pytestmark = pytest.mark.usefixtures("data")
-DUTCH = "netherlands-2021", date(2021, 1, 1)
 
 
 def test_dutch_fix_rates():

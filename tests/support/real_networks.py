@@ -23,6 +23,7 @@ _SPANS = {
     "ijmuiden-2025": (date(2025, 6, 26), 1),
     "equator-2024": (date(2024, 1, 10), 1),
 }
+DUTCH = "netherlands-2021", date(2021, 1, 1)
 # SVN 49, with its known internal reflection.
 EXCLUDED = {"europe-2010": ["G01"]}
 

@@ -1,13 +1,9 @@
 """Real inputs for Wen's methods, and their integers held against the default method's."""
 
-from datetime import date
-
 import numpy as np
 
 from gnsscore.network.spanning_tree import spanning_forest
 from tests.support.real_networks import code_biases, products, station_days
-
-DUTCH = "netherlands-2021", date(2021, 1, 1)
 
 
 def real_inputs(network, day):

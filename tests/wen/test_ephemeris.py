@@ -14,7 +14,8 @@ from gnsscore.orbits.track import State, Track
 from gnsscore.simulate.scenario import Scenario
 from gnsscore.simulate.simulation import Simulation
 from tests.support.phase import simulated
-from tests.support.wen import DUTCH, real_inputs
+from tests.support.real_networks import DUTCH
+from tests.support.wen import real_inputs
 
 
 @dataclass

@@ -11,7 +11,8 @@ from gnsscore.simulate.catalogue import white_noise
 from gnsscore.simulate.scenario import NO_FAULTS, Scenario
 from gnsscore.simulate.simulation import Simulation
 from tests.support.phase import simulated, wrong_integers
-from tests.support.wen import DUTCH, loops_differ, real_inputs
+from tests.support.real_networks import DUTCH
+from tests.support.wen import loops_differ, real_inputs
 
 METHODS = ["free-range", "single-difference"]
 LOCAL = Scenario(stations=5, region="local", systems="E", frequencies=3, mixed_receivers=False)
