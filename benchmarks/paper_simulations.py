@@ -8,7 +8,7 @@ from gnsscore import signals
 from gnsscore.arrays import rms
 from gnsscore.compare.code_biases import align
 from gnsscore.compare.day_biases import DayBiases
-from gnsscore.constants import L1_M_PER_TECU, M_PER_NS
+from gnsscore.constants import M_PER_NS
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.preprocess.settings import PreprocessSettings
@@ -25,7 +25,6 @@ class Score(NamedTuple):
     worst_m: float
     bias_ratio: float
     """RMS of the errors over the reported σ."""
-    map_rms_m: float
     map_ratio: float
 
 
@@ -77,15 +76,15 @@ class SimulatedDay:
             rms(error_m),
             float(np.abs(error_m).max()),
             rms(np.array([error / sigma_ns[name] for name, error in error_ns.items()])),
-            *self._map_errors(maps),
+            self._map_ratio(maps),
         )
 
-    def _map_errors(self, maps):
+    def _map_ratio(self, maps):
         if maps is None:
-            return np.nan, np.nan
+            return np.nan
         nodes = np.meshgrid(*(maps[axis].values for axis in ("time", "lat", "lon")), indexing="ij")
         error_tecu = maps["vtec_tecu"].values - self.simulation.vtec_tecu(*nodes)
-        return rms(error_tecu) * L1_M_PER_TECU, rms(error_tecu / maps["rms_tecu"].values)
+        return rms(error_tecu / maps["rms_tecu"].values)
 
 
 def print_scores(title, labelled_scores):
@@ -94,7 +93,8 @@ def print_scores(title, labelled_scores):
     print(f"{'':44}{'satellites':>11}{'receivers':>11}{'RMS':>7}{'worst':>7}{'error/σ':>9}")
     scores = []
     for label, score in labelled_scores:
-        satellites, receivers, both, worst = (100 * value for value in score[:4])
+        errors_m = score.satellite_rms_m, score.receiver_rms_m, score.rms_m, score.worst_m
+        satellites, receivers, both, worst = (100 * error_m for error_m in errors_m)
         figures = f"{satellites:11.2f}{receivers:11.2f}{both:7.2f}{worst:7.2f}"
         print(f"{label:44}{figures}{score.bias_ratio:9.2f}", flush=True)
         scores.append(score)

@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks.paper_simulations import SimulatedDay, print_scores
+from benchmarks.runs import verdict
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.scenario import Ionosphere
 
@@ -26,8 +27,7 @@ def variants():
 
 def main():
     scores = print_scores("Wen's EGNOS simulation", variants())
-    print(f"Target for the first row: RMS at most {100 * TARGET_RMS_M:.0f} cm")
-    return int(scores[0].rms_m > TARGET_RMS_M)
+    return verdict([("the first row's RMS, cm", 100 * scores[0].rms_m, "<=", 100 * TARGET_RMS_M)])
 
 
 if __name__ == "__main__":
