@@ -55,7 +55,7 @@ class Backfill:
 
     def __enter__(self) -> Self:
         if self.settings.dry_run:
-            root.exists(self._objects)
+            root.is_free(self._objects)
             return self
         root.create(self._objects)
         key = self._stack.enter_context(lease(self._objects, "writing"))

@@ -42,7 +42,7 @@ def _assess(summary: RunSummary, settings: Settings, watcher: Watcher) -> None:
     references = _compare(summary, catalog, days, settings, watcher) if settings.reference else None
     first = max(days[0], days[-1] - timedelta(RECENT_DAYS - 1))
     findings = stored_findings(catalog, first, days[-1], references)
-    summary.findings = [str(finding) for finding in findings if finding.kind != "failed"]
+    summary.take_findings(findings)
 
 
 def _compare(

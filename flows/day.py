@@ -100,10 +100,12 @@ class DayRun:
 
     def _loaded(self, what: str, part: int) -> Pending[Any]:
         """Part 0 is the content, which stays on the workers; part 1 is its record."""
-        inputs = self._inputs
+        inputs, systems = self._inputs, self._settings.preprocess.systems
         if what not in self._loading:
             self._loading[what] = (
-                self._submit(load_day_products, inputs.products, inputs.day, inputs.source_settings)
+                self._submit(
+                    load_day_products, inputs.products, inputs.day, inputs.source_settings, systems
+                )
                 if what == "products"
                 else self._submit(load_background, inputs.background, inputs.source_settings)
             )

@@ -32,7 +32,11 @@ def _words(value: Any) -> Any:
 
 
 def _day(value: Any) -> Any:
-    day = value if value is None or type(value) is date else parse_day(str(value))
+    try:
+        day = value if value is None or type(value) is date else parse_day(str(value))
+    except UsageError as error:
+        # As a ValueError it is told with its key and where that was set.
+        raise ValueError(str(error)) from None
     if day is not None and day < GPS_ORIGIN:
         raise ValueError(f"{day} is before GPS time began")
     return day

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from gnsscore.errors import GnssBiasError
 
 if TYPE_CHECKING:
+    from gnsscore.report.history import Finding
     from storage.store.manifest import Manifest
 
 State = Literal["made", "up to date", "incomplete", "failed", "to do"]
@@ -90,6 +92,15 @@ class RunSummary:
         counts = Counter(result.state for result in self.days)
         states = ", ".join(f"{count} {state}" for state, count in counts.items())
         return f"{counted(len(self.days), 'day')}: {states or 'none finished'}"
+
+    def take_findings(self, findings: Iterable["Finding"]) -> None:
+        """Those that the notes on failed days and dropped stations do not tell already."""
+        dropped = {(result.day, station) for result in self.days for station in result.dropped}
+        self.findings = [
+            str(finding)
+            for finding in findings
+            if finding.kind != "failed" and (finding.day, finding.subject) not in dropped
+        ]
 
     def day_rows(self) -> list[dict[str, Any]]:
         """All days, or of a long range those that went wrong."""

@@ -6,6 +6,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from gnsscore.errors import DataError
+from gnsscore.signals import SYSTEMS
 from storage.sources.files import InputFile
 from storage.sources.settings import SourceSettings
 from storage.store.groups import plain_json
@@ -28,12 +29,12 @@ class ProductsRecord:
 
 
 def load_day_products(
-    files: list[InputFile], day: date, settings: SourceSettings
+    files: list[InputFile], day: date, settings: SourceSettings, systems: str = SYSTEMS
 ) -> tuple["DayProducts", ProductsRecord]:
     from gnsscore.orbits.products import load_products
 
     fetched = fetch(files, settings)
-    products = load_products(fetched.contents, day)
+    products = load_products(fetched.contents, day, systems)
     sources = plain_json(products.orbits.sources)
     return products, ProductsRecord(fetched.records, sources, products.warnings)
 
@@ -68,4 +69,5 @@ def stored_day_products(
             f"{manifest.day} was made with {', '.join(lost)}, which has changed or moved; "
             "name its place with --products"
         )
-    return load_products([found[sha256] for sha256 in wanted], manifest.day)
+    contents = [found[sha256] for sha256 in wanted]
+    return load_products(contents, manifest.day, used["preprocess"]["systems"])

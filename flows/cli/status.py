@@ -54,7 +54,7 @@ def status(
         print_json(content | ({"history": [e._asdict() for e in entries]} if details else {}))
         return
     print_rows([_row(day) for day in days])
-    overview.findings = [str(finding) for finding in findings if finding.kind != "failed"]
+    overview.take_findings(findings)
     if details:
         _print_details(days, entries)
     if len(campaigns := _campaigns(entries)) > 1:

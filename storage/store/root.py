@@ -32,10 +32,10 @@ def require(objects: Objects) -> None:
         raise UsageError(f"{objects.url}: no gnssbias store is there; `gnssbias run` makes one")
 
 
-def create(objects: Objects) -> None:
-    """Make the store unless it exists. A place that holds anything else is left alone."""
+def is_free(objects: Objects) -> bool:
+    """Whether a store has yet to be made. Raises if the place holds anything else."""
     if exists(objects):
-        return
+        return False
     others = [
         name
         for name in objects.children("")
@@ -47,5 +47,10 @@ def create(objects: Objects) -> None:
             f"{objects.url}: not a gnssbias store, and not empty (it holds {others[0]}); "
             "name a new folder"
         )
-    attrs = {"title": "GNSS biases and ionosphere maps", _VERSION_KEY: FORMAT_VERSION}
-    objects.publish(METADATA, to_json(group_metadata(attrs)))
+    return not others
+
+
+def create(objects: Objects) -> None:
+    if is_free(objects):
+        attrs = {"title": "GNSS biases and ionosphere maps", _VERSION_KEY: FORMAT_VERSION}
+        objects.publish(METADATA, to_json(group_metadata(attrs)))

@@ -102,8 +102,8 @@ def test_a_newer_format_is_refused_by_name(cli, run, store):
 def test_a_folder_of_other_things_is_left_alone(run, store):
     store.mkdir()
     (store / "thesis.tex").write_text("mine")
-    result = run()
-    assert (result.status, "not a gnssbias store" in result.err) == (2, True)
+    for result in (run(), run("--dry-run")):
+        assert (result.status, "not a gnssbias store" in result.err) == (2, True)
     assert [path.name for path in store.iterdir()] == ["thesis.tex"]
     with pytest.raises(UsageError, match="no gnssbias store"):
         open_archive(store)

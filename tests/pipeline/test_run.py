@@ -102,6 +102,7 @@ def test_an_unreadable_file_costs_its_station_day_and_one_line(run, cli, network
     (line,) = (line for line in (result.out + result.err).splitlines() if broken.name in line)
     assert line.startswith("warning: 2024-03-01: S002 dropped: ")
     assert "Dropped:\n  2024-03-01: S002: " in result.out
+    assert result.out.count("S002") == 1
     (day,) = cli("status", "--store", store, "--format", "json").json["days"]
     assert (day["stations"], list(day["dropped"])) == (["S001", "S003"], ["S002"])
     assert "1 up to date" in run().out

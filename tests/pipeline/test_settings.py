@@ -77,6 +77,7 @@ def test_paths_in_a_file_start_at_the_file(toml, tmp_path):
         ('systems = "GX"', "use letters from GRECJ"),
         ('only = ["dcb", "mops"]', "only: input should be 'dcb', 'maps'"),
         ("[preprocess]\ninterval_s = -1", "greater than 0"),
+        ('to = "2023-366"', "to = '2023-366': "),
         ("store = ", "not valid TOML"),
     ],
 )
