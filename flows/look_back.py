@@ -5,7 +5,8 @@ from datetime import UTC, date, datetime
 
 import tenacity
 from prefect import flow, get_run_logger
-from prefect.states import Completed, Failed, State
+from prefect.client.schemas.objects import State
+from prefect.states import Completed, Failed
 
 from flows.backfill import backfill
 from flows.report import write_report
