@@ -23,7 +23,7 @@ demo: install
 	$(BIN)/gnssbias demo
 
 test: $(VENV)/.tools
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST_ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

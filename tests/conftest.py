@@ -37,7 +37,21 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail the run if a test is skipped")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Two halves for two cores: one shares the servers, the other the solved real networks."""
+    for item in items:
+        half = (
+            "servers"
+            if item.path.parent.name in {"operations", "pipeline", "sources"}
+            else "science"
+        )
+        item.add_marker(pytest.mark.xdist_group(half))
+
+
 def pytest_sessionfinish(session):
+    if hasattr(session.config, "workerinput"):
+        return
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
         reporter.write_line("\nA skipped test counts as a failure under --no-skips.", red=True)
