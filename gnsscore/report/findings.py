@@ -13,13 +13,13 @@ from gnsscore.report.history import (
     History,
     Kind,
     Peers,
-    counted,
     median,
     peers,
     runs,
 )
 from gnsscore.report.steps import find_steps
 from gnsscore.signals import SYSTEM_NAMES
+from gnsscore.words import counted
 
 # In median absolute deviations: five σ of a normal distribution.
 OUTLIER_DEVIATIONS = 7.4
