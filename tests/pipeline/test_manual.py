@@ -30,11 +30,8 @@ NOT_RUN = {
 }
 """Patterns for the start of a command, and why it is not run here."""
 
-RUN_ELSEWHERE = ("docs/querying.md", "docs/operations.md")
 WITH_EXAMPLES = [
-    page
-    for page in PAGES
-    if page not in RUN_ELSEWHERE and any(block.language not in PROSE for block in blocks(page))
+    page for page in PAGES if any(block.language not in PROSE for block in blocks(page))
 ]
 DAY = date(2024, 3, 1)
 
@@ -141,6 +138,8 @@ INPUTS = {
     "docs/methods/comparison.md": demo_store,
     "docs/methods/phase-biases.md": demo_store,
     "docs/methods/wen-filters.md": netherlands,
+    "docs/operations.md": demo_store,
+    "docs/querying.md": demo_store,
     "docs/report.md": demo_store,
 }
 """What a page needs besides obs/, products/ and reference/ of a network like the demo's."""
