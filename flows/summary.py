@@ -8,6 +8,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
 from gnsscore.errors import GnssBiasError
+from gnsscore.words import counted
 
 if TYPE_CHECKING:
     from gnsscore.report.history import Finding
@@ -134,14 +135,10 @@ class RunFailed(GnssBiasError):
         self.summary = summary
 
     def __str__(self) -> str:
-        failed = [str(result.day) for result in self.summary.failed_days]
+        errors = [line for result in self.summary.failed_days for line in result.errors]
         if self.summary.stopped:
             return f"the run stopped: {self.summary.stopped}"
-        return f"not all products were made for {', '.join(shortened(failed))}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+        return f"not all products were made: {'; '.join(shortened(errors))}"
 
 
 def shortened(lines: list[str]) -> list[str]:

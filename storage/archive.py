@@ -188,7 +188,10 @@ def _at_place(maps: "xr.Dataset", lat: float, lon: float) -> "xr.Dataset":
 def _joined(days: list["xr.Dataset"]) -> "xr.Dataset":
     import xarray as xr
 
-    return xr.concat(days, "time", coords="minimal", compat="override", join="outer")
+    joined = xr.concat(days, "time", coords="minimal", compat="override", join="outer")
+    # It would speak for the first day alone, and netCDF cannot hold it.
+    joined.attrs.pop("provenance", None)
+    return joined
 
 
 def slant_tec(catalog: Catalog, selection: Selection) -> Iterator["xr.Dataset"]:

@@ -29,7 +29,9 @@ def _day(given: Day) -> date | None:
 
 
 def _words(given: Names) -> list[str]:
-    text = given if isinstance(given, str) else ",".join(given or ())
+    if given is None:
+        return []
+    text = given if isinstance(given, str) else ",".join(map(str, given))
     return text.upper().replace(",", " ").split()
 
 
@@ -71,7 +73,7 @@ class Selection:
         start, end = _day(first), _day(last)
         if start and end and end < start:
             raise UsageError(f"the last day, {end}, is before the first, {start}")
-        typed = station_names(station if isinstance(station, str) else list(station or ()))
+        typed = station_names(station if isinstance(station, str | None) else list(station))
         stations = tuple(map(station_id, typed))
         return cls((start, end), satellite_names(sat), stations, _signal_names(signals))
 

@@ -1,5 +1,6 @@
 """``gnssbias compare``."""
 
+import re
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,13 +73,27 @@ def compare(
     if any(catalog.manifest(day).background_files for day in days):
         warn("these estimates began from background maps, and are not independent of their maker")
     excluded = ",".join(exclude or ()).upper().replace(",", " ").split()
+    for name in _unknown(excluded, catalog, days):
+        warn(f"--exclude {name} is neither a satellite, a system nor a station of these days")
     sections = _sections(catalog, days, references, excluded)
     if not any(sections[name] for name in ("code_biases", "maps", "wide_lanes")):
-        raise DataError(
-            f"nothing to compare: of {len(references.files)} reference files for {days[0]} to "
-            f"{days[-1]}, none has biases of the same signals or maps of the same days"
+        cause = (
+            "no reference has biases of the same signals, or maps,"
+            if references.files
+            else "the references hold no bias, clock or IONEX file"
         )
+        raise DataError(f"nothing to compare: {cause} for {days[0]} to {days[-1]}")
     _print(sections, _TITLES | (_DETAILS if details else {}), form)
+
+
+def _unknown(names: list[str], catalog: "Catalog", days: list[date]) -> list[str]:
+    from gnsscore.signals import SYSTEMS
+
+    others = [name for name in names if not re.fullmatch(rf"[{SYSTEMS}]\d{{0,2}}", name)]
+    if not others:
+        return []
+    stations = {name[:4] for day in days for name in catalog.manifest(day).stations}
+    return [name for name in others if name[:4] not in stations]
 
 
 def _sections(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
-from flows.cli.common import open_catalog, stored_days
+from flows.cli.common import lacking_days, open_catalog, stored_days
 from flows.cli.options import Campaign, Config, First, Last, Store
 from flows.cli.output import say
 from gnsscore.errors import DataError
@@ -53,5 +53,7 @@ def export(
             url = f"{out.rstrip('/')}/{name}"
             write_file(url, content, settings.storage)
             print(url)
-    if not is_complete:
+    for line in (lacking := lacking_days(catalog, settings)):
+        say(f"error: {line}")
+    if lacking or not is_complete:
         raise Exit(1)

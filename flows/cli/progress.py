@@ -13,8 +13,9 @@ from flows.cli.output import print_notes, print_rows, say
 from flows.day import STATIONS
 from flows.settings import Settings
 from flows.stages import wanted_stages
-from flows.summary import DayResult, RunSummary, counted
+from flows.summary import DayResult, RunSummary
 from flows.watcher import Watcher
+from gnsscore.words import counted
 
 _MOST_REMARKS = 15
 

@@ -23,7 +23,7 @@ def report(
     from flows.report import write_report
     from flows.settings_loader import load_settings
     from gnsscore.errors import UsageError
-    from gnsscore.report.history import counted
+    from gnsscore.words import counted
 
     if not out.lower().endswith((".html", ".htm")):
         raise UsageError(f"{out}: a report's name ends in .html")

@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 from flows.cli.options import Config, DryRun, First, Last, Products, Reference, Stations, Store
 from flows.cli.output import say
+from gnsscore.words import counted
 
 if TYPE_CHECKING:
     from flows.settings import Settings
@@ -69,7 +70,7 @@ def run_flow(settings: "Settings") -> "RunSummary":
     from flows.backfill import Backfill
     from flows.cli.progress import TerminalWatcher
     from flows.prefect_api import prefect_api, silence_console
-    from flows.summary import RunFailed, counted
+    from flows.summary import RunFailed
 
     watcher = TerminalWatcher(settings)
     prepared = Backfill(settings, watcher)

@@ -28,7 +28,8 @@ def validate_maps(
 
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
     settings = load_settings(config, flags | {"stations": stations, "reference": reference})
-    print_validation(settings, _day, form)
+    unscored = "samples", "the maps of the other stations, or the reference, do not reach its sky"
+    print_validation(settings, _day, unscored, form)
 
 
 def _day(catalog: "Catalog", day: "date", settings: "Settings") -> Results:

@@ -42,7 +42,7 @@ def validate_phase(
     settings = load_settings(config, flags | {"stations": stations, "products": products})
     if reference:
         warn("--reference is not used: integers need no published product to be recognised")
-    print_validation(settings, _day, form)
+    print_validation(settings, _day, ("arcs", "it has no arc that is long enough"), form)
 
 
 def _day(catalog: "Catalog", day: "date", settings: "Settings") -> Iterator[dict[str, Any] | str]:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from typer import Exit
 
-from flows.cli.common import open_catalog, stored_days
-from flows.cli.output import print_rows, say
+from flows.cli.common import lacking_days, open_catalog, stored_days
+from flows.cli.output import print_rows, say, warn
 from gnsscore.errors import DataError
 
 if TYPE_CHECKING:
@@ -21,15 +21,29 @@ Results = Iterator[dict[str, Any] | str]
 
 
 def print_validation(
-    settings: "Settings", of_day: Callable[["Catalog", "date", "Settings"], Results], form: str
+    settings: "Settings",
+    of_day: Callable[["Catalog", "date", "Settings"], Results],
+    unscored: tuple[str, str],
+    form: str,
 ) -> None:
-    """Print the rows of every stored day. A station without a row makes the exit status 1."""
+    """Print the rows of every stored day. A day or station without a row makes the exit status 1.
+
+    So do rows that all lack figures. ``unscored`` is the column that is 0 then, and the cause.
+    """
     settings = settings.model_copy(update={"last": settings.days[-1]})
     catalog = open_catalog(settings)
     days = stored_days(catalog, settings)
     results = [row for day in days for row in of_day(catalog, day, settings)]
     errors = [result for result in results if isinstance(result, str)]
-    print_rows([result for result in results if not isinstance(result, str)], form)
+    rows = [result for result in results if not isinstance(result, str)]
+    print_rows(rows, form)
+    count, cause = unscored
+    empty = [row for row in rows if not row[count]]
+    for row in empty:
+        warn(f"{row['day']}: {row['station']} is not scored: {cause}")
+    if rows and len(empty) == len(rows):
+        errors.append("no station could be scored")
+    errors += lacking_days(catalog, settings)
     for error in errors:
         say(f"error: {error}")
     if errors:

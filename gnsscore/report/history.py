@@ -11,7 +11,6 @@ import numpy as np
 from gnsscore.arrays import Floats
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import CLOCK_SIGNALS, SYSTEMS
-from gnsscore.words import counted as counted
 
 Kind = Literal["failed", "step", "outlier", "station", "weak-day"]
 

@@ -85,6 +85,32 @@ def test_every_export(cli, finished, tmp_path):
     assert (blocked.status, "cannot be written" in blocked.err) == (1, True)
 
 
+def test_a_named_day_without_products_is_an_error(cli, finished, tmp_path):
+    span = ("--store", finished, "--from", "2024-03-03", "--to", "2024-03-05")
+    for command in (
+        ("export", "code-dcb", "--out", tmp_path),
+        ("validate", "maps", "--stations", "S001"),
+    ):
+        result = cli(*command, *span)
+        assert (result.status, bool(result.out)) == (1, True)
+        assert "no products of 2024-03-04 and 1 more up to 2024-03-05" in result.err
+
+
+def test_a_validation_without_a_figure_is_no_success(cli, finished, monkeypatch):
+    beyond_the_maps = {"dstec_rms_tecu": None, "samples": 0}
+    monkeypatch.setattr("gnsscore.ionosphere.validate.leave_one_out", lambda *_: beyond_the_maps)
+    result = cli("validate", "maps", "--store", finished, "--from", DAY)
+    assert (result.status, "S001 is not scored: the maps of" in result.err) == (1, True)
+
+
+def test_a_querys_labels_feed_the_next_and_its_attrs_are_flat(finished):
+    archive = open_archive(finished)
+    whole = archive.dcb()
+    part = archive.dcb(sat=whole.sv.values[:2], station=whole.station.values[:2])
+    assert (part.sizes["sv"], part.sizes["station"]) == (2, 2)
+    assert all(isinstance(value, str | float) for value in archive.vtec().attrs.values())
+
+
 def test_compare_in_every_format(cli, finished, simulated):
     command = ("compare", "--store", finished, "--reference", simulated / "reference")
     found = cli(*command, "--format", "json").json
@@ -94,6 +120,8 @@ def test_compare_in_every_format(cli, finished, simulated):
     rows = list(csv.DictReader(io.StringIO(without.out)))
     assert {"code_biases", "code_bias_differences"} <= {row["table"] for row in rows}
     assert sv not in {row["sv"] for row in rows}
+    mistyped = cli(*command, *ONE_DAY, "--exclude", "g1,s001,S0O2").err
+    assert mistyped.count("--exclude") == mistyped.count("--exclude S0O2 is neither") == 1
     nothing = cli("compare", "--store", finished, "--reference", simulated / "products")
     assert (nothing.status, "nothing to compare" in nothing.err) == (1, True)
 

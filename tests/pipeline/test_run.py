@@ -189,7 +189,7 @@ def test_days_overlap_but_only_so_many(run, monkeypatch):
 
 
 def test_prefect_gets_names_a_summary_and_no_password(network, store, scheduler, prefect_url):
-    with pytest.raises(RunFailed, match="2024-03-04") as caught:
+    with pytest.raises(RunFailed, match="2024-03-04 failed: no ") as caught:
         reprocess(
             obs=[network / "obs"],
             products=str(network / "products"),
