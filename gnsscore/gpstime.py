@@ -75,4 +75,4 @@ def gps_minus_utc_s(day: date) -> int:
     with warnings.catch_warnings():
         # ERFA calls a year "dubious" five years after its release; the last value then holds.
         warnings.simplefilter("ignore", erfa.ErfaWarning)
-        return round(erfa.dat(day.year, day.month, day.day, 0.0)) - TAI_MINUS_GPS_S
+        return int(erfa.dat(day.year, day.month, day.day, 0.0)) - TAI_MINUS_GPS_S

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from gnsscore.errors import DataError
 from gnsscore.network.wen.settings import EphemerisSettings
 from storage.store.groups import Stored
+from tasks.phase import spread_stations
 from tasks.stage import Job, Outcome, Pending, Stage
 
 if TYPE_CHECKING:
@@ -33,13 +34,9 @@ def _check(
 
 
 def _start(job: Job[EphemerisSettings]) -> Pending[Outcome]:
-    from gnsscore.network.choice import Candidate, choose_core
-
-    candidates = {
-        name: Candidate(station.position_ecef_m, station.quality["samples"])
-        for name, station in job.stations.items()
-    }
-    stations = [job.stations[name].data for name in choose_core(candidates, job.settings.stations)]
+    stations = [
+        job.stations[name].data for name in spread_stations(job.stations, job.settings.stations)
+    ]
     return job.submit(_check, stations, job.products, job.results["dcb"], job.settings)
 
 

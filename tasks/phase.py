@@ -1,10 +1,11 @@
 """The ``phase`` stage: one worker solves the core, then all workers solve the other stations."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from gnsscore.network.settings import PhaseSettings
 from storage.store.groups import Stored
-from tasks.stage import Job, Outcome, Pending, Stage
+from tasks.stage import Job, Outcome, Pending, Stage, StoredStation
 
 if TYPE_CHECKING:
     from gnsscore.network.core import SatelliteTerms
@@ -64,14 +65,18 @@ def _outcome(core: "Core | str", others: "list[Part]") -> Outcome:
     return Outcome(products, attrs["left_out"], summary)
 
 
-def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
+def spread_stations(stations: Mapping[str, StoredStation], count: int) -> list[str]:
     from gnsscore.network.choice import Candidate, choose_core
 
     candidates = {
         name: Candidate(station.position_ecef_m, station.quality["samples"])
-        for name, station in job.stations.items()
+        for name, station in stations.items()
     }
-    inside = choose_core(candidates, job.settings.core_stations)
+    return choose_core(candidates, count)
+
+
+def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
+    inside = spread_stations(job.stations, job.settings.core_stations)
     shared = (job.products, job.results["dcb"])
     core = job.submit(
         _solve_core, [job.stations[name].data for name in inside], *shared, job.settings

@@ -17,13 +17,13 @@ def checked_agency(agency: str) -> str:
 
 def long_name(agency: str, day: date, sampling_s: float, content: str) -> str:
     """``content`` ends the name, as ``DCB.BIA`` does."""
-    return f"{agency}0OPSFIN_{day:%Y%j}0000_01D_{_period(sampling_s)}_{content}"
+    return f"{agency}0OPSFIN_{day:%Y%j}0000_01D_{period(sampling_s)}_{content}"
 
 
-def _period(seconds: float) -> str:
+def period(seconds: float) -> str:
     """Two digits and a unit; ``00U`` if they cannot say it."""
     for unit, unit_s in _UNITS_S.items():
         count, rest = divmod(seconds, unit_s)
         if not rest and 0 < count < 100:
             return f"{count:02.0f}{unit}"
-    return "00U"
+    return f"{1 / seconds:02.0f}Z" if 0.01 < seconds < 1 else "00U"

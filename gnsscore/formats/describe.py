@@ -10,7 +10,7 @@ import numpy as np
 from gnsscore.errors import FormatError
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.observations.header import read_header, tag_ns
-from gnsscore.formats.observations.station import station_names
+from gnsscore.formats.observations.station import station_aliases
 from gnsscore.formats.unpack import Source, Stream, open_text, read_source
 from gnsscore.formats.zips import ZIP_MARKS, members
 
@@ -86,7 +86,7 @@ def describe(source: Source, name: str | None = None) -> list[dict[str, Any]]:
 def _peek_observations(stream: Stream) -> FileInfo:
     """The first epoch outranks TIME OF FIRST OBS, which cutting and splicing leave stale."""
     header, rest, _ = read_header(stream.chunks, stream.name)
-    names = station_names(header.marker_name, header.marker_number, stream.file_name)
+    names = station_aliases(header.marker_name, header.marker_number, stream.file_name)
     text = rest if len(rest) > 2**12 else rest + _more(stream)
     first = next(_tags(_OBSERVATION_EPOCH, text), header.first_ns)
     last = header.last_ns if first and header.last_ns and header.last_ns >= first else None

@@ -1,6 +1,7 @@
 """Vertical TEC maps: the grid, where data support it, and reading values off it."""
 
 from datetime import date
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -69,7 +70,7 @@ def supported(grid: MapGrid, delays: SlantDelays, reach_km: float) -> Bools:
 
 
 def build_maps(
-    day: date, grid: MapGrid, vertical_m: Floats, sigma_m: Floats, attrs: dict[str, object]
+    day: date, grid: MapGrid, vertical_m: Floats, sigma_m: Floats, attrs: dict[str, Any]
 ) -> xr.Dataset:
     return build(
         VTEC_MAPS,

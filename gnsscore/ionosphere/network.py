@@ -17,7 +17,7 @@ from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.problem import SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings
 
-INPUT_VARIABLES = (
+ARC_VARIABLES = (
     "time",
     "epoch",
     "arc_index",
@@ -30,10 +30,8 @@ INPUT_VARIABLES = (
     "channel",
     "code_signal",
     "levelling_sigma_m",
-    "signal",
-    "code_offset_m",
-    "code_offset_sigma_m",
 )
+INPUT_VARIABLES = (*ARC_VARIABLES, "signal", "code_offset_m", "code_offset_sigma_m")
 
 
 class Owner(NamedTuple):

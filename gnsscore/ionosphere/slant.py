@@ -8,25 +8,11 @@ import xarray as xr
 from gnsscore.arrays import Floats
 from gnsscore.constants import L1_M_PER_TECU, M_PER_NS
 from gnsscore.gpstime import day_start
-from gnsscore.ionosphere.network import station_links
+from gnsscore.ionosphere.network import ARC_VARIABLES, station_links
 from gnsscore.layouts import STATION_DAY
 from gnsscore.variables import Layout, Variable, build
 
-INPUT_VARIABLES = (
-    "time",
-    "epoch",
-    "arc_index",
-    "azimuth_deg",
-    "elevation_deg",
-    "pierce_lat_deg",
-    "pierce_lon_deg",
-    "slant_delay_m",
-    "sv",
-    "setup",
-    "channel",
-    "code_signal",
-    "levelling_sigma_m",
-)
+INPUT_VARIABLES = (*ARC_VARIABLES, "azimuth_deg")
 _SAMPLE = ("sample",)
 SLANT_TEC: Layout = {
     "time": Variable(_SAMPLE, "datetime64[ns]", "", "GPS time"),

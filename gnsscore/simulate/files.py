@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.export.names import period
 from gnsscore.formats.bias_sinex import write_bias_sinex
 from gnsscore.formats.ionex_writer import write_ionex
 from gnsscore.formats.observations.writer import write_observations
@@ -31,11 +32,11 @@ def observation_file(simulation: Simulation, station: str, day: date) -> File:
     """RINEX 3, gzipped."""
     scenario, obs = simulation.scenario, simulation.observations(station, day)
     hour, minute = divmod(int(scenario.start_s // 60), 60)
-    span = _period(min(scenario.duration_s, SECONDS_PER_DAY - scenario.start_s))
+    span = period(min(scenario.duration_s, SECONDS_PER_DAY - scenario.start_s))
     system = scenario.systems if len(scenario.systems) == 1 else "M"
     name = (
         f"{station}00{_AGENCY}_R_{day:%Y%j}{hour:02d}{minute:02d}_{span}"
-        f"_{_period(scenario.interval_s)}_{system}O.rnx.gz"
+        f"_{period(scenario.interval_s)}_{system}O.rnx.gz"
     )
     text = write_observations(obs, obs.attrs["version"])
     return f"obs/{day:%Y/%j}/{name}", gzip.compress(text, compresslevel=1, mtime=0)
@@ -64,14 +65,6 @@ def reference_files(simulation: Simulation, day: date) -> list[File]:
 
 def _long_name(day: date, end: str) -> str:
     return f"{_AGENCY}0OPSFIN_{day:%Y%j}0000_01D_{end}"
-
-
-def _period(seconds: float) -> str:
-    """A span or an interval as RINEX 3 file names give it."""
-    for unit, unit_s in (("D", SECONDS_PER_DAY), ("H", 3600), ("M", 60), ("S", 1)):
-        if seconds % unit_s == 0 and seconds // unit_s < 100:
-            return f"{int(seconds // unit_s):02d}{unit}"
-    return f"{round(1 / seconds):02d}Z" if 0.01 < seconds < 1 else "00U"
 
 
 def _coordinates(simulation: Simulation, day: date) -> bytes:

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from gnsscore.errors import DataError
 from gnsscore.formats import join_pieces, read_observations, standard_signals
 from gnsscore.formats.observations import dataset
-from gnsscore.formats.observations.station import station_id, station_names
+from gnsscore.formats.observations.station import station_aliases, station_id
 from tests.support.rinex import (
     POSITION_M,
     epoch,
@@ -44,7 +44,7 @@ DAY = date(2021, 3, 4)
     ],
 )
 def test_station_names(marker, number, file, expected):
-    assert station_names(marker, number, file) == expected
+    assert station_aliases(marker, number, file) == expected
 
 
 def test_typed_station_names():

@@ -15,7 +15,7 @@ from gnsscore.formats.observations.dataset import iso_time, observation_dataset,
 from gnsscore.formats.observations.epochs import Scanner, Timeline
 from gnsscore.formats.observations.header import Header, read_header
 from gnsscore.formats.observations.records import Records, satellite_name
-from gnsscore.formats.observations.station import station_names
+from gnsscore.formats.observations.station import station_aliases
 from gnsscore.formats.unpack import Source, Stream, expand_compact, open_text
 
 
@@ -84,7 +84,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "version": version,
         "rinextype": "obs",
         "time_system": "GPS",
-        "station": station_names(*first_header, stream.file_name)[0],
+        "station": station_aliases(*first_header, stream.file_name)[0],
         "position": next(filter(None, (setup["position_m"] for setup in setups)), None),
         "interval": typical_interval_s(time) or header.interval_s,
         "glonass_channels": header.glonass_channels,

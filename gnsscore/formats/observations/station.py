@@ -24,7 +24,7 @@ def station_in_file_name(name: str) -> str | None:
     return match[1] if match else None
 
 
-def station_names(marker_name: str, marker_number: str, file_name: str) -> tuple[str, ...]:
+def station_aliases(marker_name: str, marker_number: str, file_name: str) -> tuple[str, ...]:
     """Every id by which a user may know the station, first the one that it goes by.
 
     That is the id in a standard file name, unless the header contradicts it with an id of its

@@ -1,6 +1,7 @@
 """From the joint solution to the day's rows: a DSB for every tracked pair, and the OSBs."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import xarray as xr
 from scipy import sparse
 
 from gnsscore import signals
-from gnsscore.constants import M_PER_NS, SECONDS_PER_DAY
-from gnsscore.gpstime import add_seconds, day_start
+from gnsscore.constants import M_PER_NS
+from gnsscore.gpstime import day_start
 from gnsscore.ionosphere.biases.datum import UNDETERMINED_M, Datum, Pair, ordered_pairs
 from gnsscore.ionosphere.biases.equations import BiasSolution
 from gnsscore.ionosphere.network import Network, Owner
@@ -124,5 +125,5 @@ def _reason(row: _Row, tracked: dict[str, None], sigma_m: float) -> str:
 def _validity(network: Network, owner: Owner) -> tuple[np.datetime64, np.datetime64]:
     start = day_start(network.day)
     changes = [np.datetime64(s["start"], "ns") for s in network.setups.get(owner.station, [])[1:]]
-    edges = [start, *changes, add_seconds(start, SECONDS_PER_DAY)[()]]
+    edges = [start, *changes, day_start(network.day + timedelta(days=1))]
     return edges[owner.setup], edges[owner.setup + 1]

@@ -17,8 +17,7 @@ from scipy import linalg
 
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints
-from gnsscore.geometry.shell import unit_vectors
-from gnsscore.ionosphere.maps import SUN_DEG_PER_S
+from gnsscore.geometry.shell import sun_fixed
 from gnsscore.ionosphere.problem import SlantDelays
 
 TREND_DEGREE = 3
@@ -64,7 +63,7 @@ class Filtered(NamedTuple):
 
 def trend_terms(lat_deg: Floats, lon_deg: Floats, time_s: Floats | float) -> Floats:
     """Polynomials that span the spherical harmonics up to ``TREND_DEGREE``, fixed to the Sun."""
-    x, y, z = unit_vectors(lat_deg, lon_deg + SUN_DEG_PER_S * time_s).T
+    x, y, z = sun_fixed(lat_deg, lon_deg, time_s).T
     terms = []
     for order in range(TREND_DEGREE + 1):
         wave = (x + 1j * y) ** order
@@ -92,7 +91,8 @@ def run_filter(
     ``noise_m2`` is the white noise of each slant delay.
     """
     width = 1 + TREND_TERMS + delays.n_biases
-    state, covariance = np.zeros((0, width)), np.zeros((0, 0))
+    state: Floats = np.zeros((0, width))
+    covariance: Floats = np.zeros((0, 0))
     arcs: Ints = np.zeros(0, dtype=int)
     last_row = np.zeros(delays.arc_sigma_m.size, dtype=int)
     np.maximum.at(last_row, delays.arc, np.arange(delays.arc.size))

@@ -59,9 +59,9 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
     n_arcs, station = delays.arc_sigma_m.size, delays.arc_station
     pair = delays.arc_satellite_bias * delays.n_biases + delays.arc_receiver_bias
     link = np.unique(pair, return_inverse=True)[1]
-    variances = np.array([1.0, 0.05**2, 0.035**2])
+    variances: Floats = np.array([1.0, 0.05**2, 0.035**2])
     station_factor: Floats = np.ones(len(delays.station_up))
-    outlier_m2 = np.zeros(n_arcs)
+    outlier_m2: Floats = np.zeros(n_arcs)
     for iteration in range(_ITERATIONS):
         parts_m2 = station_factor[station] * np.array(
             [variances[0] * delays.arc_sigma_m**2, np.full(n_arcs, variances[1])]
