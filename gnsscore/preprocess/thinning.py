@@ -23,7 +23,7 @@ def stretches_of_one_rate(time_s: Floats) -> list[Stretch]:
     """Usually one; more where pieces of a day were logged at different rates."""
     spacing_s = np.diff(time_s)
     if spacing_s.size == 0:
-        return []
+        return [Stretch(slice(0, time_s.size), 0.0)]
     local_s = ndimage.median_filter(spacing_s, _RATE_EPOCHS, mode="mirror")
     found, first = [], 0
     while first < spacing_s.size:

@@ -156,7 +156,7 @@ def test_the_window_ends_yesterday_and_keeps_within_from_and_to(given, days):
 
 @pytest.mark.parametrize(
     ("age_days", "is_completed", "message"),
-    [(2, True, "1 day: 1 made; waiting for 2024-03-08"), (3, False, "made for 2024-03-07")],
+    [(2, True, "1 day: 1 made; waiting for 2024-03-08"), (3, False, "07 failed: no orbits")],
 )
 def test_only_a_recent_day_may_lack_its_products(age_days, is_completed, message):
     lacking = DayResult(TODAY - timedelta(age_days), "failed", failures={"day": "no orbits"})
