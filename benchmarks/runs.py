@@ -1,5 +1,6 @@
 """The command as a user starts it, measured from outside; and the same work without it."""
 
+import ctypes
 import os
 import resource
 import subprocess
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import psutil
 
+from flows import cluster
 from flows.settings import Settings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.network.solve import solve_phase
@@ -65,10 +67,19 @@ def run(folder, days, store, *more, status=0):
     return command("run", *sources, *span, "--store", store, *more, status=status)
 
 
+def _allocate_like_a_worker():
+    """Workers keep freed memory, which saves page faults; a fair comparison needs the same."""
+    if sys.platform == "linux":
+        for parameter, name in ((-1, "MALLOC_TRIM_THRESHOLD_"), (-3, "MALLOC_MMAP_THRESHOLD_")):
+            size = cluster.LOCAL_CONFIG[f"distributed.nanny.pre-spawn-environ.{name}"]
+            ctypes.CDLL(None).mallopt(parameter, size)
+
+
 class BareDay:
     """Reading and estimating in this process, with no Prefect, Dask or store."""
 
     def __init__(self, folder, day):
+        _allocate_like_a_worker()
         settings, self.cpu_s = Settings(), Counter()
         sources = Sources(
             settings.sources, observations=[f"{folder}/obs"], products=[f"{folder}/products"]

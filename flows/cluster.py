@@ -24,7 +24,7 @@ T = TypeVar("T")
 _MOST_LOCAL_WORKERS = 16
 _MOST_DAYS_IN_FLIGHT = 32
 _CONNECT_TIMEOUT_S = 30
-_LOCAL_CONFIG = {
+LOCAL_CONFIG = {
     # Dask's self-observation costs a tenth of a core per process at its default rates.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -100,7 +100,7 @@ class Cluster:
         from dask.system import CPU_COUNT
         from distributed import LocalCluster
 
-        self._stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+        self._stack.enter_context(dask.config.set(LOCAL_CONFIG))
         # Workers need nothing of the calling script, and with this name they do not run it again.
         main = sys.modules["__main__"]
         self._stack.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
