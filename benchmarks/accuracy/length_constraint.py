@@ -48,7 +48,7 @@ def main() -> int:
     counts = [[wrong_fixes([sky], each, length).count for length in (None, tight)] for sky in skies]
     print(f"Sky by sky, of {each}:", ", ".join(f"{free} to {held}" for free, held in counts))
     checks = {
-        "the gain is about a hundredfold (30 or more)": low >= 30,
+        "the gain is about a hundredfold (70 or more)": low >= 70,
         "1 m wrong, soft beats none": rates["  soft, 1 m wrong"].interval.high < free.interval.low,
         "1 m wrong, tight fails": rates["  tight, 1 m wrong"].interval.low > 0.5,
     }

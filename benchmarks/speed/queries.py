@@ -57,6 +57,7 @@ def main(years=10):
     return verdict(
         [
             (f"seconds for {years} years on disk, process start included", on_disk.wall_s, "<", 2),
+            ("seconds for the same on S3", on_s3.wall_s, "<", 2),
             ("S3 requests for the same", requests, "<", 100),
             ("seconds for --help", usage.wall_s, "<", 0.5),
         ]

@@ -19,6 +19,8 @@ def loops_differ(one, other, lane):
     sums = []
     for time in np.datetime64(one.biases.attrs["day"], "h") + np.arange(1, 24):
         now = both[(both["start"] <= time) & (time <= both["end"])]
-        loops = spanning_forest(now["station"].factorize()[0], now["sv"].factorize()[0]).loops
+        # A receiver has a bias, and so a node, for each system.
+        receiver = now["station"] + now["sv"].str[0]
+        loops = spanning_forest(receiver.factorize()[0], now["sv"].factorize()[0]).loops
         sums += (loops @ now["apart"].to_numpy()).tolist()
     return np.array(sums) != 0
