@@ -58,7 +58,8 @@ def test_a_disk_that_fills_at_any_point(run, cli, store, finished, monkeypatch):
     for at, days in [
         ("leases/*", 0),
         ("station-S002*/phase_m/c.*", 0),
-        ("station-S003*/zarr.json*", 0),
+        # The same station: any other may have been finished beside it.
+        ("station-S002*/zarr.json*", 0),
         ("maps_*/vtec_tecu/c.*", 0),
         ("manifests/*/*", 0),
         ("2024-03-02/dcb_*/sv/c.*", 1),
