@@ -16,7 +16,7 @@ import psutil
 from flows import cluster
 from flows.settings import Settings
 from gnsscore.ionosphere.solve import solve_ionosphere
-from gnsscore.network.solve import solve_phase
+from gnsscore.phase.solve import solve_phase
 from storage.sources.search import Sources
 from tasks.day_products import load_day_products
 from tasks.inputs import fetch

@@ -6,10 +6,10 @@ import numpy as np
 
 from gnsscore.arrays import rms
 from gnsscore.constants import M_PER_NS, SPEED_OF_LIGHT_M_S
-from gnsscore.network.lanes import fraction
-from gnsscore.network.spanning_tree import spanning_forest
-from gnsscore.network.wen.fixing import WIDE, fix_lanes, to_lanes
-from gnsscore.network.wen.link_filter import Dynamics, LinkObservations, filter_links
+from gnsscore.phase.free_range.fixing import WIDE, fix_lanes, to_lanes
+from gnsscore.phase.free_range.link_filter import Dynamics, LinkObservations, filter_links
+from gnsscore.phase.lanes import fraction
+from gnsscore.phase.spanning_tree import spanning_forest
 from gnsscore.signals import frequency_hz, ionosphere_factor
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.simulation import Simulation

@@ -5,6 +5,7 @@
 FROM python:3.11-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
+COPY gnssbias gnssbias
 COPY flows flows
 COPY tasks tasks
 COPY storage storage

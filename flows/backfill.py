@@ -17,7 +17,7 @@ from flows.plan import DayPlan
 from flows.planner import Planner
 from flows.settings import Settings
 from flows.stages import STAGES, campaign_name
-from flows.summary import DayResult, RunSummary, State
+from flows.summary import DayResult, DayState, RunSummary
 from flows.watcher import Watcher
 from gnsscore.errors import GnssBiasError, UsageError
 from storage.catalog import commit_if_new
@@ -51,7 +51,7 @@ class Backfill:
         self._stack = ExitStack()
         self._shared_paths: set[str] = set()
         self._faults_in_a_row = 0
-        self._patiently = retrying(settings.retry.attempts, settings.retry.delay_s)
+        self._with_retries = retrying(settings.retry.attempts, settings.retry.delay_s)
 
     def __enter__(self) -> Self:
         if self.settings.dry_run:
@@ -77,7 +77,7 @@ class Backfill:
                 return
 
     def _next_plan(self) -> DayPlan:
-        return self._patiently(self._planner.plan, self._days.popleft())
+        return self._with_retries(self._planner.plan, self._days.popleft())
 
     def _plans(self) -> Iterator[DayPlan]:
         while self._planned or self._days:
@@ -154,7 +154,7 @@ class Backfill:
         try:
             work.run()
             manifest = work.manifest(self._identity)
-            is_new = self._patiently(commit_if_new, self._objects, manifest)
+            is_new = self._with_retries(commit_if_new, self._objects, manifest)
         except Exception as error:
             if self._cluster.stopped:
                 raise
@@ -167,7 +167,7 @@ class Backfill:
         self._judge(fault)
         if is_new:
             self.watcher.made(manifest)
-        state: State = "made" if plan.new_stages else "up to date"
+        state: DayState = "made" if plan.new_stages else "up to date"
         return DayResult.of(manifest, state, len(plan.new_stations))
 
     def _unless_stopped(self, work: Callable[[], None]) -> None:

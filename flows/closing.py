@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from prefect.artifacts import create_markdown_artifact
 
-from flows.cli.output import table
 from flows.settings import Settings
 from flows.summary import RunSummary
 from flows.watcher import Watcher
+from gnsscore.text_table import table
 from storage.catalog import Catalog
 from storage.history import RECENT_DAYS, stored_findings
 from tasks.faults import explain

@@ -32,7 +32,7 @@ def _without_secrets(value: Any) -> Any:
     return withhold(value) if isinstance(value, str) else value
 
 
-class _DiscreetFlow(Flow[..., RunSummary]):
+class RedactingFlow(Flow[..., RunSummary]):
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         """What Prefect's server is told of the call."""
         return dict(_without_secrets(super().serialize_parameters(parameters)))
@@ -81,4 +81,4 @@ def _name_run(settings: Settings) -> None:
         context.client.set_flow_run_name(context.flow_run.id, name)
 
 
-reprocess = _DiscreetFlow(_reprocess, name="reprocess", persist_result=False)
+reprocess = RedactingFlow(_reprocess, name="reprocess", persist_result=False)

@@ -15,7 +15,7 @@ from gnsscore.compare.rows import ALL_DAYS
 from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.ionosphere.slant import INPUT_VARIABLES
 from gnsscore.report import phase
-from gnsscore.report.close_up import close_up
+from gnsscore.report.day_detail import day_detail
 from gnsscore.report.history import Finding
 from gnsscore.report.page import Contents, render
 from storage.catalog import Catalog
@@ -96,7 +96,7 @@ def _close_up(catalog: Catalog, day: date, references: References) -> dict[str, 
     manifest = catalog.manifest(day)
     sampled = _spread(manifest.used_stations, CLOSE_UP_STATIONS)
     positions_m = {name: station.position_ecef_m for name, station in manifest.stations.items()}
-    return close_up(
+    return day_detail(
         day,
         catalog.read(day, "dcb", ()),
         catalog.read(day, "maps"),

@@ -8,12 +8,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from flows.serve_settings import ScheduleSettings
 from gnsscore.baseline.settings import BaselineSettings, CheckSettings
+from gnsscore.ephemeris.settings import EphemerisSettings
 from gnsscore.errors import UsageError
 from gnsscore.gpstime import GPS_ORIGIN, days_between, parse_day
 from gnsscore.ionosphere.settings import IonosphereSettings
-from gnsscore.network.settings import PhaseSettings
-from gnsscore.network.wen.settings import EphemerisSettings
 from gnsscore.options import Options
+from gnsscore.phase.settings import PhaseSettings
 from gnsscore.preprocess.settings import PreprocessSettings
 from storage.settings import StorageSettings
 from storage.sources.settings import Address, SourceSettings

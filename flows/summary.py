@@ -8,13 +8,13 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
 from gnsscore.errors import GnssBiasError
-from gnsscore.words import counted
+from gnsscore.words import pluralize
 
 if TYPE_CHECKING:
     from gnsscore.report.history import Finding
     from storage.store.manifest import Manifest
 
-State = Literal["made", "up to date", "incomplete", "failed", "to do"]
+DayState = Literal["made", "up to date", "incomplete", "failed", "to do"]
 _LISTED_DAYS = 40
 _LISTED_NOTES = 20
 
@@ -22,7 +22,7 @@ _LISTED_NOTES = 20
 @dataclass(frozen=True)
 class DayResult:
     day: date
-    state: State
+    state: DayState
     stations: int = 0
     stages: tuple[str, ...] = ()
     """Those that gave products; in a dry run, those that would run."""
@@ -33,7 +33,7 @@ class DayResult:
     """Those that this run had to read."""
 
     @classmethod
-    def of(cls, manifest: "Manifest", state: State, new_stations: int = 0) -> "DayResult":
+    def of(cls, manifest: "Manifest", state: DayState, new_stations: int = 0) -> "DayResult":
         stages = manifest.stages.items()
         if manifest.failures:
             state = "incomplete" if manifest.products else "failed"
@@ -92,7 +92,7 @@ class RunSummary:
     def headline(self) -> str:
         counts = Counter(result.state for result in self.days)
         states = ", ".join(f"{count} {state}" for state, count in counts.items())
-        return f"{counted(len(self.days), 'day')}: {states or 'none finished'}"
+        return f"{pluralize(len(self.days), 'day')}: {states or 'none finished'}"
 
     def take_findings(self, findings: Iterable["Finding"]) -> None:
         """Those that the notes on failed days and dropped stations do not tell already."""

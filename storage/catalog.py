@@ -12,7 +12,7 @@ from gnsscore.errors import DataError, UsageError
 from storage.settings import StorageSettings
 from storage.store import root
 from storage.store.groups import Stored
-from storage.store.manifest import MANIFESTS, Entry, Manifest
+from storage.store.manifest import MANIFESTS, Manifest, ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects, open_objects
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _MANIFESTS_PER_REQUEST = 64
 
 def list_entries(
     objects: Objects, first: date | None = None, last: date | None = None
-) -> list[Entry]:
+) -> list[ManifestEntry]:
     """Every manifest of a range of days, oldest first."""
     first, last = first or date.min, last or date.max
     if first == last:
@@ -31,16 +31,16 @@ def list_entries(
     else:
         shared = takewhile(lambda pair: pair[0] == pair[1], zip(str(first), str(last), strict=True))
         keys = objects.walk(MANIFESTS, "".join(letter for letter, _ in shared))
-    entries = filter(None, map(Entry.parse, keys))
+    entries = filter(None, map(ManifestEntry.parse, keys))
     return sorted(entry for entry in entries if first <= entry.day <= last)
 
 
-def newest(entries: Iterable[Entry]) -> dict[date, Entry]:
+def newest(entries: Iterable[ManifestEntry]) -> dict[date, ManifestEntry]:
     """Of entries that come oldest first, each day's last one that gave products."""
     return {entry.day: entry for entry in entries if not entry.failed}
 
 
-def read_manifests(objects: Objects, entries: Iterable[Entry]) -> Iterator[Manifest]:
+def read_manifests(objects: Objects, entries: Iterable[ManifestEntry]) -> Iterator[Manifest]:
     keys = [entry.key for entry in entries]
     for start in range(0, len(keys), _MANIFESTS_PER_REQUEST):
         batch = keys[start : start + _MANIFESTS_PER_REQUEST]
@@ -60,7 +60,9 @@ def commit_if_new(objects: Objects, manifest: Manifest) -> bool:
             if last.model_dump(exclude=incidental) == manifest.model_dump(exclude=incidental):
                 return False
     revision = max((entry.revision for entry in earlier), default=0) + 1
-    entry = Entry(manifest.day, revision, manifest.campaign, manifest.run, not manifest.products)
+    entry = ManifestEntry(
+        manifest.day, revision, manifest.campaign, manifest.run, not manifest.products
+    )
     objects.publish(entry.key, manifest.model_dump_json().encode())
     return True
 
@@ -75,8 +77,8 @@ class Catalog:
     def __init__(self, objects: Objects, campaign: str | None = None) -> None:
         self.objects = objects
         self.campaign = campaign
-        self._listings: dict[tuple[date, date], list[Entry]] = {}
-        self._current: dict[date, Entry] = {}
+        self._listings: dict[tuple[date, date], list[ManifestEntry]] = {}
+        self._current: dict[date, ManifestEntry] = {}
         self._last_read: Manifest | None = None
 
     @classmethod
@@ -94,7 +96,7 @@ class Catalog:
             )
         return catalog
 
-    def entries(self, first: date | None = None, last: date | None = None) -> list[Entry]:
+    def entries(self, first: date | None = None, last: date | None = None) -> list[ManifestEntry]:
         """The history of a range of days, oldest first."""
         first, last = first or date.min, last or date.max
         for (start, end), listed in self._listings.items():
@@ -109,10 +111,14 @@ class Catalog:
         self._current = newest(listed) | self._current
         return listed
 
-    def current(self, first: date | None = None, last: date | None = None) -> dict[date, Entry]:
+    def current(
+        self, first: date | None = None, last: date | None = None
+    ) -> dict[date, ManifestEntry]:
         return {day: self._current[day] for day in newest(self.entries(first, last))}
 
-    def require(self, first: date | None = None, last: date | None = None) -> dict[date, Entry]:
+    def require(
+        self, first: date | None = None, last: date | None = None
+    ) -> dict[date, ManifestEntry]:
         """As ``current``, but that no day of the range has products is an error."""
         if current := self.current(first, last):
             return current

@@ -8,7 +8,7 @@ from datetime import date
 from storage.catalog import list_entries, newest, read_manifests
 from storage.store.groups import METADATA, Group
 from storage.store.leases import lapsed_leases
-from storage.store.manifest import MANIFESTS, Entry
+from storage.store.manifest import MANIFESTS, ManifestEntry
 from storage.store.objects import TEMPORARY_SUFFIX, DamagedStoreError, Objects
 from storage.store.results import DAYS
 from storage.store.series import (
@@ -27,7 +27,7 @@ class Inspection:
     groups: int = 0
     damage: dict[str, str] = field(default_factory=dict)
     """What is wrong, by the key of the manifest, group or series."""
-    broken: list[Entry] = field(default_factory=list)
+    broken: list[ManifestEntry] = field(default_factory=list)
     """Manifests that cannot be read, or that name a damaged group."""
     years_behind: list[int] = field(default_factory=list)
 
@@ -83,7 +83,7 @@ def repair(objects: Objects, found: Inspection) -> None:
         update_series(objects, year, rebuild=True)
 
 
-def _groups_of(objects: Objects, entries: Iterable[Entry]) -> set[str]:
+def _groups_of(objects: Objects, entries: Iterable[ManifestEntry]) -> set[str]:
     return {path for manifest in read_manifests(objects, entries) for path in manifest.groups}
 
 
@@ -104,13 +104,13 @@ def leftovers(objects: Objects) -> list[str]:
     return keys
 
 
-def superseded(entries: list[Entry]) -> list[Entry]:
+def superseded(entries: list[ManifestEntry]) -> list[ManifestEntry]:
     """All but each day's current manifest."""
     kept = set(newest(entries).values())
     return [entry for entry in entries if entry not in kept]
 
 
-def remove(objects: Objects, unwanted: list[Entry]) -> None:
+def remove(objects: Objects, unwanted: list[ManifestEntry]) -> None:
     """Withdraw manifests, then delete the groups that only they named."""
     days = sorted({entry.day for entry in unwanted})
     for day in days:

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from gnsscore.ephemeris.settings import EphemerisSettings
 from gnsscore.errors import DataError
-from gnsscore.network.wen.settings import EphemerisSettings
 from storage.store.groups import Stored
 from tasks.phase import spread_stations
 from tasks.stage import Job, Outcome, Pending, Stage
@@ -16,8 +16,8 @@ def _check(
     stations: list[Stored], products: "DayProducts", dcb: Stored, settings: EphemerisSettings
 ) -> Outcome:
     from gnsscore.arrays import rms
-    from gnsscore.network.solve import INPUT_VARIABLES
-    from gnsscore.network.wen.ephemeris import check_ephemerides
+    from gnsscore.ephemeris.check import check_ephemerides
+    from gnsscore.phase.solve import INPUT_VARIABLES
 
     station_days, code_biases = [station.read(INPUT_VARIABLES) for station in stations], dcb.read()
     try:

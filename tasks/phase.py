@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from gnsscore.network.settings import PhaseSettings
+from gnsscore.phase.settings import PhaseSettings
 from storage.store.groups import Stored
 from tasks.stage import Job, Outcome, Pending, Stage, StoredStation
 
 if TYPE_CHECKING:
-    from gnsscore.network.core import SatelliteTerms
-    from gnsscore.network.solve import Core, Part
     from gnsscore.orbits.products import DayProducts
+    from gnsscore.phase.core import SatelliteTerms
+    from gnsscore.phase.solve import Core, Part
 
 
 def _solve_core(
     stations: list[Stored], products: "DayProducts", dcb: Stored, settings: PhaseSettings
 ) -> "Core | str":
     """Or why the data support no phase bias at all, which does not fail the day."""
-    from gnsscore.network.solve import INPUT_VARIABLES, NoArcsError, core_part
+    from gnsscore.phase.solve import INPUT_VARIABLES, NoArcsError, core_part
 
     station_days = [station.read(INPUT_VARIABLES) for station in stations]
     try:
@@ -37,7 +37,7 @@ def _solve_alone(
     terms: "SatelliteTerms | None",
     settings: PhaseSettings,
 ) -> "Part":
-    from gnsscore.network.solve import INPUT_VARIABLES, Part, outer_part
+    from gnsscore.phase.solve import INPUT_VARIABLES, Part, outer_part
 
     if terms is None:
         return Part(None, [])
@@ -45,7 +45,7 @@ def _solve_alone(
 
 
 def _outcome(core: "Core | str", others: "list[Part]") -> Outcome:
-    from gnsscore.network.solve import join_parts
+    from gnsscore.phase.solve import join_parts
 
     if isinstance(core, str):
         return Outcome({}, [core])
@@ -66,7 +66,7 @@ def _outcome(core: "Core | str", others: "list[Part]") -> Outcome:
 
 
 def spread_stations(stations: Mapping[str, StoredStation], count: int) -> list[str]:
-    from gnsscore.network.choice import Candidate, choose_core
+    from gnsscore.phase.choice import Candidate, choose_core
 
     candidates = {
         name: Candidate(station.position_ecef_m, station.quality["samples"])

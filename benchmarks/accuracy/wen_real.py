@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from benchmarks.runs import verdict
-from gnsscore.network.settings import PhaseSettings
-from gnsscore.network.solve import solve_phase
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solve import solve_phase
 from tests.support.phase import against_sgg, exported_osbs
 from tests.support.real_networks import DUTCH
 from tests.support.wen import loops_differ, real_inputs

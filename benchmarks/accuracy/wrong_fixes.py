@@ -9,8 +9,8 @@ import sys
 from benchmarks.runs import verdict
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
-from gnsscore.network.settings import PhaseSettings
-from gnsscore.network.solve import solve_phase
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solve import solve_phase
 from gnsscore.simulate.scenario import Faults, Scenario
 from gnsscore.simulate.simulation import Simulation
 from tests.support.phase import simulated, wrong_integers

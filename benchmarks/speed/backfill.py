@@ -14,7 +14,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from benchmarks.runs import BareDay, run, verdict
-from flows.cli.simulate import write_simulation
+from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 
 

@@ -8,9 +8,9 @@ import sys
 import time
 
 from benchmarks.runs import verdict
-from gnsscore.network.choice import Candidate, choose_core
-from gnsscore.network.settings import PhaseSettings
-from gnsscore.network.solve import core_part, join_parts, outer_part
+from gnsscore.phase.choice import Candidate, choose_core
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solve import core_part, join_parts, outer_part
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from gnsscore.simulate.scenario import Scenario

@@ -6,7 +6,7 @@ from gnsscore.ambiguity.bootstrap import bootstrap, failure_rates, reliable_coun
 from gnsscore.ambiguity.decorrelation import Factors, decorrelate
 from gnsscore.ambiguity.fix import Fix, no_fix
 from gnsscore.ambiguity.search import Candidates, search
-from gnsscore.ambiguity.validation import stands_out
+from gnsscore.ambiguity.validation import passes_ratio_test
 from gnsscore.arrays import Floats
 
 # Over hundreds of ambiguities the search explodes and the ratio tends to 1, right or wrong.
@@ -36,7 +36,7 @@ def fix_by_search(
     whole_ratio = np.nan
     if reliable < len(floats) <= _BLOCK:
         whole = search(conditional, factors, max_nodes=_BLOCK_NODES)
-        if whole.odds <= max_failure_rate and stands_out(whole, min_ratio, significance):
+        if whole.odds <= max_failure_rate and passes_ratio_test(whole, min_ratio, significance):
             return Fix(transform, whole.integers[0], whole.odds, whole.ratio)
         whole_ratio = whole.ratio
     integers, ratios, start = [], [], 0
@@ -80,6 +80,6 @@ def _longest_accepted(
 ) -> Candidates | None:
     for size in range(len(block.variances), 0, -1):
         found = search(floats[:size], block.block(0, size), max_nodes=_BLOCK_NODES)
-        if stands_out(found, min_ratio, significance):
+        if passes_ratio_test(found, min_ratio, significance):
             return found
     return None

@@ -7,7 +7,7 @@ from scipy import special
 from gnsscore.ambiguity.search import Candidates
 
 
-def stands_out(found: Candidates, min_ratio: float, significance: float) -> bool:
+def passes_ratio_test(found: Candidates, min_ratio: float, significance: float) -> bool:
     """The ratio test, and the χ² test of the best vector."""
     return found.ratio >= min_ratio and bool(
         len(found.costs)

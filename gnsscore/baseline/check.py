@@ -9,10 +9,10 @@ from scipy.sparse import csgraph
 from scipy.spatial import distance
 
 from gnsscore.arrays import Floats
-from gnsscore.baseline.blame import Misfit, disagreeing_stations, moved_stations
 from gnsscore.baseline.network_integers import compare_integers
 from gnsscore.baseline.settings import BaselineSettings, CheckSettings, SolverSettings
 from gnsscore.baseline.solve import solve_baseline
+from gnsscore.baseline.station_diagnosis import Misfit, disagreeing_stations, moved_stations
 from gnsscore.baseline.summary import summary
 from gnsscore.errors import DataError
 from gnsscore.orbits.products import DayProducts

@@ -27,7 +27,7 @@ class End(NamedTuple):
     """The prior slant delay on L1 of each sample; NaN where there is none."""
 
 
-class Track(NamedTuple):
+class CommonTrack(NamedTuple):
     """One satellite's carrier, for as long as the phase is unbroken at both stations."""
 
     sv: str
@@ -63,13 +63,13 @@ class Geometry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Differences:
+class SingleDifferences:
     time: Times
     first_row: Ints
     """Rows are sorted by epoch and then by track. One entry more than ``time``."""
     track: Ints
     terms: Terms
-    tracks: list[Track]
+    tracks: list[CommonTrack]
     geometry: Geometry
     ionosphere_rms_m: float
     """Of the single-difference delay about each arc's mean."""
@@ -85,7 +85,9 @@ class Differences:
         )
 
 
-def single_differences(a: End, b: End, geometry: Geometry, settings: SolverSettings) -> Differences:
+def single_differences(
+    a: End, b: End, geometry: Geometry, settings: SolverSettings
+) -> SingleDifferences:
     """Pair the samples of two station-days that lie on the same grid of epochs."""
     sample_a, sample_b = _common_samples(a, b, settings.elevation_mask_deg)
     arc_pair = np.stack([a.day["arc_index"].values[sample_a], b.day["arc_index"].values[sample_b]])
@@ -117,7 +119,7 @@ def single_differences(a: End, b: End, geometry: Geometry, settings: SolverSetti
     )
     delay_m = b.day["slant_delay_m"].values[sample_b] - a.day["slant_delay_m"].values[sample_a]
     delay_m = delay_m - prior_m
-    return Differences(
+    return SingleDifferences(
         epochs,
         np.append(first_row, time.size),
         track[order],
@@ -129,7 +131,7 @@ def single_differences(a: End, b: End, geometry: Geometry, settings: SolverSetti
 
 
 class _Piece(NamedTuple):
-    track: Track
+    track: CommonTrack
     at_a: Ints
     at_b: Ints
     phase_m: Floats
@@ -186,7 +188,9 @@ def _tracks(
         for stretch in _rows_by_label((one.stretch + other.stretch)[present]):
             rows = present[stretch]
             whole = float(np.rint(np.median(phase_m[rows] - code_m[rows]) / wavelength_m))
-            track = Track(sv, carrier, group, one.signals[0] != other.signals[0], half_cycle, whole)
+            track = CommonTrack(
+                sv, carrier, group, one.signals[0] != other.signals[0], half_cycle, whole
+            )
             yield _Piece(
                 track, at_a[rows], at_b[rows], phase_m[rows] - whole * wavelength_m, code_m[rows]
             )
@@ -219,7 +223,7 @@ def _all_carriers() -> list[Carrier]:
     return [Carrier(system, band) for system in DEFAULT_SYSTEMS for band in bands(system)]
 
 
-def _require_carriers(tracks: list[Track], settings: SolverSettings) -> None:
+def _require_carriers(tracks: list[CommonTrack], settings: SolverSettings) -> None:
     missing = [c.name for c in settings.carriers if all(t.carrier != c for t in tracks)]
     if missing or not tracks:
         wanted = ", ".join(missing) or "any carrier of GPS or Galileo"

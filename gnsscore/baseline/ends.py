@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats
-from gnsscore.baseline.differences import Differences, End, Geometry, single_differences
+from gnsscore.baseline.differences import End, Geometry, SingleDifferences, single_differences
 from gnsscore.baseline.settings import SolverSettings
 from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.geometry.frames import geodetic, local_axes
@@ -34,7 +34,7 @@ class Pair:
         if maps is not None and (missing := np.isnan(self._a.ionosphere_m).mean()) > 0.1:
             self.warnings.append(f"the maps miss {missing:.0%} of the rays, whose prior is zero")
 
-    def differences(self, vector_m: Floats | None = None) -> Differences:
+    def differences(self, vector_m: Floats | None = None) -> SingleDifferences:
         """Computed for the given vector, or for the positions that the stations came with."""
         if vector_m is None:
             vector_m = np.array(self._b.attrs["position_ecef_m"]) - self._a_m

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints
-from gnsscore.baseline.differences import Differences, Terms, Track
+from gnsscore.baseline.differences import CommonTrack, SingleDifferences, Terms
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, Process
 from gnsscore.combinations import code_carrier, phase
@@ -45,7 +45,7 @@ _SHELL_HEIGHT_KM = 450.0
 _MIXED_CODE_BIAS_M = 0.5
 
 
-class Equations(NamedTuple):
+class EpochEquations(NamedTuple):
     """Single differences: every phase, then every code."""
 
     design: Floats
@@ -58,7 +58,7 @@ class EpochModel:
 
     def __init__(
         self,
-        differences: Differences,
+        differences: SingleDifferences,
         track: Ints,
         ambiguities: list[Key],
         elevation_deg: Floats,
@@ -94,7 +94,7 @@ class EpochModel:
         column = {key: at for at, key in enumerate(self.states)}
         self._columns = np.array([[column[key] for key in row] for row in rows]).T
 
-    def equations(self, terms: Terms, epochs: int) -> Equations:
+    def equations(self, terms: Terms, epochs: int) -> EpochEquations:
         """For ``terms`` averaged over some epochs. Columns are in the order of ``states``."""
         size = len(terms.phase_m)
         # Two receivers, and half of the variance in noise and half in multipath: the 2s cancel.
@@ -115,7 +115,7 @@ class EpochModel:
         design[0, row, phase_multipath] = phase_sigma_m
         design[1, row, code_multipath] = code_sigma_m
         design[1, row, code_bias] = 1.0
-        return Equations(
+        return EpochEquations(
             design.reshape(2 * size, -1),
             np.append(terms.phase_m, terms.code_m),
             np.append(phase_sigma_m, code_sigma_m) ** 2 / epochs,
@@ -131,7 +131,9 @@ def against_pivots(groups: Sequence[Hashable], merit: Floats) -> Floats:
     return differences
 
 
-def _differencing(tracks: list[Track], elevation_deg: Floats, settings: BaselineSettings) -> Floats:
+def _differencing(
+    tracks: list[CommonTrack], elevation_deg: Floats, settings: BaselineSettings
+) -> Floats:
     """From single differences of each signal to double differences of what is to be used."""
     if not settings.combination:
         groups = [(kind, track.group) for kind in ("phase", "code") for track in tracks]
@@ -171,7 +173,7 @@ def _lane_weights(lane: dict[Carrier, int], settings: BaselineSettings) -> Float
     )
 
 
-def _troposphere(differences: Differences) -> tuple[Process, float]:
+def _troposphere(differences: SingleDifferences) -> tuple[Process, float]:
     """T, and its σ in S, at the zenith. Turbulence grows with the root of the distance."""
     length_m = float(np.linalg.norm(differences.geometry.vector_m))
     rise_m = abs(float(differences.geometry.vector_m @ differences.geometry.local_axes[2]))
@@ -180,7 +182,7 @@ def _troposphere(differences: Differences) -> tuple[Process, float]:
     return zenith, 0.003 * min(reach, 1.0)
 
 
-def _ionosphere(differences: Differences, settings: BaselineSettings) -> Process:
+def _ionosphere(differences: SingleDifferences, settings: BaselineSettings) -> Process:
     """I at the zenith: fixed, weighted or float (Richert 2005, ch. 4)."""
     if settings.ionosphere == "fixed":
         return Process(0.0)

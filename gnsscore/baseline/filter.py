@@ -12,7 +12,7 @@ import numpy as np
 
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints, robust_sigma
-from gnsscore.baseline.differences import Differences, Terms, Track
+from gnsscore.baseline.differences import CommonTrack, SingleDifferences, Terms
 from gnsscore.baseline.equations import FREE_M, VECTOR, EpochModel
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, States
@@ -26,10 +26,10 @@ _LARGEST_W = 6.0
 _MOST_STATES = 1500
 
 
-class Arc(NamedTuple):
+class AmbiguityArc(NamedTuple):
     """The epochs over which a track has one ambiguity."""
 
-    track: Track
+    track: CommonTrack
     first: int
     last: int
     top_elevation_deg: float
@@ -40,7 +40,7 @@ class FloatSolution(NamedTuple):
     state: Floats
     """The vector in metres, then the single-difference ambiguity of each arc in cycles."""
     covariance: Floats
-    arcs: list[Arc]
+    arcs: list[AmbiguityArc]
     residual_sum: float
     redundancy: int
 
@@ -50,7 +50,7 @@ class FloatSolution(NamedTuple):
         return max(1.0, self.residual_sum / self.redundancy) if self.redundancy > 0 else 1.0
 
 
-class Batch(NamedTuple):
+class EpochBlock(NamedTuple):
     """The tracks that are present at each of some epochs, and their mean terms."""
 
     first: int
@@ -58,13 +58,13 @@ class Batch(NamedTuple):
     track: Ints
     terms: Terms
 
-    def without(self, unwanted: list[bool]) -> "Batch":
+    def without(self, unwanted: list[bool]) -> "EpochBlock":
         keep = ~np.array(unwanted)
         return self._replace(track=self.track[keep], terms=Terms._make(t[keep] for t in self.terms))
 
 
 class BaselineFilter:
-    def __init__(self, differences: Differences, settings: BaselineSettings) -> None:
+    def __init__(self, differences: SingleDifferences, settings: BaselineSettings) -> None:
         self.events = Counter(slips=0, outliers=0)
         self._differences, self._settings = differences, settings
         self._time_s = seconds_since(differences.time, differences.time[0])
@@ -73,7 +73,7 @@ class BaselineFilter:
         np.maximum.at(self._last_epoch, differences.track, epoch)
         self._states = States()
         self._restarts = [0] * len(differences.tracks)
-        self._arcs: dict[Key, Arc] = {}
+        self._arcs: dict[Key, AmbiguityArc] = {}
         self._current: list[Key] = []
         self._model: EpochModel | None = None
         self._epoch = self._redundancy = 0
@@ -108,7 +108,7 @@ class BaselineFilter:
             self._redundancy,
         )
 
-    def _batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[EpochBlock]:
         first = 0
         while first < len(self._time_s):
             count = 1
@@ -121,7 +121,7 @@ class BaselineFilter:
             yield batch
             first = batch.stop
 
-    def _update(self, batch: Batch) -> bool:
+    def _update(self, batch: EpochBlock) -> bool:
         """Update; a satellite that fails the test is left out, and after a slip starts afresh."""
         tracks, states = self._differences.tracks, self._states
         keys = [self._key(at) for at in batch.track.tolist()]
@@ -163,8 +163,8 @@ class BaselineFilter:
         for key, at, high in zip(
             keys, batch.track, batch.terms.elevation_deg.tolist(), strict=True
         ):
-            arc = self._arcs.get(key) or Arc(tracks[at], batch.first, 0, high)
-            self._arcs[key] = Arc(
+            arc = self._arcs.get(key) or AmbiguityArc(tracks[at], batch.first, 0, high)
+            self._arcs[key] = AmbiguityArc(
                 arc.track, arc.first, batch.stop - 1, max(arc.top_elevation_deg, high)
             )
         return True
@@ -191,7 +191,7 @@ class BaselineFilter:
         return "ambiguity", track, self._restarts[track]
 
 
-def _average(differences: Differences, first: int, count: int) -> Batch:
+def _average(differences: SingleDifferences, first: int, count: int) -> EpochBlock:
     """The mean of ``count`` epochs, or of fewer if too many tracks come or go meanwhile."""
     rows = np.arange(differences.first_row[first], differences.first_row[first + count])
     track = differences.track[rows]
@@ -200,7 +200,7 @@ def _average(differences: Differences, first: int, count: int) -> Batch:
         return _average(differences, first, count // 2)
     rows = rows.reshape(count, -1)
     terms = Terms._make(term[rows].sum(axis=0) / count for term in differences.terms)
-    return Batch(first, first + count, differences.track[rows[0]], terms)
+    return EpochBlock(first, first + count, differences.track[rows[0]], terms)
 
 
 def _test(update: kalman.Update, differencing: Floats) -> tuple[float, int | None]:

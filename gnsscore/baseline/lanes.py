@@ -9,7 +9,7 @@ import numpy as np
 
 from gnsscore.arrays import Floats
 from gnsscore.baseline.equations import against_pivots
-from gnsscore.baseline.filter import Arc
+from gnsscore.baseline.filter import AmbiguityArc
 from gnsscore.combinations.carriers import Carrier
 from gnsscore.combinations.phase import cascade_lanes
 
@@ -35,7 +35,9 @@ class Lanes(NamedTuple):
     """From those ambiguities to double differences."""
 
 
-def form_lanes(arcs: Sequence[Arc], lanes: Sequence[Lane], unused: Sequence[int] = ()) -> Lanes:
+def form_lanes(
+    arcs: Sequence[AmbiguityArc], lanes: Sequence[Lane], unused: Sequence[int] = ()
+) -> Lanes:
     """Each lane of each satellite, wherever the arcs of its carriers overlap."""
     datum = _datums(arcs)
     arcs_of = defaultdict(list)
@@ -62,11 +64,11 @@ def form_lanes(arcs: Sequence[Arc], lanes: Sequence[Lane], unused: Sequence[int]
     return Lanes(ambiguities, from_arcs, against_pivots(datums, np.array(merit)))
 
 
-def single_carriers(arcs: Sequence[Arc]) -> list[Lane]:
+def single_carriers(arcs: Sequence[AmbiguityArc]) -> list[Lane]:
     return [{carrier: 1} for carrier in sorted({arc.track.carrier for arc in arcs})]
 
 
-def cascade(arcs: Sequence[Arc]) -> list[Lane]:
+def cascade(arcs: Sequence[AmbiguityArc]) -> list[Lane]:
     """The lanes of every system, the widest first, and last the carriers themselves."""
     carriers = sorted({arc.track.carrier for arc in arcs})
     lanes = []
@@ -92,7 +94,7 @@ def lane_name(lane: Lane) -> str:
     return "".join(terms).removeprefix("+")
 
 
-def _datums(arcs: Sequence[Arc]) -> list[int]:
+def _datums(arcs: Sequence[AmbiguityArc]) -> list[int]:
     """A group's datum lasts for as long as one of its arcs overlaps the next."""
     datum, count = [0] * len(arcs), 0
     open_datum: dict[tuple[str, ...], tuple[int, int]] = {}

@@ -9,7 +9,7 @@ import numpy as np
 from gnsscore.ambiguity.fix import Fix, condition, no_fix
 from gnsscore.ambiguity.partial import fix_by_bootstrap, fix_by_search
 from gnsscore.ambiguity.sequential import fix_in_stages
-from gnsscore.ambiguity.validation import acceptance_limit, stands_out
+from gnsscore.ambiguity.validation import acceptance_limit, passes_ratio_test
 from gnsscore.arrays import Floats, Ints
 from gnsscore.baseline.filter import FloatSolution
 from gnsscore.baseline.lanes import Ambiguity, Lanes, cascade, form_lanes, single_carriers
@@ -45,7 +45,7 @@ class _Problem(NamedTuple):
     lanes: Lanes
     state: Floats
     covariance: Floats
-    cautious: Floats
+    inflated_covariance: Floats
     """The covariance with the errors of whole arcs added: what the integers are judged by."""
 
 
@@ -114,9 +114,9 @@ def _problem(
     transform = np.zeros((3 + len(from_arcs), len(solution.state)))
     transform[:3, :3], transform[3:, 3:] = np.eye(3), from_arcs
     covariance = solution.variance_factor * transform @ solution.covariance @ transform.T
-    cautious = covariance.copy()
-    cautious[3:, 3:] += error_cycles**2 * lanes.differencing @ lanes.differencing.T
-    return _Problem(lanes, transform @ solution.state, covariance, cautious)
+    inflated_covariance = covariance.copy()
+    inflated_covariance[3:, 3:] += error_cycles**2 * lanes.differencing @ lanes.differencing.T
+    return _Problem(lanes, transform @ solution.state, covariance, inflated_covariance)
 
 
 def _is_precise(problem: _Problem) -> bool:
@@ -129,7 +129,7 @@ def _is_precise(problem: _Problem) -> bool:
 def _find(
     problem: _Problem, solution: FloatSolution, settings: BaselineSettings, length: Length | None
 ) -> Fix:
-    state, covariance, count = problem.state, problem.cautious, len(problem.state) - 3
+    state, covariance, count = problem.state, problem.inflated_covariance, len(problem.state) - 3
     if settings.fix == "none" or count < _FEWEST_FIXED:
         return no_fix(count)
     if length is not None:
@@ -152,8 +152,8 @@ def _find(
 def _fix_with_length(problem: _Problem, settings: BaselineSettings, length: Length) -> Fix:
     """No success rate is known for this search, so the odds of the runner-up stand in for it."""
     count = len(problem.state) - 3
-    found = LengthSearch(problem.cautious, length).best(problem.state)
-    if found.odds <= settings.max_failure_rate and stands_out(
+    found = LengthSearch(problem.inflated_covariance, length).best(problem.state)
+    if found.odds <= settings.max_failure_rate and passes_ratio_test(
         found, settings.min_ratio, _SIGNIFICANCE
     ):
         return Fix(np.eye(count), found.integers[0], found.odds, found.ratio)
@@ -189,7 +189,11 @@ def _validated(problem: _Problem, solution: FloatSolution, fix: Fix) -> Floats |
     if fix.size < settled.size:
         whole = Fix(np.eye(settled.size), problem.state[3:], 0.0)
         reached, possible = (
-            np.trace(condition(problem.state, problem.cautious, each, slice(3, None))[1][:3, :3])
+            np.trace(
+                condition(problem.state, problem.inflated_covariance, each, slice(3, None))[1][
+                    :3, :3
+                ]
+            )
             for each in (fix, whole)
         )
         if reached > 4 * possible:
@@ -198,13 +202,15 @@ def _validated(problem: _Problem, solution: FloatSolution, fix: Fix) -> Floats |
 
 
 def _misfit(problem: _Problem, fix: Fix) -> tuple[Floats, Floats]:
-    covariance = fix.combinations @ problem.cautious[3:, 3:] @ fix.combinations.T
+    covariance = fix.combinations @ problem.inflated_covariance[3:, 3:] @ fix.combinations.T
     return fix.combinations @ problem.state[3:] - fix.integers, np.linalg.inv(covariance)
 
 
 def _suspect_arc(problem: _Problem, settings: BaselineSettings) -> int | None:
     """The arc whose bias, a half cycle say, best explains the misfit of the nearest integers."""
-    fix = fix_by_bootstrap(problem.state[3:], problem.cautious[3:, 3:], settings.max_failure_rate)
+    fix = fix_by_bootstrap(
+        problem.state[3:], problem.inflated_covariance[3:, 3:], settings.max_failure_rate
+    )
     if fix.size == 0 or settings.fix == "none":
         return None
     misfit, weight = _misfit(problem, fix)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats
-from gnsscore.baseline.differences import Differences
+from gnsscore.baseline.differences import SingleDifferences
 from gnsscore.baseline.ends import Pair
 from gnsscore.baseline.filter import BaselineFilter, FloatSolution
 from gnsscore.baseline.length import Length, project
@@ -26,7 +26,7 @@ _CONTRADICTION_SIGMAS = 5.0
 
 @dataclass(frozen=True)
 class Baseline:
-    differences: Differences
+    differences: SingleDifferences
     fixed: bool
     vector_m: Floats
     """Marker B less marker A, Earth-fixed."""
@@ -66,7 +66,7 @@ def solve_baseline(
 
 
 def first_fix(
-    differences: Differences, settings: BaselineSettings, length: Length | None = None
+    differences: SingleDifferences, settings: BaselineSettings, length: Length | None = None
 ) -> Resolved | None:
     """Run the filter until its integers are first validated."""
     running = BaselineFilter(differences, settings)
@@ -90,7 +90,7 @@ def agree(one: Resolved, other: Resolved) -> bool:
     return True
 
 
-def _static_filter(differences: Differences, settings: BaselineSettings) -> BaselineFilter:
+def _static_filter(differences: SingleDifferences, settings: BaselineSettings) -> BaselineFilter:
     static = BaselineFilter(differences, settings.model_copy(update={"mode": "static"}))
     if not list(static.run()):
         raise DataError("the two stations never share two satellites on the same signals")
@@ -100,7 +100,7 @@ def _static_filter(differences: Differences, settings: BaselineSettings) -> Base
 
 
 def _solve(
-    differences: Differences, static: BaselineFilter, settings: BaselineSettings
+    differences: SingleDifferences, static: BaselineFilter, settings: BaselineSettings
 ) -> Baseline:
     """A given length is first held against the static solution that does not know it."""
     whole = static.solution(every_arc=True)
@@ -128,11 +128,11 @@ def _solve(
         [final],
         dict(static.events),
         contradiction=contradiction,
-        warnings=_unrest(static.events["slips"], whole) if not final.fixed else [],
+        warnings=_slip_warnings(static.events["slips"], whole) if not final.fixed else [],
     )
 
 
-def _unrest(slips: int, whole: FloatSolution) -> list[str]:
+def _slip_warnings(slips: int, whole: FloatSolution) -> list[str]:
     if slips <= max(3, len(whole.arcs) / 20):
         return []
     return [
@@ -142,7 +142,7 @@ def _unrest(slips: int, whole: FloatSolution) -> list[str]:
 
 
 def _by_epoch(
-    differences: Differences, settings: BaselineSettings, length: Length | None
+    differences: SingleDifferences, settings: BaselineSettings, length: Length | None
 ) -> Baseline:
     """The answer is the median epoch, and counts as fixed if half of the epochs are."""
     running = BaselineFilter(differences, settings)
@@ -195,6 +195,6 @@ def _contradiction(vector_m: Floats, covariance_m2: Floats, length: Length) -> s
     )
 
 
-def _elapsed_s(differences: Differences, solution: Resolved) -> float:
+def _elapsed_s(differences: SingleDifferences, solution: Resolved) -> float:
     elapsed_s = seconds_since(differences.time[solution.epoch], differences.time[0])
     return float(elapsed_s) if solution.fixed else np.nan

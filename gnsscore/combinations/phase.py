@@ -12,7 +12,7 @@ from gnsscore.constants import SPEED_OF_LIGHT_M_S
 Ranking = Literal["error", "wavelength", "noise", "ionosphere"]
 
 
-class Errors(NamedTuple):
+class ErrorBudget(NamedTuple):
     """Standard deviations of a double difference on the first carrier."""
 
     noise_m: float
@@ -20,7 +20,7 @@ class Errors(NamedTuple):
     troposphere_m: float
 
     @classmethod
-    def typical(cls, phase_sigma_m: float, baseline_km: float) -> "Errors":
+    def typical(cls, phase_sigma_m: float, baseline_km: float) -> "ErrorBudget":
         """With 3 mm of ionosphere and 0.5 mm of troposphere per kilometre."""
         return cls(2 * phase_sigma_m, 0.003 * baseline_km, 0.0005 * baseline_km)
 
@@ -34,7 +34,7 @@ class PhaseCombinations(NamedTuple):
     """For noise that is the same in cycles on every carrier (eq. 6.10)."""
     ionosphere_factor: Floats
 
-    def error_m(self, errors: Errors) -> Floats:
+    def error_m(self, errors: ErrorBudget) -> Floats:
         """Eq. 6.6: the troposphere passes every combination unchanged."""
         return np.sqrt(
             self.noise_factor * errors.noise_m**2
@@ -67,7 +67,7 @@ def search(
     frequency_hz: Floats,
     bound: int,
     ranking: Ranking,
-    errors: Errors,
+    errors: ErrorBudget,
     max_noise_factor: float = np.inf,
     max_ionosphere_factor: float = np.inf,
 ) -> PhaseCombinations:

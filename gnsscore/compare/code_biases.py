@@ -38,7 +38,7 @@ class Aligned(NamedTuple):
     note: str
 
 
-class _Day(NamedTuple):
+class _CodeBiasDay(NamedTuple):
     day: date
     match: Match
     aligned: Aligned
@@ -56,7 +56,7 @@ def compare_code_biases(
     ``exclude`` names satellites, stations or systems that take no part, not even in the datum.
     """
     exclude = list(exclude)
-    series: dict[tuple[str, int, Pair], list[_Day]] = {}
+    series: dict[tuple[str, int, Pair], list[_CodeBiasDay]] = {}
     for day, matches in day_matches(estimates, references, nearest).items():
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(matches)
@@ -65,7 +65,7 @@ def compare_code_biases(
             for system, pair in ours.pairs:
                 if aligned := _align_or_bridge(ours, theirs, bridges, system, pair):
                     key = match.reference.series, SYSTEMS.find(system), pair
-                    series.setdefault(key, []).append(_Day(day, match, aligned))
+                    series.setdefault(key, []).append(_CodeBiasDay(day, match, aligned))
     comparison = Comparison([], [])
     for (_, _, pair), days in sorted(series.items()):
         _add_series(comparison, pair, days)
@@ -173,7 +173,7 @@ def _derivation(path: Path) -> str:
     return "derived through " + ", ".join(step[1] for step in path[:-1] if step[1])
 
 
-def _add_series(comparison: Comparison, pair: Pair, days: list[_Day]) -> None:
+def _add_series(comparison: Comparison, pair: Pair, days: list[_CodeBiasDay]) -> None:
     quantity = {"system": next(iter(days[0].aligned.satellites))[0], "signals": "-".join(pair)}
     for day, match, aligned in days:
         label = {"day": day.isoformat(), "reference": match.reference.name, **quantity}

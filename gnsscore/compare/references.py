@@ -23,7 +23,7 @@ from gnsscore.formats.navigation import read_navigation
 from gnsscore.formats.unpack import open_text
 from gnsscore.gpstime import day_of, day_start, days_between, seconds_since
 from gnsscore.orbits.group_delays import group_delay_biases
-from gnsscore.words import counted
+from gnsscore.words import pluralize
 
 Row = dict[str, Any]
 """Plain values under column names; None where there is no value."""
@@ -110,7 +110,7 @@ class Match(NamedTuple):
     @property
     def note(self) -> str:
         """Empty if the reference covers our day."""
-        days = counted(abs(self.gap_days), "day")
+        days = pluralize(abs(self.gap_days), "day")
         side = "earlier" if self.gap_days < 0 else "later"
         note = f"does not cover the day: its values are of {self.day}, {days} {side}"
         return note if self.gap_days else ""

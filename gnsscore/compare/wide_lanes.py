@@ -39,7 +39,7 @@ _FEWEST_SATELLITES = 3
 _CIVIL_GPS = ("C1C", "C2W")
 
 
-class _Day(NamedTuple):
+class _WideLaneDay(NamedTuple):
     day: date
     match: Match
     published: dict[str, float]
@@ -110,7 +110,7 @@ def compare_wide_lanes(
     """Each table holds a day's code and phase OSBs, as the exported OSB file does."""
     exclude = list(exclude)
     code_matches = day_matches(estimates, references, nearest)
-    series: dict[tuple[str, int, Pair], list[_Day]] = {}
+    series: dict[tuple[str, int, Pair], list[_WideLaneDay]] = {}
     for day, matches in references.matches(sorted(estimates), _has_wide_lanes, nearest).items():
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(code_matches[day])
@@ -124,7 +124,7 @@ def compare_wide_lanes(
                     differences = {sv: wrapped(value - offset) for sv, value in raw.items()}
                     key = match.reference.series, SYSTEMS.find(system), codes
                     series.setdefault(key, []).append(
-                        _Day(day, match, published, differences, note)
+                        _WideLaneDay(day, match, published, differences, note)
                     )
     comparison = Comparison([], [])
     for (_, index, codes), days in sorted(series.items()):
@@ -171,7 +171,7 @@ def _of_c1_cycles(p1_c1_ns: float) -> float:
     return float(melbourne_wubbena_cycles(code_m, np.zeros(2), carriers_hz))
 
 
-def _add_series(comparison: Comparison, quantity: Row, days: list[_Day]) -> None:
+def _add_series(comparison: Comparison, quantity: Row, days: list[_WideLaneDay]) -> None:
     for day in days:
         label = {"day": day.day.isoformat(), "reference": day.match.reference.name, **quantity}
         comparison.summary.append(_summary(label, [day], joined(day.match.note, day.note)))
@@ -192,7 +192,7 @@ def _add_series(comparison: Comparison, quantity: Row, days: list[_Day]) -> None
         comparison.summary.append(_summary(label, days, joined(stale, days[0].note)))
 
 
-def _summary(label: Row, days: Sequence[_Day], note: str) -> Row:
+def _summary(label: Row, days: Sequence[_WideLaneDay], note: str) -> Row:
     columns = ("satellites", "rms_cycles", "worst", "worst_cycles")
     spread = dict(zip(columns, Spread.of(day.differences for day in days), strict=True))
     return label | {"days": len(days), **spread, "note": note}

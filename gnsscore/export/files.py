@@ -40,7 +40,7 @@ _LINK_ROWS = "A station's row that names a satellite replaces its row for the sy
 
 
 @dataclass(frozen=True)
-class _Day:
+class _ExportDay:
     day: date
     products: Mapping[str, xr.Dataset]
     agency: str
@@ -60,7 +60,7 @@ def export_day(
 ) -> list[File]:
     """Long names and contents. A ``DataError`` says why, if the day has nothing of the kind."""
     present = {name: product for name, product in products.items() if product is not None}
-    job = _Day(day, present, checked_agency(agency), elevation_mask_deg)
+    job = _ExportDay(day, present, checked_agency(agency), elevation_mask_deg)
     try:
         if NEEDS[kind][0] not in present:
             raise DataError(_LACKING[NEEDS[kind][0]])
@@ -69,7 +69,7 @@ def export_day(
         raise DataError(f"{day}: no {kind} export: {error}") from None
 
 
-def _bias_sinex(job: _Day) -> Iterator[File]:
+def _bias_sinex(job: _ExportDay) -> Iterator[File]:
     code, phase = job.products["dcb"], job.products.get("phase")
     rows = known_rows(code)
     comments = [f"Code biases by the method {code.attrs.get('method', 'unknown')}.", _CODE_DATUM]
@@ -112,7 +112,7 @@ def _phase_comments(phase: xr.Dataset) -> Iterator[str]:
         yield "No antenna offsets were applied."
 
 
-def _code_dcb(job: _Day) -> Iterator[File]:
+def _code_dcb(job: _ExportDay) -> Iterator[File]:
     biases = job.products["dcb"]
     pairs = [pair for pair in PAIRS if code_dcb_rows(biases, pair)]
     if not pairs:
@@ -125,7 +125,7 @@ def _code_dcb(job: _Day) -> Iterator[File]:
         yield name, write_code_dcb(biases, pair, agency=job.agency)
 
 
-def _ionex(job: _Day) -> Iterator[File]:
+def _ionex(job: _ExportDay) -> Iterator[File]:
     maps = job.products["maps"]
     comments = [f"Vertical TEC by the method {maps.attrs.get('method', 'unknown')}."]
     content = write_ionex(
@@ -138,7 +138,7 @@ def _ionex(job: _Day) -> Iterator[File]:
     yield job.name("ION.INX", _sampling_s(maps)), content
 
 
-def _clock(job: _Day) -> Iterator[File]:
+def _clock(job: _ExportDay) -> Iterator[File]:
     clocks = job.products["clocks"]
     comments = [
         "For use with the code and phase biases of the same solution (OSB.BIA) and the orbits it"
@@ -157,7 +157,7 @@ def _sampling_s(product: xr.Dataset) -> float:
     return float(seconds_since(times[1:], times[:-1]).min()) if times.size > 1 else 0
 
 
-_EXPORTS: dict[str, Callable[[_Day], Iterator[File]]] = {
+_EXPORTS: dict[str, Callable[[_ExportDay], Iterator[File]]] = {
     "bias-sinex": _bias_sinex,
     "code-dcb": _code_dcb,
     "ionex": _ionex,

@@ -17,7 +17,7 @@ from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.geometry import troposphere
 from gnsscore.geometry.frames import geodetic, local_axes, look_angles_deg
 from gnsscore.geometry.light_time import position_at_transmission, relativity_m
-from gnsscore.geometry.phase_centres import Rays, antenna_effects
+from gnsscore.geometry.phase_centres import AntennaRays, antenna_effects
 from gnsscore.geometry.sky import sky_at
 from gnsscore.geometry.tides import solid_tide_m
 from gnsscore.geometry.vectors import dot, length
@@ -96,7 +96,7 @@ def observation_model(
 
     day = day_of(epochs[epochs.size // 2])
     troposphere_m, wet_mapping = _troposphere(reference_m, elevation_deg, day.timetuple().tm_yday)
-    rays = Rays(rows_of, links.band, line_of_sight, azimuth_deg, elevation_deg, local, body)
+    rays = AntennaRays(rows_of, links.band, line_of_sight, azimuth_deg, elevation_deg, local, body)
     antenna = antenna_effects(antennas, site.antenna, rays, orbits, day)
     common_m = range_m + relativity_m(station_m, position_m, velocity_m_s, range_m) + troposphere_m
     code_m = np.where(links.band != "", common_m[:, None] + antenna.offset_m, np.nan)

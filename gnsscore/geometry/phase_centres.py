@@ -13,7 +13,7 @@ from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.orbits import Orbits
 
 
-class Rays(NamedTuple):
+class AntennaRays(NamedTuple):
     rows_of: dict[str, Ints]
     """The rows of each satellite."""
     band: Strings
@@ -33,7 +33,7 @@ class AntennaEffects(NamedTuple):
 
 
 def antenna_effects(
-    antennas: Antennas | None, receiver_type: str, rays: Rays, orbits: Orbits, day: date
+    antennas: Antennas | None, receiver_type: str, rays: AntennaRays, orbits: Orbits, day: date
 ) -> AntennaEffects:
     """Per row and slot. An antenna without a calibration adds nothing, and is named."""
     offset_m, variation_m = np.zeros((2, *rays.band.shape))

@@ -67,7 +67,7 @@ class CodeOffset(NamedTuple):
 
 
 @dataclass
-class Network:
+class NetworkDelays:
     day: date
     delays: SlantDelays
     delay_biases: list[tuple[Owner, Link]]
@@ -79,7 +79,7 @@ class Network:
     """By station, in the order of ``delays.arc_station``."""
 
 
-def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> Network:
+def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> NetworkDelays:
     """Reads one station-day at a time, and keeps a sample every ``settings.interval_s``."""
     samples: list[dict[str, Any]] = []
     links: list[Link] = []
@@ -123,7 +123,7 @@ def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> 
         shell_height_km=height_km,
     )
     delay_biases = [(owner, link) for (owner, _), (_, link) in biases.items()]
-    return Network(date.fromisoformat(day), delays, delay_biases, links, offsets, setups)
+    return NetworkDelays(date.fromisoformat(day), delays, delay_biases, links, offsets, setups)
 
 
 def station_links(station_day: xr.Dataset) -> list[Link]:

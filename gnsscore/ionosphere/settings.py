@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from gnsscore.ionosphere.papers.settings import GridFilterSettings, SubsetSettings
+from gnsscore.ionosphere.field_filter.settings import GridFilterSettings, SubsetSettings
 from gnsscore.options import Options
 
 Method = Literal["kriging", "kriging-subset", "grid-idw", "grid-planar"]

@@ -15,11 +15,13 @@ from gnsscore.gpstime import add_seconds, day_start
 from gnsscore.ionosphere import maps as vtec_maps
 from gnsscore.ionosphere.biases.equations import BiasSolution
 from gnsscore.ionosphere.biases.table import bias_table
-from gnsscore.ionosphere.network import INPUT_VARIABLES, Network, gather
-from gnsscore.ionosphere.papers import grid_idw, grid_planar, subset
+from gnsscore.ionosphere.grid import idw as grid_idw
+from gnsscore.ionosphere.grid import planar as grid_planar
+from gnsscore.ionosphere.kriging import estimator
+from gnsscore.ionosphere.kriging_subset import estimator as subset
+from gnsscore.ionosphere.network import INPUT_VARIABLES, NetworkDelays, gather
 from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.settings import IonosphereSettings, Method
-from gnsscore.ionosphere.space_time import estimator
 
 __all__ = ["INPUT_VARIABLES", "IonosphereSolution", "solve_ionosphere"]
 
@@ -82,7 +84,7 @@ def solve_ionosphere(
 
 
 def _background_m(
-    background: xr.Dataset, network: Network, time_s: Floats, lat_deg: Floats, lon_deg: Floats
+    background: xr.Dataset, network: NetworkDelays, time_s: Floats, lat_deg: Floats, lon_deg: Floats
 ) -> Floats:
     """Older IONEX files end hours before midnight: their last map then turns with the Sun."""
     time, last = add_seconds(day_start(network.day), time_s), background["time"].values[-1]
@@ -92,7 +94,7 @@ def _background_m(
     return tecu * L1_M_PER_TECU
 
 
-def _link_sigmas_m(network: Network, solution: BiasSolution) -> dict[str, dict[str, float]]:
+def _link_sigmas_m(network: NetworkDelays, solution: BiasSolution) -> dict[str, dict[str, float]]:
     """By station and system, the median σ of a satellite's plus the receiver's bias in a delay.
 
     The two are correlated, strongly so for GLONASS, which their own σ cannot tell.
@@ -108,7 +110,7 @@ def _link_sigmas_m(network: Network, solution: BiasSolution) -> dict[str, dict[s
     }
 
 
-def _diagnostics(network: Network, fit: Fit) -> dict[str, Any]:
+def _diagnostics(network: NetworkDelays, fit: Fit) -> dict[str, Any]:
     delays, diagnostics = network.delays, dict(fit.diagnostics)
     names = list(network.setups)
     station = delays.arc_station[delays.arc]

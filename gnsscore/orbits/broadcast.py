@@ -13,7 +13,7 @@ from gnsscore.errors import located
 from gnsscore.gpstime import GPS_MINUS_BEIDOU_S, GPS_ORIGIN, day_start, seconds_since
 from gnsscore.orbits.dynamics import propagate
 from gnsscore.orbits.kepler import is_beidou_geostationary, kepler_position_m
-from gnsscore.orbits.track import State
+from gnsscore.orbits.track import OrbitState
 
 
 class _Validity(NamedTuple):
@@ -46,9 +46,9 @@ class BroadcastTrack:
     records: Mapping[str, Floats]
     """Variables of ``read_navigation``, with ``toc`` and ``toe`` in GPS seconds since 1980."""
 
-    def state(self, time: Times) -> State:
+    def state(self, time: Times) -> OrbitState:
         record, since_toe_s, known = self._select(time)
-        state = State.unknown(time.size)
+        state = OrbitState.unknown(time.size)
         found = self.evaluate(record[known], since_toe_s[known])
         for whole, part in zip(state, found, strict=True):
             whole[known] = part
@@ -59,7 +59,7 @@ class BroadcastTrack:
         sigma_m = _GEOSTATIONARY_SIGMA_M if geostationary else _VALIDITY[self.sv[0]].sigma_m
         return np.where(self._select(time)[2], sigma_m, np.nan)
 
-    def evaluate(self, record: Ints, since_toe_s: Floats) -> State:
+    def evaluate(self, record: Ints, since_toe_s: Floats) -> OrbitState:
         rows = {name: values[record] for name, values in self.records.items()}
         if self.sv[0] == "R":
             return _glonass_state(rows, since_toe_s)
@@ -67,7 +67,7 @@ class BroadcastTrack:
         earlier_m, later_m = kepler_position_m(self.sv, rows, since_toe_s + steps_s)
         since_toc_s = since_toe_s + (rows["toe"] - rows["toc"])
         drift = rows["clock_rate"] + rows["clock_acceleration"] * since_toc_s
-        return State(
+        return OrbitState(
             (earlier_m + later_m) / 2,
             (later_m - earlier_m) / (2 * _VELOCITY_STEP_S),
             rows["clock_s"] + drift * since_toc_s,
@@ -98,7 +98,7 @@ def is_fnav(data_source: Floats) -> Bools:
     return np.asarray(data_source // 2 % 2 == 1)
 
 
-def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> State:
+def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> OrbitState:
     def vector_m(pattern: str) -> Floats:
         return 1e3 * np.stack([rows[pattern.format(axis)] for axis in "xyz"], axis=-1)
 
@@ -106,7 +106,7 @@ def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> State:
     position_m, velocity_m_s = np.hsplit(propagate(start, since_s, vector_m("a{}_km_s2")), 2)
     # GLONASS, unlike the others, broadcasts its clocks with the periodic relativistic term in them.
     relativity_s = -2 * np.sum(position_m * velocity_m_s, axis=-1) / SPEED_OF_LIGHT_M_S**2
-    return State(
+    return OrbitState(
         position_m, velocity_m_s, rows["clock_s"] + rows["clock_rate"] * since_s - relativity_s
     )
 

@@ -15,7 +15,7 @@ from gnsscore.gpstime import add_seconds, day_start
 from gnsscore.orbits.broadcast import BroadcastTrack, broadcast_tracks
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.tables import precise_tracks
-from gnsscore.orbits.track import Track
+from gnsscore.orbits.track import Trajectory
 from gnsscore.signals import SYSTEM_NAMES, SYSTEMS
 
 _WHOLE_DAY = 0.95
@@ -33,7 +33,7 @@ class _Offer:
 
     name: str
     precise: bool
-    tracks: Mapping[str, Track]
+    tracks: Mapping[str, Trajectory]
     covered: Bools
     """For each probe of the day: whether any satellite is known."""
     grade: tuple[float, ...]
@@ -144,7 +144,7 @@ def _latency(name: str) -> int:
 def _offer(
     name: str,
     precise: bool,
-    tracks: Mapping[str, Track],
+    tracks: Mapping[str, Trajectory],
     system: str,
     probes: Times,
     grade: tuple[float, ...],
@@ -159,7 +159,7 @@ def _offer(
 
 
 def _combine(ranked: Mapping[str, Sequence[_Offer]], channels: Mapping[str, int]) -> Orbits:
-    tracks: dict[str, Track] = {}
+    tracks: dict[str, Trajectory] = {}
     sources: dict[str, dict[str, Any]] = {}
     for system, (best, *rest) in ranked.items():
         tracks |= best.tracks

@@ -10,14 +10,14 @@ import xarray as xr
 from gnsscore.arrays import Floats, Times
 from gnsscore.orbits.precise import PreciseTrack
 from gnsscore.orbits.tables import precise_tracks
-from gnsscore.orbits.track import State, Track
+from gnsscore.orbits.track import OrbitState, Trajectory
 
 
 @dataclass(frozen=True)
 class Orbits:
     """Precise orbits give the centre of mass, broadcast ones the antenna's phase centre."""
 
-    tracks: Mapping[str, Track]
+    tracks: Mapping[str, Trajectory]
     sources: Mapping[str, Mapping[str, Any]]
     """For each system the ``name`` of its file and whether that is ``precise``.
 
@@ -38,10 +38,10 @@ class Orbits:
     def is_precise(self, sv: str) -> bool:
         return isinstance(self.tracks.get(sv), PreciseTrack)
 
-    def state(self, sv: str, time: Times) -> State:
+    def state(self, sv: str, time: Times) -> OrbitState:
         """Position, velocity and clock at a one-dimensional array of epochs."""
         time = np.atleast_1d(time)
-        return self.tracks[sv].state(time) if sv in self.tracks else State.unknown(time.size)
+        return self.tracks[sv].state(time) if sv in self.tracks else OrbitState.unknown(time.size)
 
     def sigma_m(self, sv: str, time: Times) -> Floats:
         """Nominal position error: larger for broadcast orbits, and where an orbit is predicted."""

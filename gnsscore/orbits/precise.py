@@ -6,7 +6,7 @@ import numpy as np
 
 from gnsscore.arrays import Bools, Floats, Ints, Times
 from gnsscore.gpstime import seconds_since
-from gnsscore.orbits.track import State
+from gnsscore.orbits.track import OrbitState
 
 NODES = 10
 """Positions that one polynomial passes through."""
@@ -33,12 +33,12 @@ class PreciseTrack:
     clock_node_s: Floats
     clock_s: Floats
 
-    def state(self, time: Times) -> State:
+    def state(self, time: Times) -> OrbitState:
         seconds = seconds_since(time, self.origin)
         first, known = self._windows(seconds)
         seconds = np.where(known, seconds, np.nan)
         position_m, velocity_m_s = interpolate(self.node_s, self.position_m, first, seconds)
-        return State(position_m, velocity_m_s, self._clock_s(seconds))
+        return OrbitState(position_m, velocity_m_s, self._clock_s(seconds))
 
     def sigma_m(self, time: Times) -> Floats:
         seconds = seconds_since(time, self.origin)

@@ -7,7 +7,7 @@ import numpy as np
 from gnsscore.arrays import Floats, Times
 
 
-class State(NamedTuple):
+class OrbitState(NamedTuple):
     """Earth-fixed, one row for each epoch, NaN where unknown."""
 
     position_m: Floats
@@ -16,12 +16,12 @@ class State(NamedTuple):
     """Satellite time minus GPS time, without the periodic relativistic term."""
 
     @classmethod
-    def unknown(cls, size: int) -> "State":
+    def unknown(cls, size: int) -> "OrbitState":
         return cls(np.full((size, 3), np.nan), np.full((size, 3), np.nan), np.full(size, np.nan))
 
 
-class Track(Protocol):
-    def state(self, time: Times) -> State: ...
+class Trajectory(Protocol):
+    def state(self, time: Times) -> OrbitState: ...
 
     def sigma_m(self, time: Times) -> Floats:
         """Nominal error of the position; NaN where there is none."""

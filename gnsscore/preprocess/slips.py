@@ -31,7 +31,7 @@ _SIGMAS = 6.0
 _SCATTER_ROWS = 21
 
 
-class Arcs(NamedTuple):
+class LabelledTrack(NamedTuple):
     track: Track
     """Without its outliers."""
     label: Ints
@@ -41,7 +41,7 @@ class Arcs(NamedTuple):
     events: Counter[str]
 
 
-def find_arcs(track: Track, time_s: Floats, restarts: Ints, max_gap_s: float) -> Arcs:
+def find_arcs(track: Track, time_s: Floats, restarts: Ints, max_gap_s: float) -> LabelledTrack:
     """``time_s`` and ``restarts`` (power failures so far) are given for every epoch of the file."""
     spikes = _phase_spikes(track, time_s[track.row], max_gap_s)
     spikes |= _code_spikes(track, time_s[track.row], max_gap_s)
@@ -70,7 +70,9 @@ def find_arcs(track: Track, time_s: Floats, restarts: Ints, max_gap_s: float) ->
     )
     label = (np.cumsum(gap | flagged | slip) - 1)[~unsure]
     track = track.select(~unsure)
-    return Arcs(track, label, _third_labels(track, time_s[track.row], label, max_gap_s), events)
+    return LabelledTrack(
+        track, label, _third_labels(track, time_s[track.row], label, max_gap_s), events
+    )
 
 
 def _gaps(seconds: Floats, max_gap_s: float) -> Bools:

@@ -19,7 +19,7 @@ from gnsscore.preprocess.assembly import Arc, assemble
 from gnsscore.preprocess.clock_jumps import repair_clock_jumps
 from gnsscore.preprocess.position import choose_position, code_position_m
 from gnsscore.preprocess.settings import PreprocessSettings
-from gnsscore.preprocess.slips import Arcs, find_arcs
+from gnsscore.preprocess.slips import LabelledTrack, find_arcs
 from gnsscore.preprocess.thinning import Grid, Stretch, snap_to_grid, stretches_of_one_rate
 from gnsscore.preprocess.tracks import Track, extract_tracks
 
@@ -140,7 +140,9 @@ def _setup_rows(time: Times, setups: list[dict[str, Any]]) -> list[slice]:
     return [slice(first, last) for first, last in pairwise(edges)]
 
 
-def _thinned_arcs(found: Arcs, grid: Grid, look_deg: Floats, min_arc_s: float) -> Iterator[Arc]:
+def _thinned_arcs(
+    found: LabelledTrack, grid: Grid, look_deg: Floats, min_arc_s: float
+) -> Iterator[Arc]:
     epoch = grid.epoch_of_row[found.track.row]
     rows = np.flatnonzero(epoch >= 0)
     for run in run_slices(found.label[rows]):

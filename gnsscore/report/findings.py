@@ -8,18 +8,18 @@ import numpy as np
 
 from gnsscore.arrays import Bools, Floats
 from gnsscore.report.history import (
-    Differences,
     Finding,
     History,
     Kind,
     Peers,
+    ReferenceDifferences,
     median,
     peers,
     runs,
 )
 from gnsscore.report.steps import find_steps
 from gnsscore.signals import SYSTEM_NAMES
-from gnsscore.words import counted
+from gnsscore.words import pluralize
 
 # In median absolute deviations: five σ of a normal distribution.
 OUTLIER_DEVIATIONS = 7.4
@@ -94,7 +94,7 @@ def are_outlying(differences: Peers) -> Bools:
     return outlying
 
 
-def _outliers(published: list[Differences]) -> Iterator[Finding]:
+def _outliers(published: list[ReferenceDifferences]) -> Iterator[Finding]:
     """One finding for each owner, dated by the last day on which it lies out."""
     found: dict[str, tuple[int, date, str]] = {}
     current = (product for product in published if not product.stands_in)
@@ -198,6 +198,6 @@ def _weak_days(history: History, since: date) -> Iterator[Finding]:
         usually = f" (usually {usual_ns:.2f})" if sigma_ns[run[0]] > 1.5 * usual_ns else ""
         text = (
             f"weakly determined: the satellites have a σ of {sigma_ns[run[0]]:.2f} ns{usually} "
-            f"from {counted(stations[run[0]], 'station')}"
+            f"from {pluralize(stations[run[0]], 'station')}"
         )
         yield Finding(run[0], "weak-day", "", text + _lasting(run))

@@ -68,7 +68,7 @@ class Day:
         return "complete" if self.stages or self.stations else "not run"
 
 
-class Differences(NamedTuple):
+class ReferenceDifferences(NamedTuple):
     """Our biases less one published product's, on its datum."""
 
     product: str
@@ -83,7 +83,7 @@ class History:
     """Every day of the range, in order."""
     biases: BiasSeries
     """DSBs of satellites and receivers, all days on one datum."""
-    published: list[Differences] = field(default_factory=list)
+    published: list[ReferenceDifferences] = field(default_factory=list)
 
     @cached_property
     def stations(self) -> list[str]:

@@ -18,7 +18,7 @@ from gnsscore.report import summary
 from gnsscore.report.history import Finding, History, Peers, median, peers
 from gnsscore.report.packing import numbers, packed
 from gnsscore.signals import SYSTEM_NAMES
-from gnsscore.words import counted
+from gnsscore.words import pluralize
 
 # Daily values that the charts may hold; the tables always cover all. This bounds the file's size.
 MOST_BIAS_VALUES = 900_000
@@ -49,7 +49,7 @@ def render(contents: Contents) -> bytes:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"figure": _figure, "counted": counted, "cut": _cut, "brief": _brief}
+    environment.filters |= {"figure": _figure, "pluralize": pluralize, "cut": _cut, "brief": _brief}
     gaps = summary.gaps(history)
     data = _chart_data(contents, gaps)
     fix_rates = {

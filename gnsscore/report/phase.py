@@ -12,7 +12,7 @@ from gnsscore.baseline.check import daily_rows
 from gnsscore.compare.repeatability import unwrapped
 from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.gpstime import day_start, seconds_since
-from gnsscore.network.solution import LONG_ARC_S
+from gnsscore.phase.solution import LONG_ARC_S
 from gnsscore.report.history import median
 from gnsscore.report.packing import numbers
 

@@ -9,7 +9,7 @@ import xarray as xr
 from gnsscore.compare.code_biases import compare_code_biases
 from gnsscore.compare.references import References, Row
 from gnsscore.compare.rows import ALL_DAYS, MEAN_OF_DAYS
-from gnsscore.report.history import Differences
+from gnsscore.report.history import ReferenceDifferences
 from gnsscore.series import BiasSeries, Column
 
 # A comparison has a row per bias, day and product: a year of them would fill the memory.
@@ -18,7 +18,7 @@ _DAYS_AT_ONCE = 31
 
 def published_differences(
     estimates: Mapping[date, xr.Dataset], references: References
-) -> list[Differences]:
+) -> list[ReferenceDifferences]:
     """One for each product. A product of other days stands in only for a short range."""
     product_of = {file.name: file.series for file in references.files}
     days = sorted(estimates) if references.files else []
@@ -40,7 +40,7 @@ def published_differences(
     for product, series in parts.items():
         stale = [note.partition(";")[0] for note in notes[product] if "does not cover" in note]
         name = product if len(files[product]) > 1 else min(files[product])
-        found.append(Differences(name, BiasSeries.join(series), "".join(stale[:1])))
+        found.append(ReferenceDifferences(name, BiasSeries.join(series), "".join(stale[:1])))
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from gnsscore.arrays import Floats, robust_sigma
 from gnsscore.report.history import Finding, History, Peers, median, peers
 from gnsscore.signals import SYSTEM_NAMES
-from gnsscore.words import counted
+from gnsscore.words import pluralize
 
 SMALLEST_STEP_NS = 0.6
 STEP_SIGMAS = 6.0
@@ -43,7 +43,7 @@ def find_steps(history: History) -> Iterator[Finding]:
         }
         text = f"{largest.signals} {wording[largest.course].format(largest.size_ns)}"
         if len(found) > 1:
-            text += f", with {counted(len(found) - 1, 'more pair')}"
+            text += f", with {pluralize(len(found) - 1, 'more pair')}"
         if owner in history.stations:
             text += f"; {_equipment_change(history, owner, largest.since, day)}"
         yield Finding(day, "outlier" if largest.course == "returns" else "step", owner, text)

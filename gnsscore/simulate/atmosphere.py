@@ -8,7 +8,7 @@ import numpy as np
 from gnsscore.arrays import Floats
 from gnsscore.constants import L1_M_PER_TECU, SECONDS_PER_DAY, SECONDS_PER_HOUR
 from gnsscore.geometry.shell import mapping_factor, pierce_points_deg, unit_vectors
-from gnsscore.simulate.chance import Wave, sine_of_cycles, stream, waves
+from gnsscore.simulate.rng import Wave, sine_of_cycles, stream, waves
 from gnsscore.simulate.scenario import Scenario, Station
 
 _MAGNETIC_POLE = unit_vectors(np.array(80.7), np.array(-72.7))

@@ -14,7 +14,7 @@ from gnsscore.signals import (
     ionosphere_factor,
     needs_channel,
 )
-from gnsscore.simulate.chance import stream
+from gnsscore.simulate.rng import stream
 from gnsscore.simulate.scenario import ReceiverChange, SatelliteSwap, Scenario
 
 # Standard deviations: what the codes on a band share, and what each code adds.

@@ -11,9 +11,9 @@ from gnsscore.geometry.frames import rotate_with_earth
 from gnsscore.geometry.light_time import earth_spin_m_s
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.orbits.orbits import Orbits
-from gnsscore.orbits.track import State
+from gnsscore.orbits.track import OrbitState
 from gnsscore.signals import FIRST_BEIDOU3_PRN
-from gnsscore.simulate.chance import stream
+from gnsscore.simulate.rng import stream
 from gnsscore.simulate.scenario import Scenario
 
 
@@ -58,9 +58,9 @@ class KeplerTrack:
     mean_anomaly_rad: float
     clock_phases_rad: Floats
 
-    def state(self, time: Times) -> State:
+    def state(self, time: Times) -> OrbitState:
         time_s = seconds_since(time, self.origin)
-        return State(*self._motion(time_s), self._clock_s(time_s))
+        return OrbitState(*self._motion(time_s), self._clock_s(time_s))
 
     def sigma_m(self, time: Times) -> Floats:
         return np.zeros(time.size)

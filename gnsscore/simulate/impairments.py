@@ -9,7 +9,7 @@ import numpy as np
 
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from gnsscore.simulate.chance import correlated, sine_of_cycles, stream
+from gnsscore.simulate.rng import correlated, sine_of_cycles, stream
 from gnsscore.simulate.scenario import Scenario
 
 # Distance of each reflector in wavelengths. The nearest outlasts an arc, and so shifts its level.
@@ -25,7 +25,7 @@ class Directions(NamedTuple):
     elevation_deg: Floats
 
 
-class Errors:
+class MeasurementErrors:
     """Noise and multipath of one station and day."""
 
     def __init__(

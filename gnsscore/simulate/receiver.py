@@ -17,7 +17,7 @@ from gnsscore.gpstime import add_seconds, day_start, seconds_since
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.signals import frequency_hz
 from gnsscore.simulate import atmosphere, biases, impairments
-from gnsscore.simulate.chance import stream
+from gnsscore.simulate.rng import stream
 from gnsscore.simulate.scenario import Scenario, Station
 from gnsscore.simulate.stations import tracked_signals, transmits
 from gnsscore.variables import Layout, Variable, build
@@ -99,7 +99,7 @@ class Receiver:
     def observations(self) -> xr.Dataset:
         """In the layout of ``read_observations``, and rounded as in a RINEX file."""
         seed, name = self.scenario.seed, self.station.name
-        errors = impairments.Errors(
+        errors = impairments.MeasurementErrors(
             self.scenario, name, self._rays, self._new_pass, stream(seed, "noise", name, self.day)
         )
         columns: dict[str, Floats] = {}
@@ -136,7 +136,9 @@ class Receiver:
             zenith_wet_m=self._wet_m,
         )
 
-    def _measure(self, rows: slice, errors: impairments.Errors) -> Iterator[tuple[str, Floats]]:
+    def _measure(
+        self, rows: slice, errors: impairments.MeasurementErrors
+    ) -> Iterator[tuple[str, Floats]]:
         """Each code in metres and each phase in cycles, for the rows of one system."""
         model, epoch, system = self._model, self._sky.epoch[rows], self._links.sv[rows][0][0]
         shared_m = model.wet_mapping[rows] * self._wet_m[epoch] - model.satellite_clock_m[rows]

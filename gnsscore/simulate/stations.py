@@ -3,7 +3,7 @@
 import numpy as np
 
 from gnsscore.signals import FIRST_BEIDOU3_PRN
-from gnsscore.simulate.chance import stream
+from gnsscore.simulate.rng import stream
 from gnsscore.simulate.scenario import ReceiverType, Scenario, Station
 
 # South, north, west and east.

@@ -1,6 +1,6 @@
 """The layouts of the public archives. Settings can replace any part of them."""
 
-from storage.sources.settings import Archive, SourceSettings
+from storage.sources.settings import ArchiveLayout, SourceSettings
 
 _DAY = "{yyyy}{ddd}0000"
 
@@ -15,9 +15,9 @@ def _igs_orbits(folder: str) -> tuple[str, ...]:
     )
 
 
-def _bkg(network: str) -> Archive:
+def _bkg(network: str) -> ArchiveLayout:
     folder = network + "/obs/{yyyy}/{ddd}"
-    return Archive(
+    return ArchiveLayout(
         root="https://igs.bkg.bund.de/root_ftp",
         observations=(
             f"{folder}/{{SSSS}}?????_R_{_DAY}_01D_30S_MO.crx.gz",
@@ -33,7 +33,7 @@ def _bkg(network: str) -> Archive:
 
 
 BUILT_IN = {
-    "noaa-cors": Archive(
+    "noaa-cors": ArchiveLayout(
         root="s3://noaa-cors-pds",
         anonymous=True,
         observations=(
@@ -50,13 +50,13 @@ BUILT_IN = {
         ),
         products=("rinex/{yyyy}/{ddd}/brdc*",),
     ),
-    "sapos-nrw": Archive(
+    "sapos-nrw": ArchiveLayout(
         root="https://www.opengeodata.nrw.de/produkte/geobasis/rb/sapos/gpps_archiv",
         observations=("{yyyy}-{mm}-{dd}_NW.zip",),
     ),
     "bkg-igs": _bkg("IGS"),
     "bkg-euref": _bkg("EUREF"),
-    "code": Archive(
+    "code": ArchiveLayout(
         root="https://www.aiub.unibe.ch/download/CODE",
         orbits=(
             f"{{yyyy}}/COD0OPSFIN_{_DAY}_01D_05M_ORB.SP3.gz",
@@ -70,7 +70,7 @@ BUILT_IN = {
             f"{{yyyy}}/COD0OPSFIN_{_DAY}_01D_01D_OSB.BIA.gz",
         ),
     ),
-    "cas": Archive(
+    "cas": ArchiveLayout(
         root="https://data.bdsmart.cn/pub/product/bias",
         references=(
             f"{{yyyy}}/CAS0MGXRAP_{_DAY}_01D_01D_DCB.BSX.gz",
@@ -80,10 +80,10 @@ BUILT_IN = {
 }
 
 
-def archives(settings: SourceSettings) -> dict[str, Archive]:
+def archives(settings: SourceSettings) -> dict[str, ArchiveLayout]:
     """The built-in archives with the user's changes, and the user's own, by lower-case name."""
     known = dict(BUILT_IN)
     for name, own in settings.archives.items():
         changes = {key: value for key, value in own if value not in (None, "", ())}
-        known[name.lower()] = known.get(name.lower(), Archive()).model_copy(update=changes)
+        known[name.lower()] = known.get(name.lower(), ArchiveLayout()).model_copy(update=changes)
     return known

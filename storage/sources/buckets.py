@@ -9,7 +9,7 @@ from gnsscore.errors import GnssBiasError
 from storage.credentials import login_for
 from storage.filesystem import is_transient, open_url, scheme_of
 from storage.sources.errors import MissingError, RefusedError, SourceError, UnreachableError
-from storage.sources.files import Access, Entry
+from storage.sources.files import Access, FileEntry
 from storage.sources.settings import SettingsWithSecrets
 
 T = TypeVar("T")
@@ -21,17 +21,17 @@ class Buckets:
         self._settings = settings
         self._has_no_keys = False
 
-    def stat(self, url: str, access: Access) -> Entry:
+    def stat(self, url: str, access: Access) -> FileEntry:
         return _entry(url, access, self._call(url, access, lambda fs, path: fs.info(path)))
 
-    def children(self, folder: Entry) -> list[Entry]:
+    def children(self, folder: FileEntry) -> list[FileEntry]:
         listed = _list_s3 if scheme_of(folder.url) == "s3" else _list
         return [
             _entry(folder.below(info["name"].rstrip("/").rpartition("/")[2]), folder.access, info)
             for info in self._call(folder.url, folder.access, listed)
         ]
 
-    def read(self, entry: Entry, start: int = 0, end: int | None = None) -> bytes:
+    def read(self, entry: FileEntry, start: int = 0, end: int | None = None) -> bytes:
         if entry.size == 0:
             return b""
         part = {} if end is None else {"start": start, "end": min(end, entry.size or end)}
@@ -95,11 +95,11 @@ def _list_s3(filesystem: AbstractFileSystem, path: str) -> list[dict[str, Any]]:
         request["ContinuationToken"] = page["NextContinuationToken"]
 
 
-def _entry(url: str, access: Access, info: Mapping[str, Any]) -> Entry:
+def _entry(url: str, access: Access, info: Mapping[str, Any]) -> FileEntry:
     if info["type"] == "directory":
-        return Entry(url, access, True)
+        return FileEntry(url, access, True)
     stamp = next((str(info[key]).strip('"') for key in _STAMP_KEYS if info.get(key)), "")
-    return Entry(url, access, False, info.get("size"), stamp)
+    return FileEntry(url, access, False, info.get("size"), stamp)
 
 
 def _translated(error: Exception, url: str) -> SourceError:

@@ -18,7 +18,7 @@ from storage.filesystem import is_local, is_web
 from storage.sources.cache import Cache
 from storage.sources.disk import Disk, disk_errors
 from storage.sources.errors import MissingError, NoRangesError, UnreachableError
-from storage.sources.files import Access, Entry, InputFile, MemberKey
+from storage.sources.files import Access, FileEntry, InputFile, MemberKey
 from storage.sources.settings import SettingsWithSecrets, SourceSettings
 
 T = TypeVar("T")
@@ -32,9 +32,9 @@ _LISTED_ENTRIES_KEPT = 50_000
 class Transport(Protocol):
     """Each call makes one try, and raises a `SourceError` if that fails."""
 
-    def stat(self, url: str, access: Access) -> Entry: ...
-    def children(self, folder: Entry) -> list[Entry]: ...
-    def read(self, entry: Entry, start: int = 0, end: int | None = None) -> bytes: ...
+    def stat(self, url: str, access: Access) -> FileEntry: ...
+    def children(self, folder: FileEntry) -> list[FileEntry]: ...
+    def read(self, entry: FileEntry, start: int = 0, end: int | None = None) -> bytes: ...
 
 
 def read_bytes(file: InputFile, settings: SourceSettings) -> bytes:
@@ -51,22 +51,22 @@ class Fetcher:
         self._listing = lru_cache(_LISTINGS_KEPT)(self._list)
         self._listed_entries = 0
 
-    def stat(self, url: str, access: Access) -> Entry:
+    def stat(self, url: str, access: Access) -> FileEntry:
         return self._call(url, access, lambda transport: transport.stat(url, access))
 
-    def complete(self, entry: Entry) -> Entry:
+    def complete(self, entry: FileEntry) -> FileEntry:
         """With the size and stamp that a listing left out."""
         known = entry.is_folder or entry.stamp is not None
         return entry if known else self.stat(entry.url, entry.access)
 
-    def children(self, folder: Entry) -> list[Entry]:
+    def children(self, folder: FileEntry) -> list[FileEntry]:
         """Sorted by name; none if there is no such folder. The latest listings are kept."""
         if self._listed_entries > _LISTED_ENTRIES_KEPT:
             self._listing.cache_clear()
             self._listed_entries = 0
-        return self._listing(Entry(folder.url, folder.access, True))
+        return self._listing(FileEntry(folder.url, folder.access, True))
 
-    def _list(self, folder: Entry) -> list[Entry]:
+    def _list(self, folder: FileEntry) -> list[FileEntry]:
         try:
             found = self._call(folder.url, folder.access, lambda way: way.children(folder))
         except MissingError:
@@ -74,14 +74,14 @@ class Fetcher:
         self._listed_entries += len(found)
         return sorted(found, key=lambda entry: entry.url)
 
-    def read_range(self, entry: Entry, start: int, end: int | None) -> bytes:
+    def read_range(self, entry: FileEntry, start: int, end: int | None) -> bytes:
         return self._call(entry.url, entry.access, lambda way: way.read(entry, start, end))
 
-    def read(self, entry: Entry) -> bytes:
+    def read(self, entry: FileEntry) -> bytes:
         with self._whole(entry) as file, disk_errors(entry.url):
             return file.read()
 
-    def read_member(self, entry: Entry, key: MemberKey) -> bytes:
+    def read_member(self, entry: FileEntry, key: MemberKey) -> bytes:
         def unzipped() -> bytes:
             with self.open(entry) as file:
                 for member in members(file, entry.name):
@@ -95,7 +95,7 @@ class Fetcher:
             return file.read()
 
     @contextmanager
-    def open(self, entry: Entry) -> Iterator[IO[bytes]]:
+    def open(self, entry: FileEntry) -> Iterator[IO[bytes]]:
         """A seekable file. Only what is read is fetched, if the server can send parts."""
         if is_local(entry.url):
             with disk_errors(entry.url), Path(entry.url).open("rb") as local:
@@ -110,14 +110,14 @@ class Fetcher:
             return [act(item) for item in items]
         return list(self._threads.map(act, items))
 
-    def _whole(self, entry: Entry) -> IO[bytes]:
+    def _whole(self, entry: FileEntry) -> IO[bytes]:
         limits.check_size(entry.size or 0, entry.size or 0, entry.name)
         if is_local(entry.url):
             with disk_errors(entry.url):
                 return Path(entry.url).open("rb")
         return self.cache.open(_key(entry), lambda: self.read_range(entry, 0, None))
 
-    def _in_parts(self, entry: Entry) -> IO[bytes] | None:
+    def _in_parts(self, entry: FileEntry) -> IO[bytes] | None:
         if entry.size is None or entry.size <= _READ_AHEAD_BYTES:
             return None
         try:
@@ -166,14 +166,14 @@ class Fetcher:
         return min(max(spread_s, float(error.retry_after_s)), _LONGEST_WAIT_S)
 
 
-def _key(entry: Entry) -> str:
+def _key(entry: FileEntry) -> str:
     return repr((entry.url, entry.access, entry.fingerprint))
 
 
 class _RemoteFile(io.RawIOBase):
     """Fetches the parts that are read. It starts with the end, where a zip has its directory."""
 
-    def __init__(self, fetcher: Fetcher, entry: Entry, size: int) -> None:
+    def __init__(self, fetcher: Fetcher, entry: FileEntry, size: int) -> None:
         self._fetcher, self._entry, self._size, self._position = fetcher, entry, size, 0
         self._load(size - _READ_AHEAD_BYTES, size)
 

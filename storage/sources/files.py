@@ -29,7 +29,7 @@ class Access(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class FileEntry:
     """A file or folder as its file system shows it."""
 
     url: str
@@ -68,7 +68,7 @@ class MemberKey(NamedTuple):
 class InputFile:
     """A recognised file: small, picklable and free of credentials."""
 
-    entry: Entry
+    entry: FileEntry
     member: MemberKey | None
     kind: FileKind
     aliases: tuple[str, ...]

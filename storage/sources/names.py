@@ -12,7 +12,7 @@ from gnsscore.gpstime import GPS_ORIGIN, from_day_of_year, full_year
 from storage.sources.files import Span
 
 
-class Claim(NamedTuple):
+class ParsedName(NamedTuple):
     kind: FileKind | None = None
     station: str | None = None
     span: Span | None = None
@@ -55,17 +55,17 @@ _BY_PRODUCTS = re.compile(
 
 
 @lru_cache(4096)
-def claim_of(name: str) -> Claim:
+def parse_name(name: str) -> ParsedName:
     stem = _PACKING.sub("", name.lower())
     kind = _KIND_OF_SUFFIX.get(stem.rpartition(".")[2])
     try:
         if match := _SHORT.fullmatch(stem) or _LONG.fullmatch(stem):
             kind = _KIND_OF_LETTER.get(match["type"], kind)
             station = station_in_file_name(name) if kind == FileKind.OBSERVATIONS else None
-            return Claim(kind, station, _rinex_span(match.groupdict()))
-        return Claim(kind, None, _other_span(stem))
+            return ParsedName(kind, station, _rinex_span(match.groupdict()))
+        return ParsedName(kind, None, _other_span(stem))
     except ValueError:
-        return Claim(kind)
+        return ParsedName(kind)
 
 
 def _rinex_span(fields: dict[str, str]) -> Span:
@@ -95,7 +95,7 @@ def _month(year: int, month: int) -> Span:
 
 def looks_like_data(name: str) -> bool:
     """Whether a user would want to hear that a file of this name was of no use."""
-    if claim_of(name).kind is not None:
+    if parse_name(name).kind is not None:
         return True
     packed = _PACKING.search(name.lower()) is not None
     stem = _PACKING.sub("", name.lower())

@@ -12,7 +12,7 @@ from storage.credentials import origin
 from storage.filesystem import is_local, is_web
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
-from storage.sources.files import Access, Entry
+from storage.sources.files import Access, FileEntry
 from storage.sources.names import is_clutter
 
 _FIELD = re.compile(r"\{([^{},]*)\}")
@@ -85,7 +85,7 @@ def _choices(glob: str) -> list[str]:
     return [whole for choice in match[1].split(",") for whole in _choices(before + choice + after)]
 
 
-def matches(globs: Sequence[str], access: Access, fetcher: Fetcher) -> list[Entry]:
+def matches(globs: Sequence[str], access: Access, fetcher: Fetcher) -> list[FileEntry]:
     """What exists of the globs. Only a folder that is followed by a wildcard is listed."""
     plain = [choice for glob in globs for choice in _choices(glob)]
     if len(plain) == 1:
@@ -98,12 +98,12 @@ def matches(globs: Sequence[str], access: Access, fetcher: Fetcher) -> list[Entr
     return list(dict.fromkeys(entry for entries in found for entry in entries))
 
 
-def _matches(glob: str, access: Access, fetcher: Fetcher, *, side_by_side: bool) -> list[Entry]:
+def _matches(glob: str, access: Access, fetcher: Fetcher, *, side_by_side: bool) -> list[FileEntry]:
     if not _has_wildcard(glob):
-        return _existing(Entry(glob, access), fetcher)
+        return _existing(FileEntry(glob, access), fetcher)
     root = "" if is_local(glob) else origin(glob)
     parts = [part for part in glob.removeprefix(root).split("/") if part]
-    entries = [Entry(f"{root}/", access, True)]
+    entries = [FileEntry(f"{root}/", access, True)]
     for number, part in enumerate(parts, 1):
         step = partial(_step, part=part, is_last=number == len(parts), fetcher=fetcher)
         found = fetcher.map(step, entries, near=glob) if side_by_side else map(step, entries)
@@ -111,11 +111,11 @@ def _matches(glob: str, access: Access, fetcher: Fetcher, *, side_by_side: bool)
     return entries
 
 
-def _step(folder: Entry, part: str, is_last: bool, fetcher: Fetcher) -> list[Entry]:
+def _step(folder: FileEntry, part: str, is_last: bool, fetcher: Fetcher) -> list[FileEntry]:
     if part == "**":
         return [folder] if is_last else _folders_below(folder, fetcher, DEEPEST)
     if not _WILDCARD.search(part):
-        entry = Entry(folder.below(part), folder.access, not is_last)
+        entry = FileEntry(folder.below(part), folder.access, not is_last)
         return _existing(entry, fetcher) if is_last else [entry]
     pattern = re.compile(translate(part), re.IGNORECASE)
     found = [entry for entry in fetcher.children(folder) if pattern.match(entry.name)]
@@ -124,12 +124,12 @@ def _step(folder: Entry, part: str, is_last: bool, fetcher: Fetcher) -> list[Ent
     ]
 
 
-def _leads_on(entry: Entry) -> bool:
+def _leads_on(entry: FileEntry) -> bool:
     """Some index pages do not mark their folders."""
     return entry.is_folder or (is_web(entry.url) and "." not in entry.name)
 
 
-def _folders_below(folder: Entry, fetcher: Fetcher, depth: int) -> list[Entry]:
+def _folders_below(folder: FileEntry, fetcher: Fetcher, depth: int) -> list[FileEntry]:
     inner = [entry for entry in fetcher.children(folder) if depth and _leads_on(entry)]
     inner = [entry for entry in inner if not is_clutter(entry.name)]
     return [
@@ -138,7 +138,7 @@ def _folders_below(folder: Entry, fetcher: Fetcher, depth: int) -> list[Entry]:
     ]
 
 
-def _existing(entry: Entry, fetcher: Fetcher) -> list[Entry]:
+def _existing(entry: FileEntry, fetcher: Fetcher) -> list[FileEntry]:
     """A refusal concerns this file alone, and is told when it is opened."""
     try:
         return [fetcher.complete(entry)]

@@ -13,32 +13,32 @@ from gnsscore.formats.observations.station import station_id
 from storage.filesystem import absolute, is_local
 from storage.sources import patterns
 from storage.sources.contents import Inspector
+from storage.sources.directory_index import DirectoryIndex
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
-from storage.sources.files import Access, Entry, InputFile, Item
-from storage.sources.names import claim_of
+from storage.sources.files import Access, FileEntry, InputFile, Item
+from storage.sources.names import parse_name
 from storage.sources.query import Query, ids_of
-from storage.sources.settings import Archive
-from storage.sources.shelf import Shelf
+from storage.sources.settings import ArchiveLayout
 
 Role = Literal["observations", "products", "references"]
 
 
-class Place:
+class PathSource:
     """A file, folder, zip or glob. It is listed when it is first looked into."""
 
-    def __init__(self, entries: list[Entry], fetcher: Fetcher, inspector: Inspector) -> None:
+    def __init__(self, entries: list[FileEntry], fetcher: Fetcher, inspector: Inspector) -> None:
         self.entries = entries
         self._fetcher, self._inspector = fetcher, inspector
-        self._shelf: Shelf | None = None
+        self._shelf: DirectoryIndex | None = None
 
     def look(self, query: Query, role: Role) -> list[Item]:
         if self._shelf is None:
-            self._shelf = Shelf(self.entries, self._fetcher, self._inspector)
+            self._shelf = DirectoryIndex(self.entries, self._fetcher, self._inspector)
         return self._shelf.look(query)
 
 
-def locate(spec: str, fetcher: Fetcher, archive_names: Sequence[str]) -> list[Entry]:
+def locate(spec: str, fetcher: Fetcher, archive_names: Sequence[str]) -> list[FileEntry]:
     """What a path, URL or glob names. It must name something."""
     access = Access(fetcher.settings.s3_endpoint_url, fetcher.settings.s3_anonymous)
     url = absolute(spec)
@@ -57,10 +57,10 @@ def locate(spec: str, fetcher: Fetcher, archive_names: Sequence[str]) -> list[En
     return found
 
 
-class Layout:
+class TemplateSource:
     """An archive in which templates say where the files of a day lie."""
 
-    def __init__(self, archive: Archive, fetcher: Fetcher, inspector: Inspector) -> None:
+    def __init__(self, archive: ArchiveLayout, fetcher: Fetcher, inspector: Inspector) -> None:
         self._archive, self._fetcher, self._inspector = archive, fetcher, inspector
         settings = fetcher.settings
         self._access = Access(
@@ -124,13 +124,13 @@ class Layout:
         ]
         entries = patterns.matches(globs, self._access, self._fetcher)
         folders = [entry for entry in entries if entry.is_folder]
-        claims = {entry: claim_of(entry.name) for entry in entries if not entry.is_folder}
+        claims = {entry: parse_name(entry.name) for entry in entries if not entry.is_folder}
         files = [
             file
             for file, claim in claims.items()
             if query.admits(claim) and claim.station not in taken
         ]
-        shelf = Shelf(folders, self._fetcher, self._inspector, dated=True)
+        shelf = DirectoryIndex(folders, self._fetcher, self._inspector, dated=True)
         return self._inspector.inspect(files) + shelf.look(query)
 
     def _below_root(self, template: str) -> str:

@@ -8,7 +8,7 @@ from functools import cached_property
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.observations.station import station_id
 from storage.sources.files import InputFile, Item, Span
-from storage.sources.names import Claim
+from storage.sources.names import ParsedName
 
 ANY_DISTANCE = 10**6
 
@@ -25,7 +25,7 @@ class Query:
     def _station_ids(self) -> set[str]:
         return {station_id(station) for station in self.stations or ()}
 
-    def admits(self, thing: Claim | Item) -> bool:
+    def admits(self, thing: ParsedName | Item) -> bool:
         """False only if what is known of a file rules it out."""
         reach_days = self.reach_days.get(thing.kind, -1) if thing.kind else 0
         if (thing.span.days_from(self.day) if thing.span else 0) > reach_days:
@@ -39,7 +39,7 @@ class Query:
         return folder.days_from(self.day) <= self.reach_days.get(FileKind.SP3, 0)
 
 
-def ids_of(thing: Claim | Item) -> tuple[str, ...]:
+def ids_of(thing: ParsedName | Item) -> tuple[str, ...]:
     """Every id by which the station of a file may be asked for."""
     if isinstance(thing, InputFile):
         return thing.aliases

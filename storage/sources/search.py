@@ -13,11 +13,11 @@ from storage.credentials import withhold
 from storage.sources.archives import archives
 from storage.sources.contents import Inspector
 from storage.sources.fetch import Fetcher
-from storage.sources.files import Entry, Found, InputFile, Item, Observations, Problem
+from storage.sources.files import FileEntry, Found, InputFile, Item, Observations, Problem
 from storage.sources.patterns import is_glob, is_template
-from storage.sources.places import Layout, Place, Role, locate
+from storage.sources.places import PathSource, Role, TemplateSource, locate
 from storage.sources.query import ANY_DISTANCE, Query, ids_of
-from storage.sources.settings import Archive, SourceSettings
+from storage.sources.settings import ArchiveLayout, SourceSettings
 
 _REFERENCE_DAYS = 100
 REACH_DAYS: Mapping[Role, Mapping[FileKind, int]] = {
@@ -124,22 +124,24 @@ class Sources:
             ],
         )
 
-    def _open(self, spec: str, role: Role) -> Place | Layout:
+    def _open(self, spec: str, role: Role) -> PathSource | TemplateSource:
         if not spec.strip():
             raise UsageError(f"a source of {role} is empty")
         if archive := self._archives.get(spec.lower()):
             beside = archive.orbits + archive.observations if role == "products" else ()
             if not (getattr(archive, role) or beside):
                 raise UsageError(f"the archive {spec} has no {role}; write ./{spec} for a folder")
-            return Layout(archive, self._fetcher, self._inspector)
+            return TemplateSource(archive, self._fetcher, self._inspector)
         if is_template(spec):
-            return Layout(Archive.model_validate({role: spec}), self._fetcher, self._inspector)
+            return TemplateSource(
+                ArchiveLayout.model_validate({role: spec}), self._fetcher, self._inspector
+            )
         entries = locate(spec, self._fetcher, list(self._archives))
         if not is_glob(spec) and not entries[0].is_folder:
             self._check_named_file(entries[0], role)
-        return Place(entries, self._fetcher, self._inspector)
+        return PathSource(entries, self._fetcher, self._inspector)
 
-    def _check_named_file(self, entry: Entry, role: Role) -> None:
+    def _check_named_file(self, entry: FileEntry, role: Role) -> None:
         items: list[Item] = self._inspector.inspect([entry])
         kinds = [item.kind for item in items if isinstance(item, InputFile)]
         if not kinds:

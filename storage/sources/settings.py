@@ -16,7 +16,7 @@ Templates = Annotated[
 ]
 
 
-class Archive(Options):
+class ArchiveLayout(Options):
     """Where an archive keeps the files of a day, as path templates below its root."""
 
     root: Address = ""
@@ -36,7 +36,7 @@ class Archive(Options):
 
 
 class SourceSettings(Options):
-    archives: dict[str, Archive] = Field(default_factory=dict)
+    archives: dict[str, ArchiveLayout] = Field(default_factory=dict)
     """Your own archives by name. Under a built-in name, the keys given replace the built-in."""
     s3_endpoint_url: Address | None = None
     """S3 server of the inputs. By default that of `AWS_ENDPOINT_URL`, else Amazon's."""

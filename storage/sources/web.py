@@ -28,7 +28,7 @@ from storage.sources.errors import (
     SourceError,
     UnreachableError,
 )
-from storage.sources.files import Access, Entry
+from storage.sources.files import Access, FileEntry
 from storage.sources.settings import SettingsWithSecrets
 
 _MAX_INDEX_BYTES = 64 * MIB
@@ -45,28 +45,28 @@ class Web:
     def __init__(self, settings: SettingsWithSecrets) -> None:
         self._settings = settings
 
-    def stat(self, url: str, access: Access) -> Entry:
+    def stat(self, url: str, access: Access) -> FileEntry:
         try:
             return self._stat("HEAD", url, access)
         except RefusedError:
             # Some servers have no HEAD, and a signed address holds for GET alone.
             return self._stat("GET", url, access)
 
-    def _stat(self, method: str, url: str, access: Access) -> Entry:
+    def _stat(self, method: str, url: str, access: Access) -> FileEntry:
         with self._request(method, url) as response:
             headers, path = response.headers, urlsplit(response.url).path
         if "html" in headers.get("Content-Type", ""):
             _check_not_led_away(url, response.url)
             if path.endswith("/") or "." not in path.rpartition("/")[2]:
-                return Entry(url, access, True)
+                return FileEntry(url, access, True)
         length = headers.get("Content-Length", "")
         size = int(length) if length.isdigit() else None
         stamp = headers.get("ETag") or headers.get("Last-Modified") or ""
         if not stamp and size is None:
             stamp = date.today().isoformat()  # Nothing shows a change: trust a copy for a day.
-        return Entry(url, access, False, size, stamp.strip('"'))
+        return FileEntry(url, access, False, size, stamp.strip('"'))
 
-    def children(self, folder: Entry) -> list[Entry]:
+    def children(self, folder: FileEntry) -> list[FileEntry]:
         address, mark, query = folder.url.partition("?")
         with self._request("GET", f"{address.rstrip('/')}/{mark}{query}") as response:
             page = _body(response, _MAX_INDEX_BYTES, decode=True).decode(errors="replace")
@@ -75,7 +75,7 @@ class Web:
         links = {urljoin(base, html.unescape(link)) for link in _LINK.findall(page)}
         rests = {link.removeprefix(base) for link in links if link.startswith(base)}
         children = [
-            Entry(folder.below(unquote(rest.rstrip("/"))), folder.access, rest.endswith("/"))
+            FileEntry(folder.below(unquote(rest.rstrip("/"))), folder.access, rest.endswith("/"))
             for rest in rests
             if re.fullmatch(r"[^/?#]+/?", rest) and "/" not in unquote(rest.rstrip("/"))
         ]
@@ -83,7 +83,7 @@ class Web:
             raise RefusedError(folder.url, _LOGIN_PAGE)
         return children
 
-    def read(self, entry: Entry, start: int = 0, end: int | None = None) -> bytes:
+    def read(self, entry: FileEntry, start: int = 0, end: int | None = None) -> bytes:
         if entry.size == 0:
             return b""
         part = {} if end is None else {"Range": f"bytes={start}-{end - 1}"}

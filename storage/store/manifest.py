@@ -97,7 +97,7 @@ class Manifest(Record):
         return stations + [stage.path for stage in self.stages.values()]
 
 
-class Entry(NamedTuple):
+class ManifestEntry(NamedTuple):
     """What a manifest's name tells. Of a day's entries, the one that sorts last is the newest."""
 
     day: date
@@ -113,7 +113,7 @@ class Entry(NamedTuple):
         return f"{MANIFESTS}/{self.day}/{name}"
 
     @classmethod
-    def parse(cls, key: str) -> "Entry | None":
+    def parse(cls, key: str) -> "ManifestEntry | None":
         found = _KEY.fullmatch(key)
         if not found:
             return None

@@ -20,7 +20,7 @@ from gnsscore.series import BiasSeries, Column, attrs
 from gnsscore.signals import SYSTEMS
 from storage.catalog import list_entries, newest, read_manifests
 from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
-from storage.store.manifest import Entry
+from storage.store.manifest import ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects
 
 if TYPE_CHECKING:
@@ -67,7 +67,9 @@ def latest_series(objects: Objects, paths: list[str]) -> Group | None:
     return None
 
 
-def read_series(objects: Objects, current: Mapping[date, Entry], needed: Needed) -> BiasSeries:
+def read_series(
+    objects: Objects, current: Mapping[date, ManifestEntry], needed: Needed
+) -> BiasSeries:
     """The biases that these manifests name, from the series as far as they are up to date."""
     paths = series_paths(objects)
     by_year = defaultdict(list)
@@ -84,8 +86,8 @@ def read_series(objects: Objects, current: Mapping[date, Entry], needed: Needed)
 
 
 def _from_series(
-    group: Group | None, entries: list[Entry], needed: Needed
-) -> tuple[list[BiasSeries], list[Entry]]:
+    group: Group | None, entries: list[ManifestEntry], needed: Needed
+) -> tuple[list[BiasSeries], list[ManifestEntry]]:
     """What the series holds of these manifests, and the manifests that it lacks."""
     held = set(group.attrs["manifests"]) if group else set()
     days = [entry.day for entry in entries if entry.key in held]
@@ -103,7 +105,7 @@ def _from_series(
     return [part.on_days(days).select(needed) for part in parts], lacking
 
 
-def _from_days(objects: Objects, entries: list[Entry], needed: Needed) -> list[BiasSeries]:
+def _from_days(objects: Objects, entries: list[ManifestEntry], needed: Needed) -> list[BiasSeries]:
     paths = filter(None, (item.products.get("dcb") for item in read_manifests(objects, entries)))
     tables = (Group.open(objects, path).arrays(_TABLE_COLUMNS) for path in paths)
     return [BiasSeries.from_table(table).select(needed) for table in tables]
@@ -150,11 +152,11 @@ def _datasets(series: BiasSeries) -> dict[str, "xr.Dataset"]:
     return datasets
 
 
-def is_behind(group: Group | None, entries: list[Entry]) -> bool:
+def is_behind(group: Group | None, entries: list[ManifestEntry]) -> bool:
     return (group.attrs["manifests"] if group else []) != [entry.key for entry in entries]
 
 
-def year_entries(objects: Objects, year: int) -> list[Entry]:
+def year_entries(objects: Objects, year: int) -> list[ManifestEntry]:
     return list(newest(list_entries(objects, date(year, 1, 1), date(year, 12, 31))).values())
 
 

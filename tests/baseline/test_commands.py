@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 from gnsscore.simulate.files import observation_file, product_files
 from gnsscore.simulate.simulation import Simulation
 from tests.support.baselines import two_stations

@@ -4,14 +4,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gnsscore.baseline.blame import Misfit, disagreeing_stations, moved_stations
 from gnsscore.baseline.check import daily_rows, shortest_baselines
 from gnsscore.baseline.settings import CheckSettings
+from gnsscore.baseline.station_diagnosis import Misfit, disagreeing_stations, moved_stations
 from gnsscore.geometry.frames import local_axes
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
-from gnsscore.network.settings import PhaseSettings
-from gnsscore.network.solve import solve_phase
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solve import solve_phase
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from gnsscore.simulate.scenario import Scenario

@@ -8,8 +8,8 @@ from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.solve import solve_baseline
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
-from gnsscore.network.settings import PhaseSettings
-from gnsscore.network.solve import solve_phase
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solve import solve_phase
 from tests.support import baselines as pairs
 from tests.support import rnx2rtkp
 

@@ -19,7 +19,7 @@ def signals(names, phase_sigma_m=0.002, code_sigma_m=0.1):
 
 
 GPS, GALILEO = frequencies("L1,L2,L5"), frequencies("E1,E5a,E5b")
-ERRORS = phase.Errors(0.004, 0.1, 0.02)
+ERRORS = phase.ErrorBudget(0.004, 0.1, 0.02)
 
 # Richert 2005, Tables 6.8 and 6.9: coefficients, wavelength, noise and ionosphere factors.
 OPTIMAL_GPS = [

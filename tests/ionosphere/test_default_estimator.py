@@ -4,10 +4,10 @@ from scipy import linalg
 
 from gnsscore.arrays import rms
 from gnsscore.errors import DataError
+from gnsscore.ionosphere.kriging import forward, groups
+from gnsscore.ionosphere.kriging.rays import LAYERS, Covariance, sample_paths, trace
 from gnsscore.ionosphere.network import gather
 from gnsscore.ionosphere.settings import IonosphereSettings
-from gnsscore.ionosphere.space_time import forward, groups
-from gnsscore.ionosphere.space_time.rays import LAYERS, Covariance, sample_paths, trace
 from gnsscore.simulate.scenario import Scenario
 from tests.support.simulated_biases import SimulatedNetwork
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.files import simulated_files
 from gnsscore.simulate.simulation import Simulation

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from distributed import Client
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 from storage import open_archive
 from storage.catalog import Catalog, list_entries
 from tests.support.processes import DaskProcesses, Process, wait_for

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 from storage import open_archive
 from storage.catalog import Catalog
 from tests.support.data import ROOT

@@ -10,10 +10,10 @@ import yaml
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import ArtifactFilter, DeploymentFilter
 
-from flows.cli.app import invoke
 from flows.look_back import report_url, verdict, windowed
 from flows.settings import Settings
 from flows.summary import DayResult, RunSummary
+from gnssbias.cli.app import invoke
 from storage.catalog import Catalog
 from tests.support.data import ROOT
 from tests.support.processes import Process, plant_namesakes, wait_for

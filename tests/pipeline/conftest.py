@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import pytest
 
-from flows.cli.app import invoke
-from flows.cli.simulate import write_simulation
+from gnssbias.cli.app import invoke
+from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 
 FIRST, LAST = "2024-03-01", "2024-03-03"

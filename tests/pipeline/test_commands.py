@@ -10,7 +10,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from flows.cli.output import print_rows
+from gnssbias.cli.output import print_rows
 from gnsscore.formats import read_bias_sinex, read_ionex
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.simulation import Simulation
@@ -179,7 +179,7 @@ def test_text_from_files_stays_text(capsys):
 def test_reading_a_store_loads_neither_prefect_nor_distributed(finished):
     script = f"""
 import sys
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 def loaded(*names): return [name for name in names if name in sys.modules]
 assert invoke(["--help"]) == 0 and not loaded("numpy")
 assert invoke(["query", "dcb", "--store", {str(finished)!r}]) == 0 and not loaded("xarray")

@@ -18,7 +18,7 @@ from gnsscore.formats.bias_table import known_rows
 from gnsscore.formats.clock import CLOCK_TABLE, read_clock
 from gnsscore.formats.code_dcb import read_code_dcb
 from gnsscore.formats.ionex import read_ionex
-from gnsscore.network.solution import STATIONS
+from gnsscore.phase.solution import STATIONS
 from gnsscore.variables import build
 from tests.support import product_files as made
 from tests.support.product_files import DAY, at, dsbs, table

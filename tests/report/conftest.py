@@ -4,8 +4,8 @@ import gzip
 
 import pytest
 
-from flows.cli.app import invoke
-from flows.cli.simulate import write_simulation
+from gnssbias.cli.app import invoke
+from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 
 SCENARIO = SCENARIOS["tiny"].changed(stations=4, days=3, interval_s=120, duration_s=10_800)

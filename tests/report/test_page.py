@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 from gnsscore.report.coastlines import coastlines
 from gnsscore.report.findings import find
 from gnsscore.report.history import Day, History

@@ -2,7 +2,7 @@
 
 import pytest
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 
 from gnsscore.errors import UsageError
 from gnsscore.formats import describe
-from storage.sources import shelf
+from storage.sources import directory_index
 from storage.sources.disk import Disk
 from storage.sources.errors import MissingError
 from storage.sources.fetch import read_bytes
@@ -250,7 +250,7 @@ def test_folders_that_only_look_like_dates_are_searched(tmp_path, settings):
 
 
 def test_in_a_crowded_folder_standard_names_are_believed(tmp_path, settings, peeks, monkeypatch):
-    monkeypatch.setattr(shelf, "CROWD_ON_DISK", 20)
+    monkeypatch.setattr(directory_index, "MAX_FILES_TO_SNIFF_ON_DISK", 20)
     days = [DAY + timedelta(shift) for shift in range(-15, 15)]
     files = {f"aaaa{day:%j}0.24o": tiny.observations("AAAA", day) for day in days}
     files["odd-name"] = tiny.observations("BBBB", DAY)

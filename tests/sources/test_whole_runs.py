@@ -6,7 +6,7 @@ from datetime import date
 
 from prefect.client.orchestration import get_client
 
-from flows.cli.app import invoke
+from gnssbias.cli.app import invoke
 from storage.catalog import Catalog
 from tests.support import tiny_files as tiny
 

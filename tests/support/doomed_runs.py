@@ -41,7 +41,7 @@ def import_all(names):
 
 
 def main():
-    from flows.cli.app import invoke
+    from gnssbias.cli.app import invoke
 
     for line in sys.stdin:
         store, moment, arguments = json.loads(line)

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from gnsscore.report.history import Day, Differences, History, StationDay
+from gnsscore.report.history import Day, History, ReferenceDifferences, StationDay
 from gnsscore.series import BiasSeries, Column
 
 FIRST = date(2023, 1, 1)
@@ -52,4 +52,4 @@ def made_up_history(stations, days, pairs=(("G", "C1W-C2W"),), gap_share=0.0, se
         return BiasSeries(np.array(dates, "M8[ns]"), columns, fields)
 
     biases = series(rng.uniform(-10, 10, len(columns)) + error_ns)
-    return History(records, biases, [Differences("published.BIA", series(error_ns), "")])
+    return History(records, biases, [ReferenceDifferences("published.BIA", series(error_ns), "")])

@@ -11,8 +11,8 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from flows.cli.app import invoke
-from flows.cli.simulate import write_simulation
+from gnssbias.cli.app import invoke
+from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 from storage import open_archive
 from storage.store.root import FORMAT_VERSION

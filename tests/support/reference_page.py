@@ -7,8 +7,8 @@ from typing import get_args
 
 import typer
 
-from flows.cli.app import app
 from flows.settings_loader import SHORTCUTS, choices, fields
+from gnssbias.cli.app import app
 from gnsscore.options import Options
 from tests.support.data import ROOT
 

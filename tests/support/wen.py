@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnsscore.network.spanning_tree import spanning_forest
+from gnsscore.phase.spanning_tree import spanning_forest
 from tests.support.real_networks import code_biases, products, station_days
 
 

@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 from gnsscore.arrays import Ints
-from gnsscore.formats.observations.compact_values import Differences
+from gnsscore.formats.observations.compact_values import DifferenceDecoder
 from gnsscore.formats.observations.epochs import (
     CYCLE_SLIPS,
     POWER_FAILURE,
@@ -48,7 +48,7 @@ class CompactScanner(Scanner):
         """Of the last epoch taken; empty where the next must be written in full."""
         self._lost = False
         self._fresh = bytearray()
-        self._differences: dict[str, Differences] = {}
+        self._differences: dict[str, DifferenceDecoder] = {}
 
     @property
     def lines_per_row(self) -> int:
@@ -72,7 +72,9 @@ class CompactScanner(Scanner):
     def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
         codes, known = self.header.types_of(system), self._differences.get(system)
         if known is None or known.codes != codes:
-            known = self._differences[system] = Differences(codes, wanted, self.header.version)
+            known = self._differences[system] = DifferenceDecoder(
+                codes, wanted, self.header.version
+            )
         return known.undo(rows, prn, self._fresh)
 
     def _frames(self, lines: Lines, at_end: bool) -> Generator[Rows, None, int]:

@@ -34,7 +34,7 @@ class _Tokens(NamedTuple):
     flags_at: Ints
 
 
-class Differences:
+class DifferenceDecoder:
     """The arcs of one system, carried from one stretch of the text to the next."""
 
     def __init__(self, codes: list[str], wanted: list[int], version: float) -> None:

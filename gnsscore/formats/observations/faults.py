@@ -5,7 +5,7 @@ from gnsscore.errors import located
 _MAX_LISTED = 20
 
 
-class Faults:
+class FaultLog:
     """A badly damaged file has thousands; the first are listed and the rest counted."""
 
     def __init__(self, name: str) -> None:

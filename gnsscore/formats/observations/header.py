@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gnsscore.errors import FormatError
-from gnsscore.formats.observations.faults import Faults
+from gnsscore.formats.observations.faults import FaultLog
 from gnsscore.formats.product_text import to_gps_time
 from gnsscore.formats.text import decode_text
 from gnsscore.gpstime import full_year
@@ -32,7 +32,7 @@ _TIME_SYSTEMS = ("GPS", "GAL", "QZS", "IRN", "BDT", "BDS", "GLO", "UTC", "TAI")
 class Header:
     """What the records so far have said. Times are nanoseconds since 1970, in the file's scale."""
 
-    faults: Faults
+    faults: FaultLog
     version: float = 0.0
     time_system: str = "GPS"
     blank_system: str = "G"
@@ -243,7 +243,7 @@ def read_header(chunks: Iterator[bytes], name: str) -> tuple[Header, bytes, int]
     if end is None:
         raise FormatError(name, "the header has no END OF HEADER")
     lines = text[: end.start()].split(b"\n")
-    header = Header(Faults(name))
+    header = Header(FaultLog(name))
     header.apply(lines, list(range(1, len(lines) + 1)))
     if not header.version:
         raise FormatError(name, "the header has no RINEX VERSION / TYPE")

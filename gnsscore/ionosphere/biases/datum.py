@@ -12,7 +12,7 @@ import numpy as np
 
 from gnsscore import signals
 from gnsscore.ionosphere.biases.equations import BiasSolution, Terms
-from gnsscore.ionosphere.network import Network, Owner
+from gnsscore.ionosphere.network import NetworkDelays, Owner
 from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
 
 Pair = tuple[str, str]
@@ -32,7 +32,7 @@ def add(total: Terms, terms: Terms, scale: float = 1.0) -> Terms:
 class Datum:
     """Of one system."""
 
-    def __init__(self, system: str, network: Network, solution: BiasSolution) -> None:
+    def __init__(self, system: str, network: NetworkDelays, solution: BiasSolution) -> None:
         self._system, self._solution = system, solution
         self.level: dict[str, Terms] = {}
         """By signal: what is taken from the satellites and given to the receivers."""

@@ -21,7 +21,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma, run_slices
-from gnsscore.ionosphere.network import CodeOffset, Link, Network, Owner
+from gnsscore.ionosphere.network import CodeOffset, Link, NetworkDelays, Owner
 from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
 from gnsscore.matrices import invert
 
@@ -39,7 +39,7 @@ _ROWS_AT_ONCE = 2000
 class Unknowns:
     """The columns of the equations. A group's bias is its receiver's plus a deviation."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: NetworkDelays) -> None:
         self.signals: dict[Owner, dict[str, None]] = {}
         self.pair: dict[Owner, tuple[str, str]] = {}
         tracked: list[tuple[Link, tuple[str, ...]]] = [(link, link.pair) for link in network.links]
@@ -99,7 +99,7 @@ class _Normals(NamedTuple):
 class BiasSolution:
     """Joins what an estimator found in the slant delays with the code offsets."""
 
-    def __init__(self, network: Network, bias_m: Floats, covariance_m2: Floats) -> None:
+    def __init__(self, network: NetworkDelays, bias_m: Floats, covariance_m2: Floats) -> None:
         self.unknowns = unknowns = Unknowns(network)
         offsets = network.code_offsets
         design = unknowns.matrix(map(_offset_terms, offsets))

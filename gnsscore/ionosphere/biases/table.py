@@ -13,7 +13,7 @@ from gnsscore.constants import M_PER_NS
 from gnsscore.gpstime import day_start
 from gnsscore.ionosphere.biases.datum import UNDETERMINED_M, Datum, Pair, ordered_pairs
 from gnsscore.ionosphere.biases.equations import BiasSolution
-from gnsscore.ionosphere.network import Network, Owner
+from gnsscore.ionosphere.network import NetworkDelays, Owner
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.variables import build
 
@@ -27,7 +27,7 @@ class _Row(NamedTuple):
     """Of the owner's biases, by signal."""
 
 
-def bias_table(network: Network, solution: BiasSolution, attrs: dict[str, Any]) -> xr.Dataset:
+def bias_table(network: NetworkDelays, solution: BiasSolution, attrs: dict[str, Any]) -> xr.Dataset:
     unknowns = solution.unknowns
     systems = [s for s in signals.SYSTEMS if any(k.receiver.sv == s for k in network.links)]
     datums = {system: Datum(system, network, solution) for system in systems}
@@ -122,7 +122,7 @@ def _reason(row: _Row, tracked: dict[str, None], sigma_m: float) -> str:
     return ""
 
 
-def _validity(network: Network, owner: Owner) -> tuple[np.datetime64, np.datetime64]:
+def _validity(network: NetworkDelays, owner: Owner) -> tuple[np.datetime64, np.datetime64]:
     start = day_start(network.day)
     changes = [np.datetime64(s["start"], "ns") for s in network.setups.get(owner.station, [])[1:]]
     edges = [start, *changes, day_start(network.day + timedelta(days=1))]

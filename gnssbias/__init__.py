@@ -1,0 +1,1 @@
+"""GNSS code biases, phase biases and TEC from your own station network."""

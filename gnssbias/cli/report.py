@@ -1,0 +1,32 @@
+"""``gnssbias report``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from gnssbias.cli.options import Campaign, Config, First, Last, Reference, Store
+from gnssbias.cli.output import say
+from gnsscore.words import pluralize
+
+
+def report(
+    store: Store = None,
+    out: Annotated[
+        str, Option(metavar="FILE.html", help="The file to write: a path or s3:// URL.")
+    ] = "report.html",
+    reference: Reference = None,
+    first: First = None,
+    last: Last = None,
+    campaign: Campaign = None,
+    config: Config = None,
+) -> None:
+    """Write one HTML file that shows whether the products can be trusted."""
+    from flows.report import write_report
+    from flows.settings_loader import load_settings
+    from gnsscore.errors import UsageError
+
+    if not out.lower().endswith((".html", ".htm")):
+        raise UsageError(f"{out}: a report's name ends in .html")
+    flags = {"store": store, "from": first, "to": last, "campaign": campaign}
+    findings = write_report(load_settings(config, flags | {"reference": reference}), out)
+    say(f"Wrote {out}, with {pluralize(len(findings), 'finding')}")

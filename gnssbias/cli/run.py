@@ -1,0 +1,97 @@
+"""``gnssbias run``."""
+
+import logging
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from gnssbias.cli.options import Config, DryRun, First, Last, Products, Reference, Stations, Store
+from gnssbias.cli.output import say
+from gnsscore.words import pluralize
+
+if TYPE_CHECKING:
+    from flows.settings import Settings
+    from flows.summary import RunSummary
+
+
+def _text(metavar: str, explanation: str) -> Any:
+    return Option(metavar=metavar, help=explanation)
+
+
+def run(
+    obs: Annotated[
+        list[str] | None,
+        _text("SRC", "Observations: a file, folder, zip, glob, URL or archive. May be repeated."),
+    ] = None,
+    products: Products = None,
+    first: First = None,
+    last: Last = None,
+    store: Store = None,
+    stations: Stations = None,
+    systems: Annotated[str | None, _text("GRECJ", "Letters of the systems to use.")] = None,
+    only: Annotated[str | None, _text("dcb,maps,phase", "The stages to run.")] = None,
+    also: Annotated[str | None, _text("STAGES", "Optional stages: baselines, ephemeris.")] = None,
+    method: Annotated[
+        str | None, _text("NAME", "kriging, kriging-subset, grid-idw or grid-planar.")
+    ] = None,
+    phase_method: Annotated[
+        str | None, _text("NAME", "network, free-range or single-difference.")
+    ] = None,
+    reference: Reference = None,
+    background: Annotated[
+        list[str] | None, _text("SRC", "IONEX maps for the estimate to start from.")
+    ] = None,
+    reader: Annotated[str | None, _text("NAME", "native or georinex.")] = None,
+    campaign: Annotated[str | None, _text("NAME", "A name to keep the results under.")] = None,
+    scheduler: Annotated[str | None, _text("ADDRESS", "A running Dask scheduler.")] = None,
+    workers: Annotated[int | None, _text("N", "Worker processes; by default one per core.")] = None,
+    config: Config = None,
+    force: Annotated[bool, Option("--force", help="Make stored results again.")] = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Estimate biases and maps for a range of days. What the store has is not made again."""
+    flags = dict(locals())
+    flags |= {"from": flags.pop("first"), "to": flags.pop("last")}
+    from flows.settings_loader import load_settings
+    from gnssbias.cli.progress import print_summary
+
+    settings = load_settings(flags.pop("config"), flags)
+    summary = run_flow(settings)
+    print_summary(summary)
+    if settings.dry_run:
+        say("This was a dry run: nothing was changed.")
+    if summary.stopped:
+        say(f"error: the run stopped: {summary.stopped}; the same command resumes it")
+    if not summary.succeeded:
+        raise Exit(1)
+
+
+def run_flow(settings: "Settings") -> "RunSummary":
+    from flows.backfill import Backfill
+    from flows.prefect_api import prefect_api, silence_console
+    from flows.summary import RunFailed
+    from gnssbias.cli.progress import TerminalWatcher
+
+    watcher = TerminalWatcher(settings)
+    prepared = Backfill(settings, watcher)
+    try:
+        with watcher, prepared:
+            if settings.dry_run:
+                return prepared.run()
+            with prefect_api(meanwhile=prepared.warm_up):
+                from flows.main_flow import PREPARED, reprocess
+
+                if not logging.getLogger("gnssbias").isEnabledFor(logging.DEBUG):
+                    silence_console()
+                token = PREPARED.set(prepared)
+                try:
+                    given = settings.model_dump(mode="json", by_alias=True, exclude_unset=True)
+                    return reprocess(settings=given)
+                finally:
+                    PREPARED.reset(token)
+    except RunFailed as failure:
+        return failure.summary
+    except KeyboardInterrupt:
+        finished = pluralize(len(prepared.summary.days), "day")
+        say(f"Interrupted after {finished}. The same command resumes the run.")
+        raise

@@ -1,0 +1,1 @@
+"""``kriging-subset``: ordinary Kriging from a subset of the pierce points (Wen et al.)."""

@@ -1,0 +1,196 @@
+"""One adjustment from screening to fixed solution, for a core network or for a single station."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gnsscore.arrays import Floats, Ints, group_mean
+from gnsscore.phase.arcs import PhaseNetwork, numbered
+from gnsscore.phase.batch import BatchSolution
+from gnsscore.phase.clocks import EpochClocks, loosened, solve_clocks
+from gnsscore.phase.equations import Model, PhaseEquations, build_model, phase_sigma_m
+from gnsscore.phase.lanes import Lane, circular_biases, fit_biases
+from gnsscore.phase.narrow_lane import Floating, fix_narrow_lanes, wide_lane_share, with_integers
+
+# Multipath, orbits and loading err alike for longer than one step, which formal σ do not know.
+_SIGMA_INFLATION = 1.5
+_FLOOR_CYCLES = 0.03
+_CLIP_SIGMAS = 3.0
+_SURVEY_SIGMA_M = 0.02
+_SURVEY_LIMIT_M = 0.5
+# A receiver's own variance factor is blended with 1, which counts as this many observations.
+_POOLED_OBSERVATIONS = 30.0
+
+
+class Adjusted(NamedTuple):
+    narrow_lane: Lane
+    constant_m: Floats
+    """Of each arc, with the integers fixed."""
+    clocks: EpochClocks
+    """Relative to the clocks that had been taken off."""
+    residual_m: Floats
+    """Of every sample."""
+    position_m: Floats
+    position_sigma_m: Floats
+    float_position_m: Floats
+    zenith_m: Floats
+
+
+def adjust(
+    network: PhaseNetwork,
+    stride: int,
+    wide: Lane,
+    nodes: tuple[Ints, Ints],
+    max_failure_rate: float,
+) -> Adjusted:
+    """Float solution, weights from its residuals, narrow lanes, and the fixed solution."""
+    model = build_model(network, stride)
+    network, equations, sigma_m = _reweighted(network, model)
+    batch = BatchSolution(equations)
+    to_cycles = _Conversion.of(network, wide)
+    weight = np.bincount(network.samples.arc[model.sample], equations.sigma_m**-2.0, network.size)
+    observed = weight > 0
+    weight = weight / ((_SIGMA_INFLATION / network.narrow_lane_m) ** 2 + _FLOOR_CYCLES**2 * weight)
+    floats = np.where(observed, to_cycles(batch.state[model.constant]), np.nan)
+
+    ready = np.flatnonzero(np.isfinite(floats + wide.integer))
+    integer = np.full(network.size, np.nan)
+    columns = (floats, weight, *nodes, network.receiver, numbered(network.system))
+    integer[ready] = fix_narrow_lanes(
+        Floating._make(column[ready] for column in columns),
+        _realistic(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
+        max_failure_rate,
+    )
+    held_m = to_cycles.inverse(integer + fit_biases(floats - integer, weight, *nodes).total)
+    state, position_sigma_m = _fixed_solution(equations, model, held_m, nodes)
+    constant_m = np.where(observed, state[model.constant], np.nan)
+    biases = fit_biases(to_cycles(constant_m) - integer, weight, *nodes)
+    markers_m = np.array([station.position_m for station in network.stations])
+    return Adjusted(
+        Lane(*nodes, integer, floats - circular_biases(floats, weight, *nodes), biases),
+        constant_m,
+        *_residuals(network, model, state, sigma_m),
+        markers_m + state[model.position],
+        position_sigma_m,
+        markers_m + batch.state[model.position],
+        state[model.zenith].mean(axis=1),
+    )
+
+
+class _Conversion(NamedTuple):
+    """Between the arcs' constants and their narrow lanes, biases included."""
+
+    wavelength_m: Floats
+    offset_cycles: Floats
+
+    @classmethod
+    def of(cls, network: PhaseNetwork, wide: Lane) -> Self:
+        """A wide lane that is not fixed is rounded, so that its narrow lane can be looked at."""
+        integer = np.where(np.isnan(wide.integer), np.rint(wide.float_value), wide.integer)
+        wide_cycles = wide_lane_share(network.arcs.frequency_hz) * (integer + wide.biases.total)
+        return cls(
+            network.narrow_lane_m, network.arcs.level_m / network.narrow_lane_m - wide_cycles
+        )
+
+    def __call__(self, constant_m: Floats) -> Floats:
+        return constant_m / self.wavelength_m + self.offset_cycles
+
+    def inverse(self, cycles: Floats) -> Floats:
+        return (cycles - self.offset_cycles) * self.wavelength_m
+
+
+def _realistic(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
+    scale = _SIGMA_INFLATION / wavelength_m
+    covariance: Floats = covariance_m2 * scale * scale[:, None]
+    covariance[np.diag_indices(scale.size)] += _FLOOR_CYCLES**2
+    return covariance
+
+
+def _fixed_solution(
+    equations: PhaseEquations, model: Model, held_m: Floats, nodes: tuple[Ints, Ints]
+) -> tuple[Floats, Floats]:
+    """All states and the positions' σ, when only biases may move the constants that are held."""
+    tied = np.isfinite(held_m)
+    start = np.zeros(equations.design.shape[1])
+    start[model.constant[tied]] = held_m[tied]
+    fixed, to_old = with_integers(
+        equations, start, model.constant[tied], (nodes[0][tied], nodes[1][tied])
+    )
+    batch = BatchSolution(fixed)
+    variance_m2 = np.diag(batch.covariance(model.position.ravel()))
+    return start + to_old @ batch.state, np.sqrt(variance_m2).reshape(-1, 3)
+
+
+def _reweighted(network: PhaseNetwork, model: Model) -> tuple[PhaseNetwork, PhaseEquations, Floats]:
+    """What a first solution teaches: priors of clocks and positions, and each sample's σ."""
+    sigma_m = phase_sigma_m(network.samples.elevation_deg)
+    state = BatchSolution(model.equations).state
+    clocks, residual_m = _residuals(network, model, state, sigma_m)
+    network = loosened(network, clocks)
+    equations, sigma_m = _refined(network, model, clocks, residual_m, sigma_m)
+    if not network.clocks_known:
+        equations = _tied_to_survey(equations, network, model.position, state[model.position])
+    return network, equations, sigma_m
+
+
+def _residuals(
+    network: PhaseNetwork, model: Model, state: Floats, sigma_m: Floats
+) -> tuple[EpochClocks, Floats]:
+    """Clocks and residuals of every sample. A sample far off loses weight in a second pass."""
+    values_m = network.samples.phase_m - model.design @ state
+    weight = sigma_m**-2.0
+    for _ in range(2):
+        clocks = solve_clocks(network, values_m, weight)
+        residual_m = values_m - clocks.receiver_m - clocks.satellite_m
+        weight = np.fmax(sigma_m, np.abs(residual_m) / _CLIP_SIGMAS) ** -2.0
+    return clocks, residual_m
+
+
+def _refined(
+    network: PhaseNetwork, model: Model, clocks: EpochClocks, residual_m: Floats, sigma_m: Floats
+) -> tuple[PhaseEquations, Floats]:
+    """Equations that draw on every sample and are weighted by the data; and each sample's σ.
+
+    Each row takes the mean residual of the samples around it in place of its own.
+    """
+    samples, equations, sample = network.samples, model.equations, model.sample
+    step = (samples.epoch + model.stride // 2) // model.stride
+    window = np.cumsum((np.diff(samples.arc, prepend=-1) != 0) | (np.diff(step, prepend=-1) != 0))
+    receiver = network.receiver[samples.arc]
+    sigma_m = sigma_m * _scale(receiver, residual_m / sigma_m, clocks.redundancy)
+    clipped_m = np.clip(residual_m, -2 * _CLIP_SIGMAS * sigma_m, 2 * _CLIP_SIGMAS * sigma_m)
+    mean_m = group_mean(window, clipped_m)[window[sample]]
+    row_sigma_m = equations.sigma_m * _scale(
+        receiver[sample], mean_m / equations.sigma_m, clocks.redundancy[sample]
+    )
+    clock_sigma_m = equations.clock_sigma_m.copy()
+    clock_sigma_m[equations.step, equations.clocks[:, 1]] = samples.clock_sigma_m[sample]
+    refined = equations._replace(
+        clock_sigma_m=clock_sigma_m,
+        observed_m=equations.observed_m - residual_m[sample] + mean_m,
+        sigma_m=np.maximum(row_sigma_m, np.abs(mean_m) / _CLIP_SIGMAS),
+    )
+    return refined, sigma_m
+
+
+def _tied_to_survey(
+    equations: PhaseEquations, network: PhaseNetwork, columns: Ints, offset_m: Floats
+) -> PhaseEquations:
+    """Hold the frame at the SINEX positions, each as tightly as it agrees with the others."""
+    surveyed = np.array([station.surveyed for station in network.stations])
+    surveyed &= np.linalg.norm(offset_m, axis=1) < _SURVEY_LIMIT_M
+    if not surveyed.any():
+        return equations
+    apart_m = np.linalg.norm(offset_m[surveyed] - np.median(offset_m[surveyed], axis=0), axis=1)
+    sigma_m = equations.states.sigma_m.copy()
+    sigma_m[columns[surveyed]] = np.hypot(_SURVEY_SIGMA_M, apart_m)[:, None]
+    return equations._replace(states=equations.states._replace(sigma_m=sigma_m))
+
+
+def _scale(receiver: Ints, normalised: Floats, redundancy: Floats) -> Floats:
+    """For each row, the root of its receiver's variance factor. Blunders count as 10 σ."""
+    known = np.isfinite(normalised)
+    squares = np.bincount(receiver, np.where(known, np.minimum(normalised**2, 100.0), 0.0))
+    freedom = np.bincount(receiver, redundancy * known)
+    factor = (squares + _POOLED_OBSERVATIONS) / (freedom + _POOLED_OBSERVATIONS)
+    return np.sqrt(factor)[receiver]

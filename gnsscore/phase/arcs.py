@@ -1,0 +1,166 @@
+"""Station-days reduced to what is left once the slant ionosphere of every sample is eliminated.
+
+Code and phase on two carriers, less one free delay, leave three combinations (de Jonge 1998,
+section 4.3): the ionosphere-free phase, which alone holds the geometry; its difference from the
+ionosphere-free code; and Melbourne-Wübbena. A third carrier adds the extra-wide lane.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsscore.arrays import Bools, Floats, Ints, Strings, Times
+from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.errors import DataError
+from gnsscore.gpstime import add_seconds
+from gnsscore.phase.solution import LONG_ARC_S
+
+
+class PhaseArcs(NamedTuple):
+    station: Ints
+    origin: Ints
+    """The arc of the station-day of which this is the whole or a piece."""
+    sv: Strings
+    setup: Ints
+    code_signal: Strings
+    phase_signal: Strings
+    frequency_hz: Floats
+    level_m: Floats
+    """Taken off the ionosphere-free phase to bring it near the code."""
+    half_cycle: Bools
+    """The receiver may be half a cycle off, so no integer is to be fixed."""
+    calibrated: Bools
+    """Per slot: the receiver's code bias is known and has been taken off."""
+
+
+class Samples(NamedTuple):
+    """Sorted by arc, then by time."""
+
+    arc: Ints
+    epoch: Ints
+    """Intervals since the start of the day."""
+    phase_m: Floats
+    """Ionosphere-free phase less the model and the level; NaN where it is not to be used."""
+    clock_m: Floats
+    clock_sigma_m: Floats
+    """The satellite's clock as far as it is known beforehand, and how well."""
+    phase_less_code_m: Floats
+    wide_lane_cycles: Floats
+    extra_wide_lane_cycles: Floats
+    third_arc: Ints
+    elevation_deg: Floats
+    azimuth_deg: Floats
+    line_of_sight: Floats
+    wet_mapping: Floats
+    carriers_m: Floats
+    """Three phases and three codes less the model; no columns unless the method needs them."""
+
+
+class PhaseStation(NamedTuple):
+    name: str
+    position_m: Floats
+    surveyed: bool
+    """The position comes from a SINEX file."""
+    antenna_known: bool
+
+
+Table = TypeVar("Table", PhaseArcs, Samples)
+
+
+@dataclass(frozen=True)
+class PhaseNetwork:
+    """The arcs of one or more stations on one day. Every arc has samples."""
+
+    stations: tuple[PhaseStation, ...]
+    arcs: PhaseArcs
+    samples: Samples
+    start: np.datetime64
+    interval_s: float
+    clocks_known: bool = False
+    """The satellites' clocks and biases are given, as they are for a user of the product."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One network of single stations."""
+        if len({(part.start, part.interval_s) for part in parts}) > 1:
+            raise DataError("the station-days differ in their day or in their interval")
+        first_arc = np.cumsum([0, *(part.size for part in parts)])
+        arcs = [p.arcs._replace(station=p.arcs.station + n) for n, p in enumerate(parts)]
+        samples = [
+            p.samples._replace(arc=p.samples.arc + first_arc[n]) for n, p in enumerate(parts)
+        ]
+        return replace(
+            parts[0],
+            stations=tuple(part.stations[0] for part in parts),
+            arcs=PhaseArcs(*map(np.concatenate, zip(*arcs, strict=True))),
+            samples=Samples(*map(np.concatenate, zip(*samples, strict=True))),
+        )
+
+    def edited(self, keep: Bools, piece: Ints | None = None) -> Self:
+        """Only the kept samples, with a new arc wherever ``piece`` changes."""
+        samples = _rows(self.samples, keep)
+        starts = np.diff(samples.arc, prepend=-1) != 0
+        if piece is not None:
+            starts[1:] |= np.diff(piece[keep]) != 0
+        arcs = _rows(self.arcs, samples.arc[starts])
+        return replace(self, arcs=arcs, samples=samples._replace(arc=np.cumsum(starts) - 1))
+
+    def with_samples(self, **columns: Any) -> Self:
+        return replace(self, samples=self.samples._replace(**columns))
+
+    @property
+    def size(self) -> int:
+        return self.arcs.sv.size
+
+    @property
+    def system(self) -> Strings:
+        return self.arcs.sv.astype("U1")
+
+    @property
+    def receiver(self) -> Ints:
+        """Each arc's receiver clock: a station has one for every system."""
+        return numbered(self.arcs.station, self.system)
+
+    @property
+    def narrow_lane_m(self) -> Floats:
+        """Each arc's narrow-lane wavelength."""
+        wavelength_m: Floats = SPEED_OF_LIGHT_M_S / self.arcs.frequency_hz[:, :2].sum(axis=1)
+        return wavelength_m
+
+    @property
+    def long(self) -> Bools:
+        first, last = self.spans()
+        return (last - first) * self.interval_s >= LONG_ARC_S
+
+    def spans(self, among: Bools | None = None) -> tuple[Ints, Ints]:
+        """First and last epoch of each arc, or of its samples in ``among``."""
+        rows = slice(None) if among is None else among
+        return spans(self.samples.arc[rows], self.samples.epoch[rows], self.size)
+
+    def times(self, epoch: Ints) -> Times:
+        return add_seconds(self.start, epoch * self.interval_s)
+
+
+def spans(group: Ints, values: Ints, size: int) -> tuple[Ints, Ints]:
+    """Least and greatest value of each group; −1 for both where a group is empty."""
+    first, last = np.full(size, np.iinfo(int).max), np.full(size, -1)
+    np.minimum.at(first, group, values.astype(int))
+    np.maximum.at(last, group, values.astype(int))
+    return np.minimum(first, last), last
+
+
+def numbered(*keys: NDArray[Any]) -> Ints:
+    """Rows numbered from zero, alike where all their keys are alike."""
+    number = np.zeros(len(keys[0]), dtype=int)
+    for key in keys:
+        values, index = np.unique(key, return_inverse=True)
+        number = np.unique(number * values.size + index, return_inverse=True)[1]
+    return number
+
+
+def _rows(table: Table, rows: Bools | Ints) -> Table:
+    columns: list[Any] = [column[rows] for column in table]
+    return type(table)(*columns)

@@ -1,0 +1,239 @@
+"""The linear model of the ionosphere-free phase, which the filter and the batch solution share.
+
+    phase = receiver clock + satellite clock − line of sight · position
+            + wet mapping · zenith delay + gradient mapping · gradients
+            + antenna pattern + arc constant
+
+Zenith delays and gradients are random walks, linear between knots. An arc's constant is the sum
+of its ambiguity and its two phase biases; the spanning tree takes it apart afterwards. Clocks are
+new at every epoch and are eliminated there. Every unknown has a prior of mean zero, mostly a very
+loose one, so no rank defect is left whichever stations and satellites come and go.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.constants import SECONDS_PER_HOUR
+from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
+
+CONSTANT_SIGMA_M = 30.0
+_RECEIVER_CLOCK_SIGMA_M = 100.0
+_POSITION_SIGMA_M = 100.0
+# Of the ionosphere-free phase: σ² = a² + b² / sin² elevation.
+_NOISE_M = (0.006, 0.003)
+# What an uncalibrated antenna, or its site, adds with elevation: a cos 2e + b cos 4e.
+_PATTERN_ORDERS = np.array([2.0, 4.0])
+_PATTERN_SIGMA_M = {"calibrated": 0.002, "unknown": 0.01}
+# Chen and Herring 1997: gradient mapping 1 / (sin e · tan e + C).
+_GRADIENT_CONSTANT = 0.0032
+
+
+class Walk(NamedTuple):
+    knot_s: float
+    first_sigma_m: float
+    m_per_root_hour: float
+
+
+ZENITH_WALK = Walk(1800.0, 0.3, 0.003)
+_GRADIENT_WALK = Walk(7200.0, 0.0007, 0.00015)
+
+
+class StateSchedule(NamedTuple):
+    enter: Ints
+    leave: Ints
+    """First and last step at which the state is in the filter."""
+    previous: Ints
+    """The state from which this one walks on, or −1."""
+    sigma_m: Floats
+    """Of that walk, or else of the prior."""
+
+
+class PhaseEquations(NamedTuple):
+    """One row per link at the filter's epochs, sorted by step. Step 0 has none."""
+
+    design: sparse.csr_array
+    observed_m: Floats
+    sigma_m: Floats
+    step: Ints
+    clocks: Ints
+    """Rows × 2: the receiver's and the satellite's column of ``clock_sigma_m``."""
+    clock_sigma_m: Floats
+    """Steps × clocks: the priors."""
+    states: StateSchedule
+
+    def rows(self, first: int, last: int) -> slice:
+        """Those of the steps from ``first`` to ``last``."""
+        return slice(*np.searchsorted(self.step, [first, last + 1]))
+
+
+class Model(NamedTuple):
+    """The equations, and where they and their states lie in the network."""
+
+    equations: PhaseEquations
+    design: sparse.csr_array
+    """For every sample, also those between the filter's epochs."""
+    sample: Ints
+    """Of each row of the equations."""
+    stride: int
+    position: Ints
+    zenith: Ints
+    constant: Ints
+    """Columns: stations × 3, stations × knots, and one for each arc."""
+
+
+def filter_stride(network: PhaseNetwork, interval_s: float) -> int:
+    """Stored epochs per step of the filter."""
+    return max(1, round(interval_s / network.interval_s))
+
+
+def at_steps(network: PhaseNetwork, stride: int) -> Bools:
+    """The samples that the filter takes."""
+    taken: Bools = (network.samples.epoch % stride == 0) & np.isfinite(network.samples.phase_m)
+    return taken
+
+
+def phase_sigma_m(elevation_deg: Floats) -> Floats:
+    sine = np.sin(np.radians(np.maximum(elevation_deg, 1.0), dtype=float))
+    return np.hypot(_NOISE_M[0], _NOISE_M[1] / sine)
+
+
+def build_model(network: PhaseNetwork, stride: int) -> Model:
+    """The satellite clocks must have been taken off the phases, and the receivers' roughly."""
+    samples, stations = network.samples, len(network.stations)
+    elapsed_steps = samples.epoch / stride - samples.epoch.min() // stride
+    steps = int(elapsed_steps.max()) + 2
+    sample = np.flatnonzero(at_steps(network, stride))
+    sample = sample[np.argsort(samples.epoch[sample], kind="stable")]
+    step, arc = elapsed_steps[sample].astype(int) + 1, samples.arc[sample]
+
+    enter, leave = np.maximum(spans(arc, step, network.size), 0)
+    of_arcs = constant_states(enter, leave, np.full(network.size, CONSTANT_SIGMA_M))
+    design, states, offsets = _stack(
+        [
+            *_station_blocks(network, elapsed_steps, stride * network.interval_s, steps),
+            _Block(samples.arc[:, None], np.ones((samples.arc.size, 1)), of_arcs),
+        ]
+    )
+    receiver = network.receiver
+    clocks = np.column_stack([receiver, receiver.max() + 1 + numbered(network.arcs.sv)])[arc]
+    clock_sigma_m = np.full((steps, clocks.max() + 1), _RECEIVER_CLOCK_SIGMA_M)
+    clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m[sample]
+    sigma_m = phase_sigma_m(samples.elevation_deg[sample])
+    position, zenith, *_, constant = np.split(np.arange(offsets[-1]), offsets[1:-1])
+    return Model(
+        PhaseEquations(
+            design[sample], samples.phase_m[sample], sigma_m, step, clocks, clock_sigma_m, states
+        ),
+        design,
+        sample,
+        stride,
+        position.reshape(stations, 3),
+        zenith.reshape(stations, -1),
+        constant,
+    )
+
+
+def constant_states(enter: Ints, leave: Ints, sigma_m: Floats) -> StateSchedule:
+    return StateSchedule(enter, leave, np.full(enter.size, -1), sigma_m)
+
+
+class _Block(NamedTuple):
+    columns: Ints
+    values: Floats
+    states: StateSchedule
+
+
+def _station_blocks(
+    network: PhaseNetwork, elapsed_steps: Floats, step_s: float, steps: int
+) -> list[_Block]:
+    samples, stations = network.samples, len(network.stations)
+    station = network.arcs.station[samples.arc]
+    elevation, azimuth = np.radians([samples.elevation_deg, samples.azimuth_deg], dtype=float)
+    tilt = 1.0 / (np.sin(elevation) * np.tan(elevation) + _GRADIENT_CONSTANT)
+    walking = (station, elapsed_steps, step_s, steps, stations)
+
+    antennas = ("calibrated" if site.antenna_known else "unknown" for site in network.stations)
+    pattern_sigma_m = [_PATTERN_SIGMA_M[antenna] for antenna in antennas]
+
+    def all_day(partials: Floats, sigma_m: list[float]) -> _Block:
+        width = partials.shape[1]
+        size = width * stations
+        states = constant_states(
+            np.zeros(size, int), np.full(size, steps - 1), np.repeat(sigma_m, width)
+        )
+        return _Block(width * station[:, None] + np.arange(width), partials, states)
+
+    return [
+        all_day(-samples.line_of_sight, [_POSITION_SIGMA_M] * stations),
+        _walk(ZENITH_WALK, samples.wet_mapping, *walking),
+        _walk(_GRADIENT_WALK, tilt * np.cos(azimuth), *walking),
+        _walk(_GRADIENT_WALK, tilt * np.sin(azimuth), *walking),
+        all_day(_pattern(elevation), pattern_sigma_m),
+    ]
+
+
+def _pattern(elevation: Floats) -> Floats:
+    """The pattern's terms, less what a change of height would explain, so that heights stay put."""
+    sky = np.radians(np.arange(7.0, 90.0))
+    weight = (np.sqrt(np.cos(sky)) / phase_sigma_m(np.degrees(sky)))[:, None]
+    others = np.column_stack([np.sin(sky), 1.0 / np.sin(sky), np.ones(sky.size)])
+    height = np.linalg.lstsq(others * weight, np.cos(np.outer(sky, _PATTERN_ORDERS)) * weight)[0][0]
+    terms: Floats = np.cos(np.outer(elevation, _PATTERN_ORDERS))
+    terms -= np.outer(np.sin(elevation), height)
+    return terms
+
+
+def _walk(
+    walk: Walk,
+    mapping: Floats,
+    station: Ints,
+    elapsed_steps: Floats,
+    step_s: float,
+    steps: int,
+    stations: int,
+) -> _Block:
+    """A knot is in the filter from the knot before it to the knot after it."""
+    spacing = max(1, round(walk.knot_s / step_s))
+    knot = np.arange((steps - 2) // spacing + 2)
+    before, share = np.divmod(elapsed_steps / spacing, 1.0)
+    columns = (station * knot.size + before.astype(int))[:, None] + np.arange(2)
+    walk_m = walk.m_per_root_hour * np.sqrt(spacing * step_s / SECONDS_PER_HOUR)
+    index = np.arange(stations * knot.size)
+    states = StateSchedule(
+        np.tile(np.maximum((knot - 1) * spacing + 1, 0), stations),
+        np.tile(np.minimum((knot + 1) * spacing, steps - 1), stations),
+        np.where(index % knot.size > 0, index - 1, -1),
+        np.where(index % knot.size > 0, walk_m, walk.first_sigma_m),
+    )
+    return _Block(columns, mapping[:, None] * np.column_stack([1.0 - share, share]), states)
+
+
+def _stack(blocks: list[_Block]) -> tuple[sparse.csr_array, StateSchedule, Ints]:
+    offsets = np.cumsum([0, *(block.states.enter.size for block in blocks)])
+    placed = list(zip(blocks, offsets, strict=False))
+    columns = np.hstack([block.columns + offset for block, offset in placed], dtype=np.int32)
+    values = np.hstack([block.values for block in blocks])
+    starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
+    design = sparse.csr_array(
+        (values.ravel(), columns.ravel(), starts), (len(columns), offsets[-1])
+    )
+    shifted = [
+        block.states._replace(
+            previous=np.where(block.states.previous >= 0, block.states.previous + offset, -1)
+        )
+        for block, offset in placed
+    ]
+    return design, StateSchedule(*map(np.concatenate, zip(*shifted, strict=True))), offsets
+
+
+def local_design(design: sparse.csr_array, rows: slice, active: Ints) -> sparse.csr_array:
+    """Some rows, in the columns of the ``active`` states, which are sorted and hold all entries."""
+    starts = design.indptr[rows.start : rows.stop + 1]
+    entries = slice(starts[0], starts[-1])
+    columns = np.searchsorted(active, design.indices[entries])
+    return sparse.csr_array(
+        (design.data[entries], columns, starts - starts[0]), (starts.size - 1, active.size)
+    )

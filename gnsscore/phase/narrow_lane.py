@@ -1,0 +1,150 @@
+"""Narrow lanes, from the ionosphere-free constants of arcs whose wide lanes are fixed.
+
+    constant / λ_narrow = N1 + b1 + f2 / (f1 − f2) · (N1 − N2 + b1 − b2)
+
+with the biases b of receiver plus satellite in cycles (Wen 2010, eq. 2.14 and 2.15).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gnsscore import kalman
+from gnsscore.ambiguity.sequential import fix_by_decision
+from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.phase.arcs import spans
+from gnsscore.phase.equations import (
+    CONSTANT_SIGMA_M,
+    PhaseEquations,
+    StateSchedule,
+    constant_states,
+)
+from gnsscore.phase.lanes import fraction
+from gnsscore.phase.spanning_tree import Forest, incidence_matrix, spanning_forest
+
+_MAX_DISTANCE_CYCLES = 0.25
+_MAX_SIGMA_CYCLES = 0.18
+_ROUNDS = 3
+# Errors that push this share of the floats past the limit push one in 2,000 on to a wrong integer.
+_MOST_REFUSED = 0.25
+
+
+def wide_lane_share(frequency_hz: Floats) -> Floats:
+    """Narrow-lane cycles that one wide-lane cycle adds to the ionosphere-free phase."""
+    return frequency_hz[..., 1] / (frequency_hz[..., 0] - frequency_hz[..., 1])
+
+
+class Floating(NamedTuple):
+    """The narrow lanes that may be fixed, in cycles, with one row per arc."""
+
+    floats: Floats
+    weight: Floats
+    receiver: Ints
+    satellite: Ints
+    """The arc's nodes."""
+    station: Ints
+    """One number for each station and system."""
+    system: Ints
+
+
+def fix_narrow_lanes(arcs: Floating, covariance: Floats, max_failure_rate: float) -> Floats:
+    """The integer of each arc, NaN where it stays float. The arcs of a spanning tree have one.
+
+    Half of all floats lie near an integer by chance. So a station loses all its fixes if too many
+    of its arcs that seemed precise enough had to be refused: its errors are not what σ says.
+    """
+    trusted = np.ones(arcs.floats.size, dtype=bool)
+    while True:
+        integer, confirmed, refused = _fix_loops(arcs, covariance, trusted, max_failure_rate)
+        refusals = np.bincount(arcs.station, refused)
+        doubtful = refusals > 1 + _MOST_REFUSED * np.bincount(arcs.station, confirmed | refused)
+        if not doubtful.any():
+            break
+        trusted &= ~doubtful[arcs.station]
+    rank = 2.0 * confirmed + arcs.weight / arcs.weight.max(initial=1.0)
+    tree = spanning_forest(arcs.receiver, arcs.satellite, rank).in_tree
+    return np.where(confirmed | tree, integer, np.nan)
+
+
+def _fix_loops(
+    arcs: Floating, covariance: Floats, trusted: Bools, max_failure_rate: float
+) -> tuple[Floats, Bools, Bools]:
+    """Integers, the arcs on fixed loops, and those that are precise yet not near an integer.
+
+    The loops of the heaviest tree are fixed in turn, each conditioned on those before it. A poor
+    arc in the tree spoils every loop through it, so each further round keeps the arcs that have
+    been confirmed and gives up those that never were.
+    """
+    floats, weight, system = arcs.floats, arcs.weight, arcs.system
+    integer = np.rint(floats)
+    misfit = floats - integer
+    confirmed, tried = np.zeros(floats.size, dtype=bool), np.zeros(floats.size)
+    merit = weight / weight.max(initial=1.0)
+
+    def forest_of(rank: Floats) -> Forest:
+        """No loop of a trusted arc passes through one that is not."""
+        rank = np.where(trusted, rank + merit, -_ROUNDS)
+        return spanning_forest(arcs.receiver, arcs.satellite, rank)
+
+    for _ in range(_ROUNDS):
+        forest = forest_of(np.where(confirmed, 2.0, -tried))
+        closing = np.flatnonzero(~forest.in_tree)
+        for number in np.unique(system[closing]):
+            rows = np.flatnonzero((trusted & ~confirmed & (system == number))[closing])
+            loops = forest.loops[rows]
+            fix = fix_by_decision(
+                loops @ misfit,
+                loops @ (loops @ covariance).T,
+                _MAX_DISTANCE_CYCLES,
+                _MAX_SIGMA_CYCLES,
+                1.0 / max_failure_rate,
+            )
+            if fix.size == 0:
+                continue
+            order = fix.combinations.argmax(axis=1)
+            loops, closed = loops[order], closing[rows[order]]
+            integer[closed] += fix.integers
+            misfit[closed] -= fix.integers
+            zeros = np.zeros(fix.size)
+            misfit, covariance, *_ = kalman.update(misfit, covariance, loops, zeros, zeros)
+            confirmed[loops.indices] = True
+        tried += forest.in_tree
+    forest = forest_of(2.0 * confirmed)
+    rows = np.flatnonzero((trusted & ~confirmed)[~forest.in_tree])
+    loops, refused = forest.loops[rows], np.zeros(floats.size, dtype=bool)
+    precise = (loops * (loops @ covariance)).sum(axis=1) < _MAX_SIGMA_CYCLES**2
+    far = np.abs(fraction(loops @ misfit)) >= _MAX_DISTANCE_CYCLES
+    refused[np.flatnonzero(~forest.in_tree)[rows]] = precise & far
+    return integer, confirmed, refused
+
+
+def with_integers(
+    equations: PhaseEquations, state: Floats, constant: Ints, nodes: tuple[Ints, Ints]
+) -> tuple[PhaseEquations, sparse.csr_array]:
+    """Equations for corrections to ``state``, which holds the given constants and is else zero.
+
+    Those constants keep their integers and give way to the phase biases of their receivers and
+    satellites. The matrix that is returned turns the new states into the old.
+    """
+    states = equations.states
+    free = np.delete(np.arange(state.size), constant)
+    incidence = incidence_matrix(*nodes)
+    used, node = np.unique(incidence.indices, return_inverse=True)
+    rows = np.concatenate([free, np.repeat(constant, 2)])
+    columns = np.concatenate([np.arange(free.size), free.size + node])
+    to_old = sparse.csr_array(
+        (np.ones(rows.size), (rows, columns)), (state.size, free.size + used.size)
+    )
+    of_biases = constant_states(
+        spans(node, np.repeat(states.enter[constant], 2), used.size)[0],
+        spans(node, np.repeat(states.leave[constant], 2), used.size)[1],
+        np.full(used.size, CONSTANT_SIGMA_M),
+    )
+    # The constants come last, so the states that walk keep their columns.
+    new_states = StateSchedule._make(
+        np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True)
+    )
+    observed_m = equations.observed_m - equations.design @ state
+    design = equations.design @ to_old
+    return equations._replace(design=design, observed_m=observed_m, states=new_states), to_old

@@ -1,0 +1,57 @@
+"""Fix rates. They count independent integers, so an arc that a bias absorbs earns no credit."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gnsscore.arrays import Bools, Floats
+from gnsscore.phase.lanes import Lane, count_loops, fraction
+from gnsscore.phase.spanning_tree import on_loop
+
+
+class Tally(NamedTuple):
+    """Of one lane, over the long arcs."""
+
+    arcs: int
+    estimable: int
+    fixed: int
+    residuals: int
+    squares_cycles2: float
+
+
+def residual_cycles(lane: Lane) -> Floats:
+    """Each arc's distance from an integer; NaN if no loop passes through it."""
+    estimable = on_loop(lane.receiver, lane.satellite, np.isfinite(lane.float_value))
+    return np.where(estimable, fraction(lane.float_value), np.nan)
+
+
+def tally(lane: Lane, long: Bools) -> Tally:
+    observed = long & np.isfinite(lane.float_value)
+    residuals = residual_cycles(lane)[long]
+    return Tally(
+        int(observed.sum()),
+        count_loops(lane.receiver, lane.satellite, observed),
+        count_loops(lane.receiver, lane.satellite, observed & np.isfinite(lane.integer)),
+        int(np.isfinite(residuals).sum()),
+        float(np.nansum(residuals**2)),
+    )
+
+
+def fix_statistics(tallies: Iterable[Mapping[str, Tally]]) -> dict[str, dict[str, Any]]:
+    """The sum of some networks' tallies by lane, for the lanes that have arcs."""
+    totals: dict[str, Floats] = {}
+    for of_network in tallies:
+        for name, counts in of_network.items():
+            totals[name] = totals.get(name, 0.0) + np.array(counts)
+    return {
+        name: {
+            "arcs": int(arcs),
+            "estimable": int(estimable),
+            "fixed": int(fixed),
+            "fix_rate": round(float(fixed / estimable), 4) if estimable else None,
+            "residual_rms_cycles": round(float(np.sqrt(squares / count)), 4) if count else None,
+        }
+        for name, (arcs, estimable, fixed, count, squares) in totals.items()
+        if arcs
+    }

@@ -1,0 +1,100 @@
+"""Testing the phase products on a station that had no part in them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Bools, Floats, rms
+from gnsscore.errors import DataError
+from gnsscore.geometry.frames import local_axes
+from gnsscore.gpstime import seconds_since
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.solve import solve_ionosphere
+from gnsscore.orbits.products import DayProducts
+from gnsscore.phase.arcs import PhaseNetwork, spans
+from gnsscore.phase.estimation import Estimate, estimate
+from gnsscore.phase.lanes import Lane
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solution import LONG_ARC_S
+from gnsscore.phase.solve import core_part, split_core
+from gnsscore.phase.station_results import fixed_residual_m
+from gnsscore.phase.statistics import residual_cycles
+from gnsscore.phase.user import user_network
+
+_SESSION_S = 7200.0
+
+
+def leave_one_out(
+    station_days: Sequence[xr.Dataset],
+    station: str,
+    products: DayProducts,
+    ionosphere: IonosphereSettings,
+    settings: PhaseSettings,
+) -> dict[str, Any]:
+    """Solve code biases, phase biases and clocks without the station, then the station with them.
+
+    The shares are of float ambiguities, over all the station's long arcs in the systems of the
+    product. An arc that the product does not serve counts as a miss. What cannot be measured is
+    NaN.
+    """
+    own = next(day for day in station_days if day.attrs["station"] == station)
+    others = [day for day in station_days if day is not own]
+    if not others:
+        raise DataError("it is the day's only station, so none is left to solve")
+    code_biases = solve_ionosphere(others, ionosphere, with_maps=False).biases
+    terms = core_part(split_core(others, settings)[0], products, code_biases, settings).terms
+    network, _ = user_network(own, products, code_biases, terms, settings)
+    counted = _long_arcs(own, {sv[0] for sv in terms.lanes["sv"].values})
+    found = estimate(network, settings) if network.size else None
+    narrow = found.narrow_lane if found else None
+    float_m, fixed_m = _session_scatter_m(network, found, settings)
+    return {
+        "arcs": int(counted.sum()),
+        "wide_lane_within_025": _share(found, found.wide_lane if found else None, counted, 0.25),
+        "narrow_lane_within_015": _share(found, narrow, counted, 0.15),
+        "phase_rms_m": rms(fixed_residual_m(found)) if found else np.nan,
+        "float_horizontal_rms_m": float_m,
+        "fixed_horizontal_rms_m": fixed_m,
+    }
+
+
+def _long_arcs(station_day: xr.Dataset, systems: set[str]) -> Bools:
+    time, sv = station_day["time"].values, station_day["sv"].values
+    first, last = spans(station_day["arc_index"].values, station_day["epoch"].values, sv.size)
+    long = seconds_since(time[last], time[first]) >= LONG_ARC_S
+    counted: Bools = long & np.isin(sv.astype("U1"), list(systems))
+    return counted
+
+
+def _share(found: Estimate | None, lane: Lane | None, counted: Bools, limit: float) -> float:
+    """An arc that was cut into pieces is judged by the longest."""
+    if not counted.any():
+        return np.nan
+    residual = np.full(counted.size, np.nan)
+    if found and lane:
+        order = np.argsort(np.bincount(found.network.samples.arc), kind="stable")
+        residual[found.network.arcs.origin[order]] = residual_cycles(lane)[order]
+    return float(np.mean(np.abs(residual[counted]) <= limit))
+
+
+def _session_scatter_m(
+    network: PhaseNetwork, day: Estimate | None, settings: PhaseSettings
+) -> tuple[float, float]:
+    """Horizontal RMS of two-hour positions about the day's, before and after each one's fixing."""
+    if day is None or day.adjusted is None:
+        return np.nan, np.nan
+    session = network.samples.epoch * network.interval_s // _SESSION_S
+    positions_m: list[Floats] = []
+    for number in np.unique(session):
+        part = network.edited(session == number)
+        adjusted = estimate(part, settings).adjusted if part.long.sum() >= 5 else None
+        if adjusted:
+            positions_m.append(np.vstack([adjusted.float_position_m, adjusted.position_m]))
+    if len(positions_m) < 2:
+        return np.nan, np.nan
+    marker_m = day.adjusted.position_m[0]
+    horizontal_m = (np.array(positions_m) - marker_m) @ local_axes(marker_m)[:2].T
+    float_m, fixed_m = np.linalg.norm(horizontal_m, axis=2).T
+    return rms(float_m), rms(fixed_m)

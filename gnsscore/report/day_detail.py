@@ -1,0 +1,134 @@
+"""One day in detail: its maps, pierce points, residuals and variogram."""
+
+import base64
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Floats, rms
+from gnsscore.compare.references import Reference
+from gnsscore.constants import L1_M_PER_TECU
+from gnsscore.geometry.frames import geodetic
+from gnsscore.geometry.shell import mapping_factor
+from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.ionosphere.maps import interpolate
+from gnsscore.ionosphere.slant import arc_biases_m
+from gnsscore.report.coastlines import coastlines
+from gnsscore.report.packing import numbers
+
+MOST_MAPS = 49
+MOST_NODES = 6000
+# A map's values travel as one byte each; this one stands for an empty node.
+_EMPTY = 255
+_RESIDUAL_STRIDE = 7
+
+
+def day_detail(
+    day: date,
+    biases: xr.Dataset | None,
+    maps: xr.Dataset | None,
+    station_days: Sequence[xr.Dataset],
+    positions_m: Mapping[str, Sequence[float]],
+    references: Iterable[Reference],
+    elevation_mask_deg: float,
+) -> dict[str, Any]:
+    """``station_days`` may be a sample of the network; ``positions_m`` has every station."""
+    shown: dict[str, Any] = {"day": day.isoformat(), "sampled": len(station_days)}
+    if biases is not None:
+        own = biases.attrs["residual_histogram"]
+        edges_m = np.array(own["edges_m"])
+        curves = [_curve("gnssbias", own["counts"], edges_m, biases.attrs["residual_sigma_m"])]
+        for reference in references:
+            parts = [_left_by(reference.data, item, elevation_mask_deg) for item in station_days]
+            left_m = np.concatenate([np.empty(0), *parts])
+            if left_m.size:
+                counts = np.histogram(left_m, edges_m)[0] * 1.0
+                curves.append(_curve(reference.name, counts, edges_m, rms(left_m), left_m.size))
+        centres_m = numbers((edges_m[1:] + edges_m[:-1]) / 2, 4)
+        shown |= {"residuals": {"x": centres_m, "curves": curves}}
+        shown |= {"variogram": biases.attrs["variogram"]}
+    if maps is not None and np.isfinite(maps["vtec_tecu"].values).any():
+        shown["maps"] = _maps(day, maps, station_days, positions_m, elevation_mask_deg)
+    return shown
+
+
+def _curve(
+    name: str, counts: Floats, edges_m: Floats, rms_m: float, total: int = 0
+) -> dict[str, Any]:
+    density = np.asarray(counts) / max(total or np.sum(counts), 1) / np.diff(edges_m)
+    return {"name": name, "density": numbers(density, 4), "rms": numbers(rms_m, 3)}
+
+
+def _left_by(product: xr.Dataset, station_day: xr.Dataset, elevation_mask_deg: float) -> Floats:
+    """Slant delays less a product's maps and biases (Wen et al., Figure 7).
+
+    Empty for a station whose biases the product lacks.
+    """
+    high = np.flatnonzero(station_day["elevation_deg"].values >= elevation_mask_deg)
+    samples = station_day.isel(sample=high[::_RESIDUAL_STRIDE])
+    time = samples["time"].values[samples["epoch"].values]
+    place = samples["pierce_lat_deg"].values, samples["pierce_lon_deg"].values
+    shell = product.attrs["shell_height_km"], product.attrs["zenith_scale"]
+    slant_tecu = mapping_factor(samples["elevation_deg"].values, *shell) * interpolate(
+        product, time, *place
+    )
+    bias_m = arc_biases_m(station_day, product)[0][samples["arc_index"].values]
+    left_m: Floats = samples["slant_delay_m"].values - bias_m - L1_M_PER_TECU * slant_tecu
+    return left_m[np.isfinite(left_m)]
+
+
+def _maps(
+    day: date,
+    maps: xr.Dataset,
+    station_days: Sequence[xr.Dataset],
+    positions_m: Mapping[str, Sequence[float]],
+    elevation_mask_deg: float,
+) -> dict[str, Any]:
+    maps = maps.isel(time=np.isfinite(maps["vtec_tecu"].values).any(axis=(1, 2)))
+    coarser = int(np.ceil(np.sqrt(maps.sizes["lat"] * maps.sizes["lon"] / MOST_NODES)))
+    sparser = int(np.ceil(maps.sizes["time"] / MOST_MAPS))
+    every = slice(None, None, coarser)
+    maps = maps.isel(time=slice(None, None, sparser), lat=every, lon=every)
+    lat, lon = maps["lat"].values, maps["lon"].values
+    return {
+        "seconds": numbers(seconds_since(maps["time"].values, day_start(day)), 0),
+        "lat": numbers(lat, 2),
+        "lon": numbers(lon, 2),
+        "vtec": _field(maps["vtec_tecu"].values),
+        "rms": _field(maps["rms_tecu"].values),
+        "stations": [
+            [name, *numbers(geodetic(np.array(xyz))[:2], 2)] for name, xyz in positions_m.items()
+        ],
+        "pierced": [_pierced(station_days, t, elevation_mask_deg) for t in maps["time"].values],
+        "coast": [numbers(line, 2) for line in coastlines(lat[0], lat[-1], lon[0], lon[-1])],
+    }
+
+
+def _field(values_tecu: Floats) -> dict[str, Any]:
+    """One scale serves the whole day, so that its maps can be compared."""
+    top_tecu = max(float(np.nanmax(values_tecu)), 0.1)
+    levels = np.where(
+        np.isfinite(values_tecu), np.rint(values_tecu / top_tecu * (_EMPTY - 1)), _EMPTY
+    )
+    low_tecu, high_tecu = np.nanquantile(values_tecu, [0.005, 0.998])
+    return {
+        "step": top_tecu / (_EMPTY - 1),
+        "range": [float(low_tecu), max(float(high_tecu), float(low_tecu) + 0.1)],
+        "levels": base64.b64encode(levels.astype(np.uint8).tobytes()).decode(),
+    }
+
+
+def _pierced(station_days: Sequence[xr.Dataset], time: np.datetime64, mask_deg: float) -> Any:
+    """Latitude and longitude of the pierce points within five minutes of a map."""
+    points = [np.empty((0, 2))]
+    for station_day in station_days:
+        apart_s = np.abs(seconds_since(station_day["time"].values, time))
+        if apart_s.min() <= 300:
+            now = station_day["epoch"].values == apart_s.argmin()
+            rows = now & (station_day["elevation_deg"].values >= mask_deg)
+            place = [station_day[f"pierce_{axis}_deg"].values[rows] for axis in ("lat", "lon")]
+            points.append(np.column_stack(place))
+    return numbers(np.concatenate(points), 1)
