@@ -114,7 +114,7 @@ class DayPlan:
     def foreseen(self) -> DayResult:
         """What a run would do."""
         known = self.known_stations.items()
-        dropped = {name: record.dropped for name, record in known if record.dropped}
+        dropped: dict[str, str] = {name: record.dropped for name, record in known if record.dropped}
         count = len(self.inputs.stations) - len(dropped)
         for problem in self.inputs.problems:
             if problem.station and problem.station not in self.inputs.stations:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
@@ -26,8 +26,8 @@ class DayResult:
     stations: int = 0
     stages: tuple[str, ...] = ()
     """Those that gave products; in a dry run, those that would run."""
-    dropped: dict[str, str] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
+    dropped: Mapping[str, str] = field(default_factory=dict)
+    failures: Mapping[str, str] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()
     new_stations: int = 0
     """Those that this run had to read."""

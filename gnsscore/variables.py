@@ -1,10 +1,12 @@
 """Datasets whose variables are declared once, with dimensions, type, unit and meaning."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+
+from gnsscore.errors import DataError
 
 
 class Variable(NamedTuple):
@@ -32,3 +34,30 @@ def build(layout: Layout, attrs: Mapping[str, Any] | None = None, /, **values: A
             labels["units"] = declared.units
         variables[name] = xr.Variable(declared.dims, data, labels)
     return xr.Dataset(variables, attrs=dict(attrs or {}))
+
+
+def check(
+    dataset: xr.Dataset, layout: Layout, what: str, names: Iterable[str] | None = None
+) -> xr.Dataset:
+    """Return ``dataset`` if it has the variables ``names``, by default all, as ``layout`` says.
+
+    Else raise a ``DataError`` that calls the Dataset ``what`` and names every difference.
+    """
+    faults = []
+    for name in layout if names is None else names:
+        declared = layout[name]
+        if name not in dataset.variables:
+            faults.append(f"{name} is missing")
+            continue
+        variable = dataset.variables[name]
+        kinds = "OUT" if declared.dtype == "str" else np.dtype(declared.dtype).kind
+        units = variable.attrs.get("units", declared.units)
+        if variable.dims != declared.dims:
+            faults.append(f"{name} has the dimensions {variable.dims}, not {declared.dims}")
+        elif variable.dtype.kind not in kinds:
+            faults.append(f"{name} has the type {variable.dtype}, not {declared.dtype}")
+        elif declared.units and units != declared.units:
+            faults.append(f"{name} is in {units}, not in {declared.units}")
+    if faults:
+        raise DataError(f"this is not {what}: {'; '.join(faults)}", code="wrong-layout")
+    return dataset

@@ -6,8 +6,6 @@ from datetime import date
 from itertools import takewhile
 from typing import TYPE_CHECKING, Self
 
-from pydantic import ValidationError
-
 from gnsscore.errors import DataError, UsageError
 from storage.settings import StorageSettings
 from storage.store import root
@@ -46,8 +44,8 @@ def read_manifests(objects: Objects, entries: Iterable[ManifestEntry]) -> Iterat
         batch = keys[start : start + _MANIFESTS_PER_REQUEST]
         for key, content in zip(batch, objects.get(batch), strict=True):
             try:
-                yield Manifest.model_validate_json(content or b"")
-            except ValidationError:
+                yield Manifest.from_json(content or b"")
+            except ValueError:
                 raise DamagedStoreError(objects.url, key, "not a readable manifest") from None
 
 
@@ -63,7 +61,7 @@ def commit_if_new(objects: Objects, manifest: Manifest) -> bool:
     entry = ManifestEntry(
         manifest.day, revision, manifest.campaign, manifest.run, not manifest.products
     )
-    objects.publish(entry.key, manifest.model_dump_json().encode())
+    objects.publish(entry.key, manifest.to_json())
     return True
 
 

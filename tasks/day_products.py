@@ -25,7 +25,7 @@ class ProductsRecord:
 
     files: list[FileRecord]
     orbit_sources: dict[str, Any]
-    warnings: list[str]
+    warnings: Sequence[str]
 
 
 def load_day_products(

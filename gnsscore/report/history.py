@@ -1,6 +1,6 @@
 """A range of days, reduced to what the findings and the report need."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -53,7 +53,7 @@ class Day:
     """The summary of each stage that gave products."""
     failures: Mapping[str, str] = field(default_factory=dict)
     """Why a stage gave nothing. Under ``day``: why the day did; ``latest``: a new attempt."""
-    left_out: Mapping[str, list[str]] = field(default_factory=dict)
+    left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By stage, what the data did not support."""
     broadcast_orbits: bool = False
 

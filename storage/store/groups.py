@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gnsscore.notices import restore_notices, with_codes
 from storage.store.arrays import (
     Metadata,
     chunk_names,
@@ -38,7 +39,7 @@ def plain_json(value: Any) -> Any:
 
 
 def group_metadata(attrs: Mapping[str, Any], members: Metadata | None = None) -> Metadata:
-    metadata = {"zarr_format": 3, "node_type": "group", "attributes": plain_json(attrs)}
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": with_codes(plain_json(attrs))}
     if members is not None:
         inline = {"kind": "inline", "must_understand": False, "metadata": members}
         metadata["consolidated_metadata"] = inline
@@ -101,7 +102,7 @@ class Group:
         try:
             metadata = json.loads(content)
             members = metadata["consolidated_metadata"]["metadata"]
-            return cls(objects, path, metadata["attributes"], members)
+            return cls(objects, path, restore_notices(metadata["attributes"]), members)
         except (ValueError, KeyError, TypeError):
             raise DamagedStoreError(
                 objects.url, f"{path}/{METADATA}", "not the metadata of a group"
@@ -122,7 +123,8 @@ class Group:
     def child(self, name: str) -> "Group":
         below = (key for key in self.members if key.startswith(f"{name}/"))
         members = {key.removeprefix(f"{name}/"): self.members[key] for key in below}
-        return Group(self.objects, f"{self.path}/{name}", self.members[name]["attributes"], members)
+        attrs = restore_notices(self.members[name]["attributes"])
+        return Group(self.objects, f"{self.path}/{name}", attrs, members)
 
     def arrays(self, names: Iterable[str], span: slice | None = None) -> dict[str, NDArray[Any]]:
         """Whole arrays, or a span of the last dimension of each."""

@@ -1,10 +1,14 @@
 """The manifest: which groups make up a day, and what they were made from."""
 
+import json
 import re
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import to_json
+
+from gnsscore.notices import Notice, as_notices, restore_notices, with_codes
 
 MANIFESTS = "manifests"
 _KEY = re.compile(
@@ -33,9 +37,9 @@ class StationRecord(Record):
     key: str | None = None
     """Over contents and settings."""
     path: str | None = None
-    dropped: str | None = None
+    dropped: Notice | None = None
     """Why there is no group."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     quality: dict[str, Any] = {}
     position_ecef_m: list[float] | None = None
     setups: list[dict[str, Any]] = []
@@ -47,8 +51,8 @@ class StageRecord(Record):
     products: dict[str, str]
     """The group of each Dataset that the stage made."""
     summary: dict[str, Any] = {}
-    warnings: list[str] = []
-    left_out: list[str] = []
+    warnings: list[Notice] = []
+    left_out: list[Notice] = []
 
 
 class Manifest(Record):
@@ -59,15 +63,24 @@ class Manifest(Record):
     software: str
     settings: dict[str, Any] = {}
     product_files: list[FileRecord] = []
-    product_warnings: list[str] = []
+    product_warnings: list[Notice] = []
     orbit_sources: dict[str, Any] = {}
     background_files: list[FileRecord] = []
     stations: dict[str, StationRecord] = {}
     stages: dict[str, StageRecord] = {}
-    failures: dict[str, str] = {}
+    failures: dict[str, Notice] = {}
     """Why a stage gave nothing. Under ``day``: why the day did."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     """Files that were found but of no use."""
+
+    def to_json(self) -> bytes:
+        return to_json(with_codes(self.model_dump()), inf_nan_mode="null")
+
+    @classmethod
+    def from_json(cls, content: bytes) -> "Manifest":
+        """Raises ``ValueError`` if the content is no manifest."""
+        values = json.loads(content)
+        return cls.model_validate(restore_notices(values) if isinstance(values, dict) else values)
 
     @property
     def products(self) -> dict[str, str]:
@@ -78,17 +91,17 @@ class Manifest(Record):
         return [name for name, station in self.stations.items() if station.path]
 
     @property
-    def dropped_stations(self) -> dict[str, str]:
+    def dropped_stations(self) -> dict[str, Notice]:
         return {name: item.dropped for name, item in self.stations.items() if item.dropped}
 
     @property
-    def remarks(self) -> list[str]:
+    def remarks(self) -> list[Notice]:
         """What the readers and the stages mended or passed over."""
         stations = (
-            f"{name}: {line}" for name, item in self.stations.items() for line in item.warnings
+            line.about(name) for name, item in self.stations.items() for line in item.warnings
         )
         stages = (line for stage in self.stages.values() for line in stage.warnings)
-        return list(dict.fromkeys([*self.product_warnings, *stages, *stations]))
+        return as_notices([*self.product_warnings, *stages, *stations])
 
     @property
     def groups(self) -> list[str]:
