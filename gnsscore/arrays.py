@@ -58,3 +58,14 @@ def robust_sigma(values: Floats) -> float:
     if finite.size == 0:
         return float("nan")
     return float(SIGMA_PER_MAD * np.median(np.abs(finite - np.median(finite))))
+
+
+def circular_mean(group: Ints, cycles: Floats, weights: Floats | None = None) -> Floats:
+    """Weighted mean fraction of each group's finite values, between −0.5 and 0.5 cycle.
+
+    Whole cycles play no part, so 0.45 and −0.45 have the mean 0.5. A group without values has 0.
+    """
+    turn = np.exp(2j * np.pi * np.nan_to_num(cycles))
+    turn = np.where(np.isfinite(cycles), turn if weights is None else weights * turn, 0.0)
+    angle: Floats = np.arctan2(np.bincount(group, turn.imag), np.bincount(group, turn.real))
+    return angle / (2 * np.pi)

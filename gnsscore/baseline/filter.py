@@ -17,7 +17,8 @@ from gnsscore.baseline.equations import FREE_M, VECTOR, EpochModel
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, States
 from gnsscore.gpstime import seconds_since
-from gnsscore.matrices import whiten
+from gnsscore.matrices import invert_factored
+from gnsscore.w_test import estimate_errors
 
 # A static filter averages epochs, over this share of the time gone by and no longer than this.
 _AVERAGED_SHARE = 0.1
@@ -204,15 +205,10 @@ def _average(differences: SingleDifferences, first: int, count: int) -> EpochBlo
 
 
 def _test(update: kalman.Update, differencing: Floats) -> tuple[float, int | None]:
-    """The weighted innovation sum, and the single difference that fails the w-test, if any.
-
-    De Jonge 1998, section 3.9, applied to the innovations.
-    """
-    both = np.column_stack([update.innovation, differencing])
-    whitened = whiten(update.innovation_factor, both)
-    innovation, signatures = whitened[:, 0], whitened[:, 1:]
-    w = innovation @ signatures / np.sqrt((signatures**2).sum(axis=0) + 1e-30)
+    """The weighted innovation sum, and the single difference that fails the w-test, if any."""
+    innovation, weight = update.innovation, invert_factored(update.innovation_factor)
+    w = estimate_errors(innovation, weight, differencing).w
     # In a code-carrier combination phase and code look alike. The phase, which is first, wins.
     worst = int(np.argmax(np.abs(w).round(6)))
     failed = abs(w[worst]) > _LARGEST_W and abs(w[worst]) > 3.0 * robust_sigma(w)
-    return float(innovation @ innovation), worst if failed else None
+    return float(innovation @ weight @ innovation), worst if failed else None

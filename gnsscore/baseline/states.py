@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints
 
 Key = tuple[Hashable, ...]
@@ -33,11 +34,11 @@ class States:
         old = {key: at for key, at in self.column.items() if key in needed or keep(key)}
         new = [key for key in needed if key not in old]
         if new or len(old) < len(self.column):
-            kept = list(old.values())
+            kept = np.array(list(old.values()), dtype=int)
             self._processes = np.vstack([self._processes[kept], *(needed[key] for key in new)])
-            covariance = np.diag(self._processes[:, 0] ** 2)
-            covariance[: len(kept), : len(kept)] = self.covariance[kept][:, kept]
-            self.mean, self.covariance = np.append(self.mean[kept], np.zeros(len(new))), covariance
+            self.mean, self.covariance = kalman.keep_and_add(
+                self.mean, self.covariance, kept, self._processes[kept.size :, 0]
+            )
             self.column = {key: at for at, key in enumerate([*old, *new])}
         return np.array([self.column[key] for key in needed])
 
