@@ -9,6 +9,7 @@ from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.errors import DataError
 from gnsscore.geometry.frames import rotate_with_earth
 from gnsscore.gpstime import add_seconds
+from gnsscore.notices import Notice
 from gnsscore.observables import ionosphere_free_m
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.preprocess.tracks import Track
@@ -22,24 +23,24 @@ _ZENITH_DELAY_M = 2.4
 class Position(NamedTuple):
     marker_m: Floats
     source: str
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def choose_position(given: dict[str, Floats | None], from_code_m: Floats | None) -> Position:
     """The first of the given positions that the code solution does not contradict, else that."""
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     for source, marker_m in given.items():
         if marker_m is None:
             continue
         distance_m = 0.0 if from_code_m is None else np.linalg.norm(marker_m - from_code_m)
         if distance_m <= _FARTHEST_M:
             return Position(marker_m, source, warnings)
-        warnings.append(
-            f"the {source} position is {distance_m:.0f} m from the code solution and is not used"
-        )
+        text = f"the {source} position is {distance_m:.0f} m from the code solution and is not used"
+        warnings.append(Notice("wrong-position", "", text))
     if from_code_m is None:
         raise DataError(
-            "no position: none in the header or a SINEX file, and the codes do not give one"
+            "no position: none in the header or a SINEX file, and the codes do not give one",
+            code="no-position",
         )
     return Position(from_code_m, "code", warnings)
 

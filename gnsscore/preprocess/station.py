@@ -14,6 +14,7 @@ from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import DataError
 from gnsscore.geometry.frames import look_angles_deg
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
+from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.preprocess.assembly import Arc, assemble
 from gnsscore.preprocess.clock_jumps import repair_clock_jumps
@@ -32,16 +33,19 @@ def preprocess_station(
     day: date,
     settings: PreprocessSettings,
     station: str | None = None,
+    *,
+    moving: bool = False,
 ) -> xr.Dataset:
     """Observations with RINEX 3 codes in, a ``STATION_DAY`` out.
 
-    Raises ``DataError`` if they hold no arc with code and phase on two carriers.
+    Raises ``DataError`` if they hold no arc with code and phase on two carriers. ``moving`` says
+    that the receiver moves on purpose.
     """
     station = station or str(obs.attrs["station"])
     orbits, start, time = products.orbits, day_start(day), obs["time"].values
     time_s = seconds_since(time, start)
     if not np.any((time_s > -1.0) & (time_s < SECONDS_PER_DAY - 1.0)):
-        raise DataError(f"no observations of {day}")
+        raise DataError(f"no observations of {day}", code="no-epochs")
     setups = obs.attrs.get("setups") or [_unknown_setup(start)]
     tracks, warnings = _tracks_with_orbits(obs, products, settings.systems, setups)
     tracks, clock_jumps = repair_clock_jumps(tracks, time.size)
@@ -76,7 +80,7 @@ def preprocess_station(
                 events.update(found.events)
                 arcs.extend(_thinned_arcs(found, grid, look_deg, settings.min_arc_s))
     if not arcs:
-        raise DataError(_why_no_arc(time_s, settings))
+        raise DataError(_why_no_arc(time_s, settings), code="no-arc")
 
     attrs = {
         "station": station,
@@ -122,16 +126,17 @@ def _unknown_setup(start: np.datetime64) -> dict[str, Any]:
 
 def _tracks_with_orbits(
     obs: xr.Dataset, products: DayProducts, systems: str, setups: list[dict[str, Any]]
-) -> tuple[list[Track], list[str]]:
+) -> tuple[list[Track], list[Notice]]:
     channels = {**products.orbits.glonass_channels, **obs.attrs.get("glonass_channels", {})}
     tracks = list(extract_tracks(obs, systems, _setup_rows(obs["time"].values, setups), channels))
     if not tracks:
-        raise DataError(_why_no_track(obs, systems))
+        raise DataError(_why_no_track(obs, systems), code="too-few-signals")
     orphans = {track.sv for track in tracks} - set(products.orbits.satellites)
+    listed = " ".join(sorted(orphans))
     tracks = [track for track in tracks if track.sv not in orphans]
     if not tracks:
-        raise DataError(f"no orbit for any of its satellites ({' '.join(sorted(orphans))})")
-    return tracks, [f"no orbit for {' '.join(sorted(orphans))}: left out"] if orphans else []
+        raise DataError(f"no orbit for any of its satellites ({listed})", code="no-orbit")
+    return tracks, [Notice("no-orbit", "", f"no orbit for {listed}: left out")] if orphans else []
 
 
 def _setup_rows(time: Times, setups: list[dict[str, Any]]) -> list[slice]:
