@@ -23,7 +23,7 @@ def _check(
     try:
         check = check_ephemerides(station_days, products, code_biases, settings)
     except DataError as error:
-        return Outcome({}, [f"the check of the broadcast ephemerides: {error}"])
+        return Outcome({}, [error.notice("the check of the broadcast ephemerides")])
     range_rms_m = rms(check["range_rms_m"].values)
     summary = {
         "satellites": check.sizes["sv"],

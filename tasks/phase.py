@@ -1,8 +1,9 @@
 """The ``phase`` stage: one worker solves the core, then all workers solve the other stations."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from gnsscore.notices import Notice
 from gnsscore.phase.settings import PhaseSettings
 from storage.store.groups import Stored
 from tasks.stage import Job, Outcome, Pending, Stage, StoredStation
@@ -13,21 +14,27 @@ if TYPE_CHECKING:
     from gnsscore.phase.solve import Core, Part
 
 
+class _CoreAttempt(NamedTuple):
+    """The solved core, or else why the data support no phase bias, which does not fail the day."""
+
+    core: "Core | None"
+    left_out: list[Notice]
+
+
 def _solve_core(
     stations: list[Stored], products: "DayProducts", dcb: Stored, settings: PhaseSettings
-) -> "Core | str":
-    """Or why the data support no phase bias at all, which does not fail the day."""
+) -> _CoreAttempt:
     from gnsscore.phase.solve import INPUT_VARIABLES, NoArcsError, core_part
 
     station_days = [station.read(INPUT_VARIABLES) for station in stations]
     try:
-        return core_part(station_days, products, dcb.read(), settings)
+        return _CoreAttempt(core_part(station_days, products, dcb.read(), settings), [])
     except NoArcsError as error:
-        return str(error)
+        return _CoreAttempt(None, [error.notice("phase biases")])
 
 
-def _terms(core: "Core | str") -> "SatelliteTerms | None":
-    return None if isinstance(core, str) else core.terms
+def _terms(attempt: _CoreAttempt) -> "SatelliteTerms | None":
+    return attempt.core.terms if attempt.core else None
 
 
 def _solve_alone(
@@ -44,12 +51,12 @@ def _solve_alone(
     return outer_part(station.read(INPUT_VARIABLES), products, dcb.read(), terms, settings)
 
 
-def _outcome(core: "Core | str", others: "list[Part]") -> Outcome:
+def _outcome(attempt: _CoreAttempt, others: "list[Part]") -> Outcome:
     from gnsscore.phase.solve import join_parts
 
-    if isinstance(core, str):
-        return Outcome({}, [core])
-    solution = join_parts(core, others)
+    if attempt.core is None:
+        return Outcome({}, attempt.left_out)
+    solution = join_parts(attempt.core, others)
     attrs = solution.biases.attrs
     products = {
         "phase" if name == "biases" else name: dataset

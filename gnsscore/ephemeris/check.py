@@ -11,6 +11,7 @@ from gnsscore.ephemeris.orbit_filter import Estimates, Priors, Ranges, filter_ra
 from gnsscore.ephemeris.settings import EphemerisSettings
 from gnsscore.errors import DataError
 from gnsscore.geometry.vectors import dot
+from gnsscore.notices import Notice
 from gnsscore.observables import ionosphere_free_m
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork, numbered
@@ -176,7 +177,7 @@ def _table(
     )
 
 
-def _findings(check: xr.Dataset, limit_m: float) -> Iterator[str]:
+def _findings(check: xr.Dataset, limit_m: float) -> Iterator[Notice]:
     for sv in check["sv"].values[check["suspect"].values]:
         own = check.sel(sv=sv)
         error_m = np.abs(own["range_error_m"].values)
@@ -184,7 +185,9 @@ def _findings(check: xr.Dataset, limit_m: float) -> Iterator[str]:
         first, last = (
             text[11:] for text in np.datetime_as_string(own["time"][beyond][[0, -1]], "m")
         )
-        yield (
-            f"{sv}: the broadcast orbit and clock put the range up to "
-            f"{error_m[beyond].max():.1f} m off between {first} and {last}"
+        yield Notice(
+            "wrong-ephemeris",
+            sv,
+            f"the broadcast orbit and clock put the range up to "
+            f"{error_m[beyond].max():.1f} m off between {first} and {last}",
         )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnsscore.notices import Notice
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.estimation import Estimate
 from gnsscore.phase.free_range.estimator import free_range
@@ -22,19 +23,20 @@ _CLOCKS = {
 }
 
 
-def solve_wen(network: PhaseNetwork, settings: PhaseSettings) -> tuple[Estimate, list[str]]:
+def solve_wen(network: PhaseNetwork, settings: PhaseSettings) -> tuple[Estimate, list[Notice]]:
     """The estimate, and what it leaves out."""
     estimator = free_range if settings.method == "free-range" else single_difference
     extra_wide, wide, narrow = estimator(network, settings.max_failure_rate)
     narrow = _where_confirmed(narrow, network)
 
-    left_out = [f"satellite clocks: the method {settings.method} estimates none"]
+    no_clocks = f"the method {settings.method} estimates none"
     served = np.isfinite(narrow.biases.satellite)
     if served.any():
-        left_out[0] += f"; its narrow lanes hold with {_CLOCKS[settings.method]}"
+        no_clocks += f"; its narrow lanes hold with {_CLOCKS[settings.method]}"
+    left_out = [Notice("no-clocks", "satellite clocks", no_clocks)]
     if lacking := sorted(set(network.arcs.sv[~served])):
         subject = f"narrow lanes of {' '.join(lacking)}" if served.any() else "narrow lanes"
-        left_out.append(f"{subject}: {_CAUSES[settings.method]}")
+        left_out.append(Notice("no-narrow-lane", subject, _CAUSES[settings.method]))
     return Estimate(network, extra_wide, wide, narrow_lane=narrow), left_out
 
 

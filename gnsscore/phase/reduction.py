@@ -12,6 +12,7 @@ from gnsscore.arrays import Bools, Floats, Ints, Strings, group_mean
 from gnsscore.constants import M_PER_NS
 from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.notices import Notice, as_notices
 from gnsscore.observables import ionosphere_free_m, melbourne_wubbena_cycles
 from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
@@ -72,7 +73,7 @@ def reduce_station(
     products: DayProducts,
     corrections: Corrections,
     settings: PhaseSettings,
-) -> tuple[PhaseNetwork, list[str]]:
+) -> tuple[PhaseNetwork, list[Notice]]:
     """The station as a network of one, which may have no arcs, and the warnings of its model."""
     name, sv = station_day.attrs["station"], station_day["sv"].values.astype("U3")
     arc, third_arc = station_day["arc_index"].values, station_day["third_arc"].values
@@ -144,7 +145,7 @@ def reduce_station(
     keep = np.isfinite(less_code_m) & (model.elevation_deg >= settings.elevation_mask_deg)
     # A pair that draws on the third slot also breaks where that phase does.
     piece = np.where((slot[:, :2] == 2).any(axis=1)[arc], third_arc, 0)
-    return network.edited(keep & (piece >= 0), piece), model.warnings
+    return network.edited(keep & (piece >= 0), piece), as_notices(model.warnings)
 
 
 def _antenna_known(station_day: xr.Dataset, products: DayProducts) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from gnsscore.notices import Notice
 from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.reduction import osbs_m
@@ -17,17 +18,18 @@ _POOR_FIX_RATE = 0.5
 
 def core_omissions(
     station_days: Sequence[xr.Dataset], lanes: xr.Dataset, code_biases: xr.Dataset, systems: str
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """The satellites that were observed and have no phase bias at all."""
     missing = {sv for day in station_days for sv in day["sv"].values} - set(lanes["sv"].values)
     if any(sv[0] == "R" for sv in missing):
-        yield f"phase biases of {SYSTEM_NAMES['R']}: its satellites share no carrier"
+        subject = f"phase biases of {SYSTEM_NAMES['R']}"
+        yield Notice("no-phase-bias", subject, "its satellites share no carrier")
     calibrated = {sv for station, sv, _ in osbs_m(code_biases, "C") if not station}
     by_cause = defaultdict(list)
     for sv in sorted(sv for sv in missing if sv[0] in systems):
         by_cause[_cause(sv, calibrated)].append(sv)
     for cause, svs in by_cause.items():
-        yield f"phase biases of {' '.join(svs)}: {cause}"
+        yield Notice("no-phase-bias", f"phase biases of {' '.join(svs)}", cause)
 
 
 def _cause(sv: str, calibrated: set[str]) -> str:
@@ -38,14 +40,15 @@ def _cause(sv: str, calibrated: set[str]) -> str:
 
 def narrow_lane_omissions(
     lanes: xr.Dataset, results: StationResults, products: DayProducts
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """The satellites that have wide lanes only."""
     satellites = lanes["sv"].values
     lacking = satellites[np.isnan(lanes["narrow_lane_cycles"].values)].tolist()
     broadcast = [sv for sv in lacking if not products.orbits.is_precise(sv)]
     unfixed = [sv for sv in lacking if sv not in broadcast]
     if broadcast:
-        yield f"{_subject(broadcast, satellites.tolist())}: they need precise (SP3) orbits"
+        subject = _subject(broadcast, satellites.tolist())
+        yield Notice("no-precise-orbit", subject, "they need precise (SP3) orbits")
     if unfixed:
         alone = results.stations.sizes["station"] == 1
         cause = (
@@ -53,12 +56,14 @@ def narrow_lane_omissions(
             if alone
             else "too few stations see these satellites together to fix an integer"
         )
-        yield f"{_subject(unfixed, satellites.tolist())}: {cause}"
+        yield Notice("no-narrow-lane", _subject(unfixed, satellites.tolist()), cause)
     counts = results.tallies.get("narrow_lane")
     if counts and 0 < counts.fixed < _POOR_FIX_RATE * counts.estimable:
-        yield (
-            f"most narrow lanes: only {counts.fixed} of {counts.estimable} are fixed, so the "
-            "clocks give integers only close to a station"
+        yield Notice(
+            "few-integers-fixed",
+            "most narrow lanes",
+            f"only {counts.fixed} of {counts.estimable} are fixed, so the clocks give integers "
+            "only close to a station",
         )
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from gnsscore.errors import DataError
 from gnsscore.gpstime import day_start
+from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.phase.biases import osb_table, satellite_biases
@@ -38,12 +39,14 @@ INPUT_VARIABLES = (
 class NoArcsError(DataError):
     """The day has no arc that phase biases could be estimated from."""
 
+    code = "no-phase-bias"
+
 
 class Part(NamedTuple):
     """Of the core or of one other station. There are no results if nothing was usable."""
 
     results: StationResults | None
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 class Core(NamedTuple):
@@ -95,9 +98,7 @@ def core_part(
         reduced += [network] if used else []
         warnings += _station_warnings(station_day, of_model, used=used)
     if not reduced:
-        raise NoArcsError(
-            f"phase biases: no arc of the systems {settings.systems} has an orbit and code OSBs"
-        )
+        raise NoArcsError(f"no arc of the systems {settings.systems} has an orbit and code OSBs")
     network = PhaseNetwork.joined(reduced)
     del reduced
     found, of_method = _estimate_core(network, settings)
@@ -124,7 +125,7 @@ def core_part(
 
 def _estimate_core(
     network: PhaseNetwork, settings: PhaseSettings
-) -> tuple[Estimate, list[str] | None]:
+) -> tuple[Estimate, list[Notice] | None]:
     """Wen's own methods also say what they left out."""
     if settings.method == "network":
         return estimate(network, settings), None
@@ -180,11 +181,12 @@ def _joined(tables: list[xr.Dataset], dimension: str) -> xr.Dataset:
     return xr.concat(tables, dimension, data_vars="all", coords="minimal", join="exact")
 
 
-def _station_warnings(station_day: xr.Dataset, of_model: list[str], *, used: bool) -> list[str]:
+def _station_warnings(
+    station_day: xr.Dataset, of_model: list[Notice], *, used: bool
+) -> list[Notice]:
     """A satellite's warning is the same at every station, and so is left without its name."""
     name = station_day.attrs["station"]
     if not used:
-        return [
-            f"{name}: no phase biases: no arc on the network's bands has integers and code OSBs"
-        ]
-    return [f"{name}: {text}" if text.startswith("antenna ") else text for text in of_model]
+        text = "no phase biases: no arc on the network's bands has integers and code OSBs"
+        return [Notice("no-phase-bias", name, text)]
+    return [each.about(name) if each.code == "no-receiver-antenna" else each for each in of_model]

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.gpstime import seconds_since
+from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.phase.biases import osb_table, satellite_biases
@@ -23,7 +24,7 @@ def user_network(
     code_biases: xr.Dataset,
     terms: SatelliteTerms,
     settings: PhaseSettings,
-) -> tuple[PhaseNetwork, list[str]]:
+) -> tuple[PhaseNetwork, list[Notice]]:
     """The arcs that the product serves, of which there may be none; and the model's warnings."""
     corrections = _corrections(terms.lanes, code_biases, station_day["time"].values[0])
     network, warnings = reduce_station(station_day, products, corrections, settings)
