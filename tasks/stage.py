@@ -4,12 +4,12 @@ A stage's ``start`` runs beside the flow and only submits work. Dask workers run
 and read the store themselves, so they never import Prefect and no data pass through the client.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
-from storage.store.groups import Stored
+from gnsscore.notices import Notice
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,8 +50,27 @@ def submit_here(function: Callable[..., T], /, *args: Any) -> Pending[T]:
     return Finished(function(*map(resolved, args)))
 
 
+class Readable(Protocol):
+    """A Dataset that a stage reads where it needs it: from the store, or from memory."""
+
+    def read(self, variables: Iterable[str] | None = None) -> "xr.Dataset": ...
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """A Dataset that is read as a ``storage.store.groups.Stored`` one is."""
+
+    dataset: "xr.Dataset"
+
+    def read(self, variables: Iterable[str] | None = None) -> "xr.Dataset":
+        """Return a copy, since a stage may change what it has read."""
+        present = self.dataset.variables
+        names = list(present if variables is None else filter(present.__contains__, variables))
+        return self.dataset[names].copy(deep=True)
+
+
 class StoredStation(NamedTuple):
-    data: Stored
+    data: Readable
     position_ecef_m: list[float]
     quality: dict[str, Any]
 
@@ -62,7 +81,7 @@ class Job(Generic[T]):
     settings: T
     stations: Mapping[str, StoredStation]
     products: "Pending[DayProducts]"
-    results: Mapping[str, Stored]
+    results: Mapping[str, Readable]
     """The Datasets of the stages that this one needs or uses, by product name."""
     submit: Submit = submit_here
     background: "Pending[xr.Dataset] | None" = None
@@ -75,7 +94,7 @@ class Job(Generic[T]):
 class Outcome:
     products: "Mapping[str, xr.Dataset]"
     """By names that no other stage uses. The attribute ``warnings`` of each is shown."""
-    left_out: list[str] = field(default_factory=list)
+    left_out: list[Notice] = field(default_factory=list)
     """What the data did not support, and why."""
     summary: dict[str, Any] = field(default_factory=dict)
     """A few JSON values for the manifest."""
