@@ -68,11 +68,13 @@ def read_antex(source: Source, *, name: str | None = None) -> Antex:
         try:
             calibrations.append(_read_antenna(lines[start:stop], labels[start:stop]))
         except ValueError as error:
-            text.warn(f"{error}; skipped antenna", start)
+            text.warn("damaged-record", f"{error}; skipped antenna", start)
             continue
         if "END OF ANTENNA" not in labels[start:stop]:
             kept = ", ".join(calibrations[-1].patterns)
-            text.warn(f"the antenna is cut short; its frequencies are {kept}", start)
+            text.warn(
+                "damaged-record", f"the antenna is cut short; its frequencies are {kept}", start
+            )
     if not calibrations:
         raise text.error("the file holds no whole antenna")
     return Antex(calibrations, text.attrs(version=lines[0][:8].strip()))

@@ -58,7 +58,7 @@ def read_bias_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
                 raise ValueError("the line is cut short")
             rows.append(_read_row(line, _TIME_SCALES.get(system, system)))
         except ValueError as error:
-            text.warn(f"{error}; skipped record", index)
+            text.warn("damaged-record", f"{error}; skipped record", index)
     if not rows:
         raise text.error("the file holds no bias (BIAS/SOLUTION)")
     head = text.lines[0]

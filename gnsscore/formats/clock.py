@@ -99,7 +99,7 @@ def _read_records(text: ProductText) -> dict[str, _Records]:
         line = text.lines[index]
         if line[:2] not in records:
             if line[:2] not in ("CR", "DR", "MS") and line.strip(" +-.0123456789EeDd"):
-                text.warn("not a clock record; skipped record", index)
+                text.warn("damaged-record", "not a clock record; skipped record", index)
             continue
         words = line.split()
         try:
@@ -109,7 +109,7 @@ def _read_records(text: ProductText) -> dict[str, _Records]:
             sigma_s = math.nan if words[8] == "1" else _exponential(words[10])
             records[line[:2]][epoch(*words[2:8]), owner] = _exponential(words[9]), sigma_s
         except ValueError as error:
-            text.warn(f"{error}; skipped record", index)
+            text.warn("damaged-record", f"{error}; skipped record", index)
     return records
 
 

@@ -41,12 +41,14 @@ def read_code_dcb(source: Source, *, name: str | None = None) -> xr.Dataset:
         if title := _TITLE.search(line):
             pair = title[1] if title[1] in PAIRS else None
             if pair is None:
-                text.warn(f"{title[1]} biases are not read; skipped block", index)
+                text.warn(
+                    "unsupported-record", f"{title[1]} biases are not read; skipped block", index
+                )
         elif pair and line.strip() and not line.startswith(("PRN /", "***", "---")):
             try:
                 rows.append(_read_row(line, pair, span))
             except ValueError as error:
-                text.warn(f"{error}; skipped record", index)
+                text.warn("damaged-record", f"{error}; skipped record", index)
     if not rows:
         raise text.error(f"the file holds no bias of {', '.join(PAIRS)}")
     return to_table(rows, text.attrs(title=text.lines[0][:64].strip()))
@@ -90,7 +92,7 @@ def _period(text: ProductText) -> _Span:
             return start, day_start((first + timedelta(days=31)).replace(day=1))
     except ValueError:
         pass
-    text.warn("the title does not say for which days the biases hold", 0)
+    text.warn("unknown-validity", "the title does not say for which days the biases hold", 0)
     return EARLIEST, LATEST
 
 

@@ -75,6 +75,8 @@ def _read_narrow_lanes(text: ProductText) -> dict[tuple[np.datetime64, str], tup
                 raise ValueError("not an FCB record")
         except ValueError as error:
             text.warn(
-                f"{error}; skipped {'up to the next epoch' if time is None else 'record'}", index
+                "damaged-record",
+                f"{error}; skipped {'up to the next epoch' if time is None else 'record'}",
+                index,
             )
     return records

@@ -48,7 +48,7 @@ def read_ionex(source: Source, *, name: str | None = None) -> xr.Dataset:
     maps = _read_maps(text, labels, body, header)
     times = sorted(time for kind, time in maps if kind == "TEC")
     if not text.expect_end("END OF FILE") and not times:
-        text.warn("the file holds no map")
+        text.warn("file-cut-short", "the file holds no map")
     empty = np.full((header.lat_deg.size, header.lon_deg.size), np.nan)
 
     def stacked(kind: str) -> Floats:
@@ -133,7 +133,7 @@ def _read_biases(text: ProductText, labels: list[str], header: _Header) -> Itera
             if pair is None:
                 raise ValueError(f"the signals of system {sv[0]!r} are not known")
         except ValueError as error:
-            text.warn(f"{error}; skipped record", index)
+            text.warn("damaged-record", f"{error}; skipped record", index)
             continue
         yield Bias("DSB", sv, station, *pair, start, end, value_ns, sigma_ns)
 
@@ -169,7 +169,7 @@ def _read_maps(
         try:
             if label.startswith(("START OF", "END OF")):
                 if grid is not None and rows_left:
-                    text.warn(f"the map lacks {rows_left} latitudes", index)
+                    text.warn("damaged-record", f"the map lacks {rows_left} latitudes", index)
                 kind, grid = label[9:12] if label.startswith("START") else "", None
             elif label == "EXPONENT":
                 exponent = _exponent(line)
@@ -189,7 +189,9 @@ def _read_maps(
                 raise ValueError("the map has no epoch")
         except ValueError as error:
             text.warn(
-                f"{error}; skipped {'latitude' if 'LAT/' in label and kind else 'map'}", index
+                "damaged-record",
+                f"{error}; skipped {'latitude' if 'LAT/' in label and kind else 'map'}",
+                index,
             )
     return maps
 

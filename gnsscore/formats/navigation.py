@@ -130,7 +130,7 @@ def read_navigation(source: Source, *, name: str | None = None) -> xr.Dataset:
             try:
                 records.append(_read_record(lines, last=index + len(lines) >= len(text.lines)))
             except ValueError as error:
-                text.warn(f"{error}; skipped record", index)
+                text.warn("damaged-record", f"{error}; skipped record", index)
     values = np.reshape([record[2] for record in records], (len(records), len(_PARAMETERS)))
     return build(
         EPHEMERIDES,

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from gnsscore.arrays import Floats
-from gnsscore.errors import FormatError, located
+from gnsscore.errors import FormatError
+from gnsscore.formats.faults import FaultLog
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.unpack import Source, load
 from gnsscore.gpstime import (
@@ -28,7 +29,6 @@ SOFTWARE = "gnssbias"
 AGENCY = "GNB"
 """The three characters that stand for the producer unless the user gives their own."""
 
-_MOST_WARNINGS = 20
 _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)", re.ASCII)
 _YEARS = range(1970, 2200)
 
@@ -42,11 +42,12 @@ class ProductText:
         self.lines = text.data.decode("latin-1").split("\n")
         while len(self.lines) > 1 and not self.lines[-1].strip():
             self.lines.pop()
-        self._warnings = list(text.warnings)
+        self._unpacking = text.warnings
+        self._faults = FaultLog(text.name)
 
-    def warn(self, cause: str, index: int | None = None) -> None:
-        """``index`` counts lines from 0."""
-        self._warnings.append(located(self.name, cause, None if index is None else index + 1))
+    def warn(self, code: str, cause: str, index: int | None = None) -> None:
+        """Record a notice. ``index`` counts lines from 0."""
+        self._faults.add(code, cause, None if index is None else index + 1)
 
     def error(self, cause: str, index: int | None = None) -> FormatError:
         return FormatError(self.name, cause, None if index is None else index + 1)
@@ -62,13 +63,12 @@ class ProductText:
         """Whether the format's closing line is there; a warning if not."""
         whole = any(mark in line for line in reversed(self.lines))
         if not whole:
-            self.warn(f"the file is cut short: it has no {mark} line", len(self.lines) - 1)
+            cause = f"the file is cut short: it has no {mark} line"
+            self.warn("file-cut-short", cause, len(self.lines) - 1)
         return whole
 
     def attrs(self, **more: Any) -> dict[str, Any]:
-        warnings = self._warnings[:_MOST_WARNINGS]
-        if untold := len(self._warnings) - len(warnings):
-            warnings.append(located(self.name, f"{untold} more warnings"))
+        warnings = [*self._unpacking, *self._faults.notices()]
         return {"filename": self.name, "warnings": warnings, **more}
 
 

@@ -37,7 +37,7 @@ def read_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
     values, epochs = _read_estimates(text)
     whole = [key for key, row in values.items() if np.isfinite(row[:3]).all()]
     for station, *_ in sorted(values.keys() - set(whole)):
-        text.warn(f"{station} lacks a coordinate; skipped the station")
+        text.warn("damaged-record", f"{station} lacks a coordinate; skipped the station")
     if not whole:
         raise text.error("the file holds no station coordinates (STAX in SOLUTION/ESTIMATE)")
     text.expect_end("-SOLUTION/ESTIMATE")
@@ -72,7 +72,7 @@ def _read_estimates(
             if epoch is None:
                 raise ValueError("the estimate has no epoch")
         except ValueError as error:
-            text.warn(f"{error}; skipped record", index)
+            text.warn("damaged-record", f"{error}; skipped record", index)
             continue
         key = _solution(line[14:26])
         values.setdefault(key, [np.nan] * 6)[_PARAMETERS.index(parameter)] = value
@@ -88,7 +88,7 @@ def _read_spans(text: ProductText) -> dict[_Solution, tuple[np.datetime64, np.da
         try:
             start, end = sinex_time(line[16:28]), sinex_time(line[29:41])
         except ValueError as error:
-            text.warn(f"{error}; skipped record", index)
+            text.warn("damaged-record", f"{error}; skipped record", index)
             continue
         spans[_solution(line[1:13])] = (
             EARLIEST if start is None else start,

@@ -89,7 +89,7 @@ def _read_epochs(text: ProductText) -> dict[np.datetime64, _Epoch]:
                 raise ValueError("not an SP3 record")
         except ValueError as error:
             lost = "record" if records is not None else "up to the next epoch"
-            text.warn(f"{error}; skipped {lost}", index)
+            text.warn("damaged-record", f"{error}; skipped {lost}", index)
     return epochs
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from gnsscore.errors import FormatError, located
+from gnsscore.errors import FormatError
 from gnsscore.formats import compression, limits
 from gnsscore.formats.compression import CutShortError
 from gnsscore.formats.identify import FileKind, identify, is_hatanaka
 from gnsscore.formats.text import narrowed, whole_lines, wide_encoding
 from gnsscore.formats.zips import ZIP_MARKS, Member, members
+from gnsscore.notices import Notice, file_notice
 
 __all__ = ["Member", "Source", "Stream", "Text", "load", "members", "open_text", "read_source"]
 
@@ -29,7 +30,7 @@ _CODECS = {
 class Text(NamedTuple):
     name: str
     data: bytes
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     """What unpacking had to leave out. A reader passes these on with its own."""
 
 
@@ -44,7 +45,7 @@ class Stream:
     chunks: Iterator[bytes] = field(init=False)
     """Whole lines. Only the last chunk can lack its LF."""
     packing: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     cut: str | None = None
     """The packing that was found to be cut short."""
 
@@ -152,7 +153,7 @@ def _finished_lines(chunks: Iterator[bytes], stream: Stream) -> Iterator[bytes]:
     if stream.cut:
         line = last[-200:].rstrip().rpartition(b"\n")[2][:30].decode("latin-1").strip()
         cause = f"the {stream.cut} data are cut short; the last whole line begins with {line!a}"
-        stream.warnings.append(located(stream.name, cause))
+        stream.warnings.append(file_notice("file-cut-short", stream.name, cause))
 
 
 def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

@@ -40,7 +40,7 @@ def read_wide_lanes(text: ProductText, read_row: Callable[[list[str]], WideLane]
                 try:
                     yield read_row(line[3:].partition("COMMENT")[0].split())
                 except ValueError as error:
-                    text.warn(f"{error}; skipped wide-lane bias", index)
+                    text.warn("damaged-record", f"{error}; skipped wide-lane bias", index)
 
     columns = list(zip(*rows(), strict=True)) or [()] * len(WideLane._fields)
     return build(WIDE_LANES, **dict(zip(WideLane._fields, columns, strict=True)))

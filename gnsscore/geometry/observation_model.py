@@ -23,6 +23,7 @@ from gnsscore.geometry.tides import solid_tide_m
 from gnsscore.geometry.vectors import dot, length
 from gnsscore.geometry.wind_up import body_axes, unwrap_passes, wind_up_fraction
 from gnsscore.gpstime import add_seconds, day_of, seconds_since
+from gnsscore.notices import Notice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.orbits import Orbits
 
@@ -65,7 +66,7 @@ class ObservationModel:
     troposphere_m: Floats
     wet_mapping: Floats
     wind_up_cycles: Floats
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def observation_model(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints, Strings
+from gnsscore.notices import Notice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.orbits import Orbits
 
@@ -29,7 +30,7 @@ class AntennaRays(NamedTuple):
 class AntennaEffects(NamedTuple):
     offset_m: Floats
     variation_m: Floats
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def antenna_effects(
@@ -64,11 +65,11 @@ def antenna_effects(
                 )
     warnings = []
     if receiver is None:
-        warnings.append(
-            f"antenna {receiver_type.strip()!r} is not in the ANTEX file: no correction"
-        )
+        cause = f"antenna {receiver_type.strip()!r} is not in the ANTEX file: no correction"
+        warnings.append(Notice("no-receiver-antenna", "", cause))
     if unknown:
-        warnings.append(f"no antenna in the ANTEX file for {', '.join(unknown)}: no correction")
+        cause = "no antenna in the ANTEX file: no correction"
+        warnings += [Notice("no-satellite-antenna", sv, cause) for sv in unknown]
     return AntennaEffects(offset_m, variation_m, warnings)
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from gnsscore.arrays import Bools, Floats, Ints, Times
 from gnsscore.constants import SECONDS_PER_WEEK, SPEED_OF_LIGHT_M_S
-from gnsscore.errors import located
 from gnsscore.gpstime import GPS_MINUS_BEIDOU_S, GPS_ORIGIN, day_start, seconds_since
+from gnsscore.notices import Notice
 from gnsscore.orbits.dynamics import propagate
 from gnsscore.orbits.kepler import is_beidou_geostationary, kepler_position_m
 from gnsscore.orbits.track import OrbitState
@@ -111,7 +111,7 @@ def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> OrbitState:
     )
 
 
-def broadcast_tracks(files: Iterable[xr.Dataset]) -> tuple[dict[str, BroadcastTrack], list[str]]:
+def broadcast_tracks(files: Iterable[xr.Dataset]) -> tuple[dict[str, BroadcastTrack], list[Notice]]:
     """A track for each satellite of the navigation files, and a warning for each false record."""
     files = list(files)
     if not files:
@@ -134,7 +134,7 @@ def broadcast_tracks(files: Iterable[xr.Dataset]) -> tuple[dict[str, BroadcastTr
         ):
             when = np.datetime_as_string(_ORIGIN + np.timedelta64(round(toc), "s"), "s")
             cause = f"the record of {sv} for {when} is no orbit, or not that of the others; skipped"
-            warnings.append(located(names[file], cause))
+            warnings.append(Notice("false-ephemeris", names[file], cause))
         if believed.any():
             track = track.keep(believed)
             tracks[sv] = track.keep(np.unique(track.records["toe"], return_index=True)[1])

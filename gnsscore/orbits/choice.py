@@ -12,6 +12,7 @@ import xarray as xr
 from gnsscore.arrays import Bools, Times
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.gpstime import add_seconds, day_start
+from gnsscore.notices import Notice
 from gnsscore.orbits.broadcast import BroadcastTrack, broadcast_tracks
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.tables import precise_tracks
@@ -48,7 +49,7 @@ class Choice(NamedTuple):
     orbits: Orbits
     broadcast: Orbits
     """From the navigation files alone."""
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def choose_orbits(
@@ -81,7 +82,8 @@ def choose_orbits(
     for system in ranked:
         warnings += _system_warnings(system, ranked[system], orbits)
     if unhealthy := _unhealthy(tracks, orbits):
-        warnings.append(f"no broadcast orbit while flagged unhealthy: {', '.join(unhealthy)}")
+        cause = "no broadcast orbit while flagged unhealthy"
+        warnings.append(Notice("unhealthy-satellite", ", ".join(unhealthy), cause))
     alone = _combine({system: [offer] for system, offer in broadcast.items()}, channels)
     return Choice(orbits, alone, warnings)
 
@@ -171,19 +173,21 @@ def _combine(ranked: Mapping[str, Sequence[_Offer]], channels: Mapping[str, int]
     return Orbits(tracks, sources, channels)
 
 
-def _system_warnings(system: str, ranked: Sequence[_Offer], orbits: Orbits) -> list[str]:
+def _system_warnings(system: str, ranked: Sequence[_Offer], orbits: Orbits) -> list[Notice]:
     best, label = ranked[0], SYSTEM_NAMES[system]
     warnings = []
     if not best.precise:
         partial = next((offer for offer in ranked if offer.precise), None)
         why = f"{partial.name} covers only {_share(partial)}" if partial else "no SP3 file has them"
-        warnings.append(f"{label}: broadcast orbits from {best.name} are used: {why}")
+        cause = f"broadcast orbits from {best.name} are used: {why}"
+        warnings.append(Notice("broadcast-orbits", label, cause))
     if best.covered.mean() < _WHOLE_DAY:
-        warnings.append(f"{label}: the orbits of {best.name} cover only {_share(best)}")
+        cause = f"the orbits of {best.name} cover only {_share(best)}"
+        warnings.append(Notice("partial-orbits", label, cause))
     for name, satellites in orbits.sources[system].get("others", {}).items():
         kind = "precise" if orbits.is_precise(satellites[0]) else "broadcast"
-        lacking = ", ".join(satellites)
-        warnings.append(f"{label}: {best.name} lacks {lacking}; {kind} orbits from {name} are used")
+        cause = f"{best.name} lacks {', '.join(satellites)}; {kind} orbits from {name} are used"
+        warnings.append(Notice("mixed-orbits", label, cause))
     return warnings
 
 
@@ -191,7 +195,7 @@ def _share(offer: _Offer) -> str:
     return f"{offer.covered.mean():.0%} of the day"
 
 
-def _unhealthy(tracks: Mapping[str, BroadcastTrack], orbits: Orbits) -> list[str]:
+def _unhealthy(tracks: Mapping[str, BroadcastTrack], orbits: Orbits) -> list[Notice]:
     """Satellites that lose some or all of the day to their health flag."""
     return [
         sv for sv, track in tracks.items() if not (orbits.is_precise(sv) or track.healthy().all())

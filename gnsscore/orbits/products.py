@@ -14,6 +14,7 @@ from gnsscore.formats.navigation import read_navigation
 from gnsscore.formats.sinex import read_sinex
 from gnsscore.formats.sp3 import read_sp3
 from gnsscore.formats.unpack import open_text
+from gnsscore.notices import Notice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.choice import choose_orbits
 from gnsscore.orbits.orbits import Orbits
@@ -31,7 +32,7 @@ _READERS = {
 class DayProducts:
     orbits: Orbits
     antennas: Antennas | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     positions_m: Mapping[str, Floats] = field(default_factory=dict)
     """Markers on the day, by four-character station name."""
     broadcast: Orbits | None = None
@@ -51,8 +52,8 @@ def load_products(
     """
     read: dict[FileKind, list[xr.Dataset]] = {kind: [] for kind in _READERS}
     calibrations: list[Calibration] = []
-    warnings: list[str] = []
-    unreadable: list[str] = []
+    warnings: list[Notice] = []
+    unreadable: list[Notice] = []
     for name, data in sorted(files, key=lambda file: file[0]):
         try:
             kind = open_text(data, name, expand=False).kind
@@ -65,7 +66,7 @@ def load_products(
                 calibrations = antex.calibrations + calibrations
                 warnings += antex.attrs["warnings"]
         except FormatError as error:
-            unreadable.append(str(error))
+            unreadable.append(error.notice())
 
     choice = choose_orbits(read[FileKind.SP3], read[FileKind.NAVIGATION], day, systems)
     if not choice.orbits.tracks:
@@ -76,13 +77,13 @@ def load_products(
             if offered
             else "no readable SP3 or navigation file is among the products"
         )
-        raise DataError("; ".join([f"no orbits for {day}: {cause}", *unreadable]))
+        raise DataError("; ".join([f"no orbits for {day}: {cause}", *unreadable]), code="no-orbit")
     positions_m, stale = marker_positions(read[FileKind.SINEX], day)
     return DayProducts(
         orbits=choice.orbits,
         antennas=Antennas(calibrations) if calibrations else None,
         warnings=[
-            *(f"{error}; not used" for error in unreadable),
+            *(Notice(each.code, each.subject, f"{each.text}; not used") for each in unreadable),
             *warnings,
             *choice.warnings,
             *stale,

@@ -8,13 +8,15 @@ import xarray as xr
 
 from gnsscore.arrays import Floats
 from gnsscore.constants import SECONDS_PER_DAY
-from gnsscore.errors import located
 from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.notices import Notice
 
 _SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
 
 
-def marker_positions(files: Iterable[xr.Dataset], day: date) -> tuple[dict[str, Floats], list[str]]:
+def marker_positions(
+    files: Iterable[xr.Dataset], day: date
+) -> tuple[dict[str, Floats], list[Notice]]:
     """For each station the solution whose data lie nearest to the day, moved by its velocity."""
     noon = day_start(day) + np.timedelta64(12, "h")
     best: dict[str, tuple[tuple[float, float], Floats, str | None]] = {}
@@ -33,4 +35,4 @@ def marker_positions(files: Iterable[xr.Dataset], day: date) -> tuple[dict[str, 
     cause = f"its coordinates are more than a year from {day}, and it has no velocities"
     stale_files = sorted({name for _, _, name in best.values() if name})
     positions = {station: position for station, (_, position, _) in best.items()}
-    return positions, [located(name, cause) for name in stale_files]
+    return positions, [Notice("stale-coordinates", name, cause) for name in stale_files]

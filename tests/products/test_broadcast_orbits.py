@@ -115,7 +115,7 @@ def test_a_false_record_is_not_confirmed_by_its_own_copy():
 def test_an_unhealthy_satellite_has_no_orbit_while_it_is_flagged():
     products = load(*(kepler_record("G05", s, health=63 * (s == 7200)) for s in (0, 7200, 14400)))
     assert np.isnan(error_m(products, "G05", [1000, 7200, 14000])).tolist() == [False, True, False]
-    assert "no broadcast orbit while flagged unhealthy: G05" in products.warnings
+    assert ("unhealthy-satellite", "G05") in [(n.code, n.subject) for n in products.warnings]
 
 
 def test_a_record_is_not_used_beyond_its_validity():

@@ -100,7 +100,7 @@ class CompactScanner(Scanner):
                     yield from self._take(lines, held)
                 else:
                     cause = "damaged Hatanaka epoch; all is left out until the differences restart"
-                    self.header.faults.add(cause, lines.numbers.item(at))
+                    self.header.faults.add("damaged-record", cause, lines.numbers.item(at))
                 held, self._lost = None, True
                 at += _HEADER_MARK not in lines[at]
                 continue

@@ -106,7 +106,9 @@ class Scanner:
                 yield from self._records(lines, marks[:-1])
                 text, first_number = text[lines.starts[marks[-2]] :], lines.numbers.item(marks[-2])
             elif len(text) > 2**22:
-                self.header.faults.add("text without epochs is left out", first_number)
+                self.header.faults.add(
+                    "damaged-record", "text without epochs is left out", first_number
+                )
                 text, first_number = b"", first_number + text.count(b"\n")
         self._unfinished = bool(text.rpartition(b"\n")[2])
         lines = Lines(text + b"\n" * self._unfinished, first_number, self.header.version < 3)
@@ -121,7 +123,7 @@ class Scanner:
         long = index[lines.lengths[index[:, -1]] > end, -1]
         if (extra := long[(lines.columns(long, end, FIELD_WIDTH) == ord(".")).any(axis=1)]).size:
             cause = f"lines hold more than the {count} types that the header lists"
-            self.header.faults.add_once(cause, lines.numbers.item(extra.min()))
+            self.header.faults.add_once("damaged-header", cause, lines.numbers.item(extra.min()))
         cells = lines.columns(index.ravel(), lead, min(count, per_line) * FIELD_WIDTH)
         cells = cells.reshape(prn.size, -1, FIELD_WIDTH)
         return parse_fields(cells if len(wanted) == cells.shape[1] else cells.take(wanted, 1))
@@ -165,7 +167,7 @@ class Scanner:
                 raise ValueError
             time_ns, count = self._time_ns(match), int(match[8])
         except ValueError:
-            faults.add("damaged epoch line; its epoch is left out", number)
+            faults.add("damaged-record", "damaged epoch line; its epoch is left out", number)
             return stop
         first = at + self._lines_of_epoch_line(count)
         end = first + count * self.lines_per_row
@@ -176,12 +178,14 @@ class Scanner:
             return stop
         if end > stop or (end < stop and not self._ends_at(lines, first, end, stop, names)):
             found = f"{stop - at - 1} lines follow where {count} satellites need {end - at - 1}"
-            faults.add(f"{found}; the epoch is left out", number)
+            faults.add("damaged-record", f"{found}; the epoch is left out", number)
             return stop
         if self.header.version < 3 and not (
             len(names) == 3 * count and SATELLITE_LIST.fullmatch(names)
         ):
-            faults.add("damaged list of satellites; the epoch is left out", number)
+            faults.add(
+                "damaged-record", "damaged list of satellites; the epoch is left out", number
+            )
             return stop
         self._add_epoch(lines, at, time_ns, int(match[7].strip() or 0))
         self._add_rows(first, count, names)
@@ -253,7 +257,7 @@ class Scanner:
         self._note_header()
         if any(b"." in lines[n] and _is_data_line(lines[n]) for n in range(at + 1, end)):
             cause = f"observations under event flag {flag} are left out"
-            self.header.faults.add(cause, lines.numbers.item(at))
+            self.header.faults.add("damaged-record", cause, lines.numbers.item(at))
         yield from self._other_lines(lines, end, stop)
 
     def _other_lines(self, lines: Lines, first: int, stop: int) -> Iterator[Rows]:
@@ -261,7 +265,7 @@ class Scanner:
         filled = [at for at in range(first, stop) if lines[at].strip()]
         if stray := [at for at in filled if not _HEADER_LINE.match(lines[at])]:
             cause = f"{len(stray)} line(s) that belong to no readable epoch are left out"
-            self.header.faults.add(cause, lines.numbers.item(stray[0]))
+            self.header.faults.add("damaged-record", cause, lines.numbers.item(stray[0]))
         if len(stray) < len(filled):
             yield from self._flush(lines)
             if any(b"RINEX VERSION" in lines[at] for at in filled):
@@ -303,7 +307,7 @@ class Scanner:
 
     def _cut(self, line: int) -> None:
         cause = "the file ends in the middle of an epoch, which is left out"
-        self.header.faults.add(cause, line)
+        self.header.faults.add("file-cut-short", cause, line)
 
 
 def _is_data_line(line: bytes) -> bool:

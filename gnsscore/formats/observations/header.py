@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gnsscore.errors import FormatError
-from gnsscore.formats.observations.faults import FaultLog
+from gnsscore.formats.faults import FaultLog
 from gnsscore.formats.product_text import to_gps_time
 from gnsscore.formats.text import decode_text
 from gnsscore.gpstime import full_year
@@ -71,11 +71,14 @@ class Header:
             except (ValueError, IndexError, OverflowError):
                 if label == "RINEX VERSION / TYPE" or "SCALE" in label:
                     raise FormatError(self.faults.name, f"damaged {label}", number) from None
-                self.faults.add(f"damaged {label} is ignored", number)
+                self.faults.add("damaged-header", f"damaged {label} is ignored", number)
         for system, (count, number) in self._announced.items():
             if count != str(listed := len(self.types[system])):
-                self.faults.add(f"{count} observation types are announced, but the {listed} "
-                                "that are listed are read", number)  # fmt: skip
+                cause = (
+                    f"{count} observation types are announced, but the {listed} that are listed "
+                    "are read"
+                )
+                self.faults.add("damaged-header", cause, number)
         self._announced.clear()
 
     def types_of(self, system: str) -> list[str]:
@@ -124,7 +127,9 @@ class Header:
         if not all(re.fullmatch(pattern, code) for code in codes) or len(listed) > 999:
             raise FormatError(self.faults.name, "damaged list of observation types", number)
         for code in sorted({code for code in codes if listed.count(code) > 1}):
-            self.faults.add(f"type {code} is listed twice; the first is read", number)
+            self.faults.add(
+                "damaged-header", f"type {code} is listed twice; the first is read", number
+            )
         self.types[system] = listed
 
     def _marker_name(self, content: str) -> None:
@@ -152,7 +157,9 @@ class Header:
         usable = _SURFACE_RADIUS_M[0] < radius_m < _SURFACE_RADIUS_M[1]
         self.position_m = position if usable else None
         if radius_m and not usable:
-            self.faults.add("APPROX POSITION XYZ is not on the Earth's surface and is ignored")
+            self.faults.add(
+                "damaged-header", "APPROX POSITION XYZ is not on the Earth's surface and is ignored"
+            )
 
     def _interval(self, content: str) -> None:
         interval_s = float(content[:20].strip() or 0)
@@ -205,8 +212,9 @@ class Header:
         if (program := content[2:19].strip()) and content[0] not in self.dcbs_applied:
             self.dcbs_applied.add(content[0])
             self.faults.add(
+                "biases-already-applied",
                 f"code biases were already applied to system {content[0]} by {program}: "
-                "what is estimated from this file is the remainder"
+                "what is estimated from this file is the remainder",
             )
 
 

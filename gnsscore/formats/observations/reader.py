@@ -61,8 +61,8 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         records.add(rows)
     timeline = scanner.timeline
     if not timeline.times_ns:
-        causes = [*stream.warnings, *header.faults.messages()]
-        first = f" ({causes[0].removeprefix(stream.name).lstrip(',: ')})" if causes else ""
+        causes = [*stream.warnings, *header.faults.notices()]
+        first = f" ({causes[0].text})" if causes else ""
         raise FormatError(stream.name, f"the file holds no readable epoch{first}")
 
     epochs = _epochs_in_order(timeline, header)
@@ -92,7 +92,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "wavelength_factors": factors if any(timeline.wavelength_factors.values()) else None,
         "power_failures": [iso_time(time_ns) for time_ns in timeline.power_failures],
         "dcbs_applied": sorted(header.dcbs_applied),
-        "warnings": [*stream.warnings, *header.faults.messages()],
+        "warnings": [*stream.warnings, *header.faults.notices()],
     }
     obs = observation_dataset(
         time,
@@ -117,7 +117,9 @@ def _epochs_in_order(timeline: Timeline, header: Header) -> Ints:
     cause = "epochs are out of order and were sorted"
     if repeats:
         cause = f"{repeats} epoch(s) repeat the time of another and are left out"
-    header.faults.add(cause, timeline.line_numbers[int(backward.argmax()) + 1])
+    header.faults.add(
+        "epochs-out-of-order", cause, timeline.line_numbers[int(backward.argmax()) + 1]
+    )
     return kept
 
 

@@ -105,7 +105,9 @@ class Records:
         codes = header.types_of(system)
         if not codes:
             cause = f"the header lists no types for system {system}, which is left out"
-            header.faults.add_once(cause, rows.lines.numbers.item(rows.first_line.min()))
+            header.faults.add_once(
+                "damaged-header", cause, rows.lines.numbers.item(rows.first_line.min())
+            )
             return
         wanted = [n for n, code in enumerate(codes) if self._wanted(code) and code not in codes[:n]]
         if not wanted:
@@ -117,7 +119,7 @@ class Records:
             cause = f"damaged {what} of {satellite_name(satellite.item(row))} left out"
             further = bad[0] // FIELDS_PER_LINE_2 % self._scanner.lines_per_row
             line = rows.lines.numbers.item(rows.first_line[row]) + further
-            header.faults.add(cause + self._scanner.extent_of_damage, line)
+            header.faults.add("damaged-record", cause + self._scanner.extent_of_damage, line)
         block = len(self.places)
         self.places.append(Places(rows.epoch.astype(np.int32), satellite))
         for column, code in enumerate(codes[n] for n in wanted):
@@ -129,7 +131,9 @@ class Records:
                 self._values[code + INDICATOR].append((block, fields.indicators[:, column].copy()))
 
     def _fault(self, cause: str, rows: Rows, row: int) -> None:
-        self._header.faults.add(cause, rows.lines.numbers.item(rows.first_line[row]))
+        self._header.faults.add(
+            "damaged-record", cause, rows.lines.numbers.item(rows.first_line[row])
+        )
 
 
 def satellite_name(satellite: int) -> str:
