@@ -39,6 +39,7 @@ CLOCK_SIGNALS = {
     "J": ("C1C", "C2L"),
 }
 FIRST_BEIDOU3_PRN = 19
+"""Until April 2026. To tell the generation of a real satellite, use ``gnsscore.beidou``."""
 
 
 def bands(system: str) -> tuple[str, ...]:
