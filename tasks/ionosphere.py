@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.notices import Notice
 from storage.store.groups import Stored
 from tasks.stage import Job, Outcome, Pending, Stage
 
@@ -42,13 +43,15 @@ def _biases(solution: "IonosphereSolution") -> Outcome:
         "residual_sigma_m": table.attrs["residual_sigma_m"],
     }
     missing = int((is_dsb & ~is_known).sum())
-    left_out = [f"{missing} DSBs that the data do not determine (see `query dcb --as-stored`)"]
+    text = f"{missing} DSBs that the data do not determine (see `query dcb --as-stored`)"
+    left_out = [Notice("undetermined-bias", "", text)]
     return Outcome({"dcb": table}, left_out if missing else [], summary)
 
 
 def _maps(solution: "IonosphereSolution") -> Outcome:
     if solution.maps is None:
-        return Outcome({}, [f"the method {solution.biases.attrs['method']} gave no maps"])
+        text = "no node of the map grid has a pierce point within reach, so there are no maps"
+        return Outcome({}, [Notice("no-maps", "", text)])
     filled = float(np.isfinite(solution.maps["vtec_tecu"].values).mean())
     summary = {"maps": solution.maps.sizes["time"], "filled_share": round(filled, 3)}
     return Outcome({"maps": solution.maps}, summary=summary)
