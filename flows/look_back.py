@@ -3,6 +3,9 @@
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
+import tasks.no_telemetry  # noqa: F401
+
+# isort: split
 import tenacity
 from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import State

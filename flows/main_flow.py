@@ -6,6 +6,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import tasks.no_telemetry  # noqa: F401
+
+# isort: split
 from prefect import Flow
 from prefect.context import FlowRunContext
 

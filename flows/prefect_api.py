@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
+import tasks.no_telemetry  # noqa: F401
 from gnsscore.errors import GnssBiasError
 from storage.credentials import withhold
 

@@ -4,6 +4,9 @@ import asyncio
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import tasks.no_telemetry  # noqa: F401
+
+# isort: split
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.runner import Runner
 from prefect.schedules import Cron

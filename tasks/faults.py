@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gnsscore.errors import GnssBiasError
+from gnsscore.notices import Notice
 from storage.sources.errors import UnreachableError
 from storage.store.objects import StoreUnavailableError
 
@@ -34,18 +35,20 @@ def retrying(attempts: int, delay_s: float) -> "Retrying":
     )
 
 
-def explain(error: BaseException) -> str:
-    """One line. For an error that nobody foresaw, it says where to look."""
+def explain(error: BaseException) -> Notice:
+    """Return the cause in one line. For an error that nobody foresaw, it says where to look."""
     if isinstance(error, GnssBiasError):
-        return str(error)
+        return error.notice()
     if type(error).__name__ == "KilledWorker":
-        return "every Dask worker that took on the work died, perhaps for lack of memory"
+        text = "every Dask worker that took on the work died, perhaps for lack of memory"
+        return Notice("work-lost", "", text)
     if is_transient(error):
-        return "the Dask cluster lost the work"
+        return Notice("work-lost", "", "the Dask cluster lost the work")
     if isinstance(error, MemoryError):
-        return "out of memory"
+        return Notice("out-of-memory", "", "out of memory")
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        return Notice("system-error", str(error.filename or ""), error.strerror)
     frames = traceback.extract_tb(error.__traceback__)
     place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
-    return f"unexpected {type(error).__name__}{place}: {' '.join(str(error).split())}"
+    text = f"unexpected {type(error).__name__}{place}: {' '.join(str(error).split())}"
+    return Notice("unexpected-error", "", text)

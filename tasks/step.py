@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import tasks.no_telemetry  # noqa: F401
+
+# isort: split
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State

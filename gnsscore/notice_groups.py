@@ -1,0 +1,133 @@
+"""Reduces the notices of many stations and days to the few lines that a person should read.
+
+A notice is treated by its code, never by its wording:
+
+- A *routine omission*, such as an SBAS satellite, is only counted.
+- A *condition*, such as a satellite without an orbit, holds for many stations or days alike. It is
+  reported once, with a count.
+- Any other code is a *fault* that was mended or dropped. Its file or station is always named.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+from gnsscore.notices import UNCLASSIFIED, Notice, as_notices
+from gnsscore.preprocess.accounting import ROUTINE_CODES
+from gnsscore.words import pluralize
+
+CONDITION_CODES = frozenset(
+    {
+        "broadcast-orbits",
+        "few-integers-fixed",
+        "mixed-orbits",
+        "no-clocks",
+        "no-narrow-lane",
+        "no-neighbour",
+        "no-orbit",
+        "no-phase-bias",
+        "no-precise-orbit",
+        "no-receiver-antenna",
+        "no-satellite-antenna",
+        "partial-orbits",
+        "stale-coordinates",
+        "unhealthy-satellite",
+        "unknown-validity",
+        "unsupported-record",
+    }
+)
+ROUTINE_OMISSIONS = "routine-omissions"
+"""The code of the line that counts the routine omissions."""
+STATUS_DETAILS = "`gnssbias status --details`"
+_MAX_SEPARATE_FAULTS = 5
+
+
+@dataclass
+class _Condition:
+    first: Notice
+    count: int
+    days: set[date]
+
+
+class NoticeTally:
+    """Groups notices as they arrive, day by day, without keeping them all.
+
+    ``listed_in`` names the place where the user finds every single notice.
+    """
+
+    def __init__(self, listed_in: str = STATUS_DETAILS) -> None:
+        self._listed_in = listed_in
+        self._conditions: dict[str, _Condition] = {}
+        self._routine_count = 0
+
+    def add(self, notices: Iterable[Notice], day: date | None = None) -> list[Notice]:
+        """Count the conditions and routine omissions, and return the lines for the faults."""
+        faults = defaultdict(list)
+        for notice in as_notices(notices):
+            if notice.code in ROUTINE_CODES:
+                self._routine_count += 1
+            elif notice.code in CONDITION_CODES:
+                condition = self._conditions.setdefault(notice.code, _Condition(notice, 0, set()))
+                condition.count += 1
+                condition.days.update([day] if day else [])
+            else:
+                faults[notice.code].append(notice)
+        lines = [line for alike in faults.values() for line in _fault_lines(alike)]
+        return [line.about(str(day)) for line in lines] if day else lines
+
+    def conditions(self) -> list[Notice]:
+        """Return one line for each condition so far."""
+        return [self._condition_line(condition) for condition in self._conditions.values()]
+
+    def routine(self) -> list[Notice]:
+        """Return the line that counts the routine omissions, if there are any."""
+        text = (
+            f"{pluralize(self._routine_count, 'routine omission')} of systems, satellites or "
+            f"files that are not needed: see {self._listed_in}"
+        )
+        return [Notice(ROUTINE_OMISSIONS, "", text)] if self._routine_count else []
+
+    def _condition_line(self, condition: _Condition) -> Notice:
+        line, days = condition.first, condition.days
+        if condition.count > 1:
+            span = f" on {len(days)} days" if len(days) > 1 else ""
+            more = f"and {condition.count - 1} more of the kind {line.code}{span}"
+            line = Notice(line.code, line.subject, f"{line.text} ({more}: see {self._listed_in})")
+        return line.about(str(min(days))) if days else line
+
+
+def _fault_lines(alike: list[Notice]) -> list[Notice]:
+    """Many faults of one kind share a line, which still names every subject."""
+    first, *others = alike
+    is_nameable = first.code != UNCLASSIFIED and all(notice.subject for notice in others)
+    if len(alike) <= _MAX_SEPARATE_FAULTS or not is_nameable:
+        return alike
+    subjects = "; ".join(dict.fromkeys(notice.subject for notice in others))
+    more = f"and {len(others)} more of the kind {first.code}: {subjects}"
+    return [Notice(first.code, first.subject, f"{first.text} ({more})")]
+
+
+def group_notices(notices: Iterable[Notice], listed_in: str = STATUS_DETAILS) -> list[Notice]:
+    """Return the lines to show for these notices: faults, then conditions, then a routine count.
+
+    Parameters
+    ----------
+    notices
+        Notices of any number of stations. For several days, use ``NoticeTally``.
+    listed_in
+        Where the user finds every single notice.
+
+    Returns
+    -------
+    list of Notice
+        Each line has the code of the notices that it stands for.
+
+    Examples
+    --------
+    >>> notices = [Notice("no-orbit", name, "no orbit for G04") for name in ("POTS", "WTZR")]
+    >>> print(*group_notices(notices, "`notices`"))
+    POTS: no orbit for G04 (and 1 more of the kind no-orbit: see `notices`)
+    """
+    tally = NoticeTally(listed_in)
+    return [*tally.add(notices), *tally.conditions(), *tally.routine()]
