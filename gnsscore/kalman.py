@@ -7,7 +7,6 @@ from scipy import linalg
 
 from gnsscore.arrays import Floats, Ints
 
-
 NEW = -1
 """As a source in ``rearrange``: a state that has no predecessor."""
 

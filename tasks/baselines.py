@@ -1,13 +1,25 @@
 """The optional ``baselines`` stage: each baseline of a spanning set on a worker of its own."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
+
+from numpy.linalg import LinAlgError
 
 from gnsscore.baseline.settings import CheckSettings
+from gnsscore.errors import DataError
+from gnsscore.notices import Notice
 from storage.store.groups import Stored
 from tasks.stage import Job, Outcome, Pending, Stage
 
 if TYPE_CHECKING:
+    from gnsscore.baseline.check import BaselineRow
     from gnsscore.orbits.products import DayProducts
+
+
+class _Attempt(NamedTuple):
+    """One baseline's row, or why it has none."""
+
+    rows: "list[BaselineRow]"
+    left_out: list[Notice]
 
 
 def _solve(
@@ -16,24 +28,29 @@ def _solve(
     products: "DayProducts",
     settings: CheckSettings,
     network: Stored | None,
-) -> dict[str, Any] | str:
+) -> _Attempt:
     from gnsscore.baseline.check import check_baseline
 
-    return check_baseline(
-        a.read(), b.read(), products, settings, network.read() if network else None
-    )
+    ends = a.read(), b.read()
+    integers = network.read() if network else None
+    subject = "-".join(end.attrs["station"] for end in ends)
+    try:
+        return _Attempt([check_baseline(*ends, products, settings, integers)], [])
+    except DataError as error:
+        return _Attempt([], [error.notice(subject)])
+    except LinAlgError:
+        text = "the baseline's equations are singular, so the data of one end are not sound"
+        return _Attempt([], [Notice("baseline-singular", subject, text)])
 
 
-def _outcome(
-    solved: list[dict[str, Any] | str], alone: list[str], settings: CheckSettings
-) -> Outcome:
+def _outcome(solved: list[_Attempt], alone: list[str], settings: CheckSettings) -> Outcome:
     from gnsscore.baseline.check import baseline_table
 
-    rows = [row for row in solved if not isinstance(row, str)]
-    left_out = [cause for cause in solved if isinstance(cause, str)]
+    rows = [row for attempt in solved for row in attempt.rows]
+    left_out = [cause for attempt in solved for cause in attempt.left_out]
     if alone:
-        reach = f"{settings.max_length_km:g} km"
-        left_out.append(f"baselines of {', '.join(alone)}: no other station within {reach}")
+        text = f"no baseline, since no other station is within {settings.max_length_km:g} km"
+        left_out.append(Notice("no-neighbour", ", ".join(alone), text))
     if not rows:
         return Outcome({}, left_out)
     table = baseline_table(rows, settings)
@@ -59,4 +76,4 @@ def _start(job: Job[CheckSettings]) -> Pending[Outcome]:
     return job.submit(_outcome, solved, alone, job.settings)
 
 
-BASELINES = Stage("baselines", version=1, start=_start, uses=("phase",))
+BASELINES = Stage("baselines", version=2, start=_start, uses=("phase",))

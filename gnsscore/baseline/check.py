@@ -1,7 +1,7 @@
 """The daily check of a network: a spanning set of short baselines, and what they show."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,9 @@ from gnsscore.baseline.settings import BaselineSettings, CheckSettings, SolverSe
 from gnsscore.baseline.solve import solve_baseline
 from gnsscore.baseline.station_diagnosis import Misfit, disagreeing_stations, moved_stations
 from gnsscore.baseline.summary import summary
-from gnsscore.errors import DataError
+from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
-from gnsscore.variables import Layout, Variable, build
+from gnsscore.variables import Layout, Variable, build, check
 
 _ROW, _XYZ, _ENU = ("baseline",), ("baseline", "xyz"), ("baseline", "enu")
 BASELINES: Layout = {
@@ -48,7 +48,35 @@ _LIMIT_SIGMAS = 4.0
 _UNCALIBRATED_M = np.array([0.01, 0.2])
 _FEWEST_DAYS, _MOST_DAYS = 2, 7
 
-Row = dict[str, Any]
+
+class BaselineRow(TypedDict):
+    """One row of ``BASELINES``."""
+
+    station_a: str
+    station_b: str
+    fixed: bool
+    vector_ecef_m: list[float]
+    sigma_ecef_m: list[float]
+    vector_enu_m: list[float]
+    sigma_enu_m: list[float]
+    length_m: float
+    ratio: float
+    time_to_fix_s: float
+    ambiguities: int
+    fixed_ambiguities: int
+    expected_from: str
+    misfit_enu_m: list[float]
+    calibrated: bool
+    integers_compared: int
+    integers_differing: int
+
+
+class DailyBaselineRow(BaselineRow):
+    day: str
+    change_enu_m: list[float] | None
+    """The vector less its median over the days before, where there are enough of them."""
+    moved: list[str]
+    integers_disagree: list[str]
 
 
 def shortest_baselines(
@@ -74,50 +102,60 @@ def check_baseline(
     products: DayProducts,
     settings: CheckSettings,
     network: xr.Dataset | None,
-) -> Row | str:
-    """One row of ``BASELINES``, or why there is none. ``network`` holds its ambiguities."""
+) -> BaselineRow:
+    """Solve one baseline of the check. ``network`` holds the phase stage's ambiguities.
+
+    Raises ``DataError`` if the two stations give no vector.
+    """
     names = a.attrs["station"], b.attrs["station"]
     solver = BaselineSettings(**settings.model_dump(include=set(SolverSettings.model_fields)))
-    try:
-        baseline = solve_baseline(a, b, products, solver)
-    except DataError as error:
-        return f"baseline {'-'.join(names)}: {error}"
+    baseline = solve_baseline(a, b, products, solver)
     given_m = np.subtract(b.attrs["position_ecef_m"], a.attrs["position_ecef_m"])
+    misfit_m = baseline.differences.geometry.local_axes @ (baseline.vector_m - given_m)
     agreement = None if network is None else compare_integers(baseline, *names, network)
-    return summary(baseline) | {
+    solved = {name: value for name, value in summary(baseline).items() if name in BASELINES}
+    row = solved | {
         "station_a": names[0],
         "station_b": names[1],
         "expected_from": max((day.attrs["position_source"] for day in (a, b)), key=_SOURCES.index),
-        "misfit_enu_m": baseline.differences.geometry.local_axes @ (baseline.vector_m - given_m),
+        "misfit_enu_m": misfit_m.tolist(),
         "calibrated": baseline.calibrated,
         "integers_compared": agreement.compared if agreement else 0,
         "integers_differing": len(agreement.differing) if agreement else 0,
     }
+    return cast(BaselineRow, row)
 
 
-def baseline_table(rows: Sequence[Row], settings: CheckSettings) -> xr.Dataset:
+def baseline_table(rows: Sequence[BaselineRow], settings: CheckSettings) -> xr.Dataset:
     """The rows, at least one, with the flags that they raise together."""
     limits_m = np.array([settings.moved_horizontal_m, settings.moved_vertical_m])
 
-    def misfit(row: Row) -> Misfit:
+    def misfit(row: BaselineRow) -> Misfit:
         slack_m = settings.header_tolerance_m * (row["expected_from"] == "header")
         slack_m += _UNCALIBRATED_M * (not row["calibrated"])
-        return _misfit(row, row["misfit_enu_m"], limits_m + slack_m)
+        return _misfit(row, np.array(row["misfit_enu_m"]), limits_m + slack_m)
 
     moved = moved_stations([misfit(row) for row in rows if row["expected_from"] != "code"])
     disagreeing = disagreeing_stations(
         {_ends(row): row["integers_differing"] == 0 for row in rows if row["integers_compared"]}
     )
     warnings = [
-        f"{name} has moved, or its given position is wrong: its baselines put it "
-        f"{east:+.3f} m east, {north:+.3f} m north and {up:+.3f} m up"
+        Notice(
+            "station-moved",
+            name,
+            "has moved, or its given position is wrong: its baselines put it "
+            f"{east:+.3f} m east, {north:+.3f} m north and {up:+.3f} m up",
+        )
         for name, (east, north, up) in moved.items()
     ]
     warnings += [
-        f"{name}: its baselines' integers disagree with the network's" for name in disagreeing
+        Notice("integers-disagree", name, "its baselines' integers disagree with the network's")
+        for name in disagreeing
     ]
     warnings += [
-        f"baseline {'-'.join(_ends(row))} is not fixed" for row in rows if not row["fixed"]
+        Notice("baseline-not-fixed", "-".join(_ends(row)), "the baseline is not fixed")
+        for row in rows
+        if not row["fixed"]
     ]
     attrs = {
         "moved": {name: shift_m.round(4).tolist() for name, shift_m in moved.items()},
@@ -126,18 +164,20 @@ def baseline_table(rows: Sequence[Row], settings: CheckSettings) -> xr.Dataset:
         "vertical_limit_m": settings.moved_vertical_m,
         "warnings": warnings,
     }
-    return build(BASELINES, attrs, **{name: [row[name] for row in rows] for name in BASELINES})
+    values = [dict(row) for row in rows]
+    return build(BASELINES, attrs, **{name: [row[name] for row in values] for name in BASELINES})
 
 
-def daily_rows(tables: Iterable[tuple[str, xr.Dataset]]) -> Iterator[Row]:
+def daily_rows(tables: Iterable[tuple[str, xr.Dataset]]) -> Iterator[DailyBaselineRow]:
     """The rows of stored days, in order, each also held against the median of the days before.
 
     That shows a move where no good coordinates are given.
     """
     earlier: dict[tuple[str, str], list[Floats]] = {}
     for day, table in tables:
+        check(table, BASELINES, f"the baselines of {day}")
         columns = zip(*(table[name].values.tolist() for name in BASELINES), strict=True)
-        rows = [dict(zip(BASELINES, values, strict=True)) for values in columns]
+        rows = [cast(BaselineRow, dict(zip(BASELINES, values, strict=True))) for values in columns]
         limits_m = np.array([table.attrs["horizontal_limit_m"], table.attrs["vertical_limit_m"]])
         changes = {
             _ends(row): _misfit(
@@ -150,18 +190,20 @@ def daily_rows(tables: Iterable[tuple[str, xr.Dataset]]) -> Iterator[Row]:
         for row in rows:
             ends = _ends(row)
             earlier.setdefault(ends, []).append(np.array(row["vector_enu_m"]))
-            yield {"day": day, **row} | {
+            yield {
+                "day": day,
+                **row,
                 "change_enu_m": changes[ends].enu_m.round(5).tolist() if ends in changes else None,
                 "moved": [name for name in ends if name in moved],
                 "integers_disagree": [n for n in ends if n in table.attrs["integers_disagree"]],
             }
 
 
-def _ends(row: Row) -> tuple[str, str]:
+def _ends(row: BaselineRow) -> tuple[str, str]:
     return row["station_a"], row["station_b"]
 
 
-def _misfit(row: Row, enu_m: Floats, limits_m: Floats) -> Misfit:
+def _misfit(row: BaselineRow, enu_m: Floats, limits_m: Floats) -> Misfit:
     east_m, north_m, up_m = row["sigma_enu_m"]
     noise_m = _LIMIT_SIGMAS * np.array([np.hypot(east_m, north_m), up_m])
     horizontal_m, vertical_m = limits_m + noise_m + _LIMIT_PER_M * row["length_m"]

@@ -1,5 +1,7 @@
 """The two ends of a baseline: their antennas, their computed ranges and the prior ionosphere."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -10,11 +12,14 @@ from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.geometry.frames import geodetic, local_axes
 from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.geometry.shell import mapping_factor, pierce_points_deg
+from gnsscore.notices import Notice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.products import DayProducts
 
 _ORBIT_HEIGHT_M = 20_200e3
 _PRECISE_ORBIT_M, _BROADCAST_ORBIT_M = 0.03, 1.5
+# What headers hold in place of an antenna's type: nothing, or such as "-Unknown-" and "N/A".
+_PLACEHOLDER = re.compile(r"(NONE|NA|X*|0*|(UNKN|DEFAULT|GENERIC|EXTERNAL|INTERNAL|ANTENNA).*)")
 
 
 class Pair:
@@ -32,7 +37,8 @@ class Pair:
         self._a_m = np.array(a.attrs["position_ecef_m"])
         self._a = self._end(a, self._a_m)
         if maps is not None and (missing := np.isnan(self._a.ionosphere_m).mean()) > 0.1:
-            self.warnings.append(f"the maps miss {missing:.0%} of the rays, whose prior is zero")
+            text = f"the maps miss {missing:.0%} of the rays, whose prior is zero"
+            self.warnings.append(Notice("maps-incomplete", "", text))
 
     def differences(self, vector_m: Floats | None = None) -> SingleDifferences:
         """Computed for the given vector, or for the positions that the stations came with."""
@@ -65,16 +71,24 @@ class Pair:
 
 def _usable_antennas(
     a: xr.Dataset, b: xr.Dataset, antennas: Antennas | None
-) -> tuple[Antennas | None, list[str]]:
+) -> tuple[Antennas | None, list[Notice]]:
     """Offsets are about 10 cm and alike. To correct one end alone is worse than to correct none."""
     types = sorted({setup["antenna"] for day in (a, b) for setup in day.attrs["setups"]})
     unknown = [name for name in types if antennas is None or antennas.receiver(name) is None]
     if not unknown:
         return antennas, []
-    if len(types) == 1:
+    if len(types) == 1 and _names_a_type(types[0]):
         return None, []
-    names = " and ".join(repr(" ".join(name.split())) for name in unknown)
-    return None, [
+    names = " and ".join(
+        repr(" ".join(name.split())) if name.strip() else "an unnamed antenna" for name in unknown
+    )
+    text = (
         f"no ANTEX calibration for {names}: the vector joins the phase centres less the header "
         "offsets, and its height may be centimetres off"
-    ]
+    )
+    return None, [Notice("no-receiver-antenna", "", text)]
+
+
+def _names_a_type(antenna: str) -> bool:
+    """Whether two stations that give this name can be taken to have antennas of one type."""
+    return not _PLACEHOLDER.fullmatch(re.sub("[^A-Z0-9]", "", antenna[:16].upper()))

@@ -79,15 +79,15 @@ class EpochModel:
         self.states |= {("zenith",): zenith, ("common zenith",): Process(0.1, 6 * SECONDS_PER_HOUR)}
         rows: list[list[Key]] = []
         for index, each, ambiguity in zip(track.tolist(), tracks, ambiguities, strict=True):
+            # Tracks with the same code at both ends share one state that is held at zero.
+            code_bias: Key = ("code bias", index) if each.mixed_codes else ("no code bias",)
             own: dict[Key, Process] = {
                 ("slant", each.sv): Process(uneven_m + orbit_errors_m[each.sv], _SLANT_TIME_S),
                 ("ionosphere", each.sv): ionosphere,
                 ambiguity: Process(FREE_M * each.carrier.frequency_hz / SPEED_OF_LIGHT_M_S),
                 ("phase multipath", index): multipath,
                 ("code multipath", index): multipath,
-                ("code bias", each.mixed_codes and index): Process(
-                    _MIXED_CODE_BIAS_M * each.mixed_codes
-                ),
+                code_bias: Process(_MIXED_CODE_BIAS_M * each.mixed_codes),
             }
             self.states |= own
             rows.append(list(own))

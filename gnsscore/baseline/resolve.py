@@ -15,6 +15,7 @@ from gnsscore.baseline.filter import FloatSolution
 from gnsscore.baseline.lanes import Ambiguity, Lanes, cascade, form_lanes, single_carriers
 from gnsscore.baseline.length import Length, LengthSearch, linearised, project
 from gnsscore.baseline.settings import BaselineSettings
+from gnsscore.w_test import estimate_errors
 
 # Errors that last a whole arc, of antennas and near reflectors, do not average out.
 # The second value is tried where the integers do not fit with the first.
@@ -215,6 +216,5 @@ def _suspect_arc(problem: _Problem, settings: BaselineSettings) -> int | None:
         return None
     misfit, weight = _misfit(problem, fix)
     signatures = fix.combinations @ problem.lanes.differencing @ problem.lanes.from_arcs
-    weighted = weight @ signatures
-    w = np.abs(misfit @ weighted) / np.sqrt((signatures * weighted).sum(axis=0) + 1e-12)
+    w = np.abs(estimate_errors(misfit, weight, signatures).w)
     return int(np.argmax(w)) if w.max() > _SUSPECT_W else None

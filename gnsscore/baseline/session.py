@@ -57,7 +57,7 @@ def station_days(
                 join_pieces([standard_signals(obs)], day), products, day, preprocess
             )
         except DataError as error:
-            raise DataError(located(obs.attrs["filename"], str(error))) from None
+            raise DataError(located(obs.attrs["filename"], str(error)), code=error.code) from None
 
     return prepared(a), prepared(b)
 

@@ -14,7 +14,10 @@ from gnsscore.baseline.resolve import Resolved, resolve, resolve_session
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.errors import DataError
 from gnsscore.gpstime import seconds_since
+from gnsscore.layouts import STATION_DAY
+from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
+from gnsscore.variables import check
 
 # The troposphere is computed for the approximate height: a third of a millimetre per metre.
 _LINEAR_WITHIN_M = 1.0
@@ -39,9 +42,9 @@ class Baseline:
     events: dict[str, int]
     calibrated: bool = True
     """False if the antennas differ and their offsets are not known."""
-    contradiction: str | None = None
+    contradiction: Notice | None = None
     """Why the given length was not used."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
 def solve_baseline(
@@ -52,6 +55,8 @@ def solve_baseline(
     maps: xr.Dataset | None = None,
 ) -> Baseline:
     """B less A from two station-days. ``maps`` give the prior of the ionosphere."""
+    for end in (a, b):
+        check(end, STATION_DAY, "a station-day")
     pair = Pair(a, b, products, settings, maps)
     differences = pair.differences()
     rough = _static_filter(differences, settings)
@@ -132,13 +137,14 @@ def _solve(
     )
 
 
-def _slip_warnings(slips: int, whole: FloatSolution) -> list[str]:
+def _slip_warnings(slips: int, whole: FloatSolution) -> list[Notice]:
     if slips <= max(3, len(whole.arcs) / 20):
         return []
-    return [
+    text = (
         f"{slips} phases jump against the static model: a station may have moved "
         "(try --mode kinematic), or the ionosphere is held too tightly"
-    ]
+    )
+    return [Notice("baseline-unsteady", "", text)]
 
 
 def _by_epoch(
@@ -166,10 +172,11 @@ def _by_epoch(
     typical = sorted(used, key=lambda epoch: np.trace(epoch.covariance_m2))[len(used) // 2]
     warnings = []
     if np.linalg.norm(vectors_m - differences.geometry.vector_m, axis=1).max() > _MOVES_WITHIN_M:
-        warnings.append(
+        text = (
             f"B strays more than {_MOVES_WITHIN_M:g} m from its mean position, "
             "for which the ranges and the troposphere are computed"
         )
+        warnings.append(Notice("rover-strays", "", text))
     return Baseline(
         differences,
         fixed,
@@ -183,16 +190,17 @@ def _by_epoch(
     )
 
 
-def _contradiction(vector_m: Floats, covariance_m2: Floats, length: Length) -> str | None:
+def _contradiction(vector_m: Floats, covariance_m2: Floats, length: Length) -> Notice | None:
     covariance_m2 = covariance_m2 + _VECTOR_ERROR_M**2 * np.eye(3)
     if project(vector_m, covariance_m2, length).cost <= _CONTRADICTION_SIGMAS**2:
         return None
     measured_m = float(np.linalg.norm(vector_m))
     sigma_m = np.sqrt(vector_m @ covariance_m2 @ vector_m) / measured_m
-    return (
+    text = (
         f"the data contradict the length of {length.length_m:.3f} m: they give "
         f"{measured_m:.3f} ± {sigma_m:.3f} m, so nothing is fixed"
     )
+    return Notice("length-contradicted", "", text)
 
 
 def _elapsed_s(differences: SingleDifferences, solution: Resolved) -> float:

@@ -1,6 +1,6 @@
 """A solved baseline as plain values, for printing and storing."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -10,7 +10,49 @@ from gnsscore.baseline.resolve import Resolved
 from gnsscore.baseline.solve import Baseline
 
 
-def summary(baseline: Baseline) -> dict[str, Any]:
+class VectorRecord(TypedDict):
+    """Marker B less marker A, Earth-fixed and in east, north and up at A, with formal σ."""
+
+    vector_ecef_m: list[float]
+    sigma_ecef_m: list[float]
+    vector_enu_m: list[float]
+    sigma_enu_m: list[float]
+    length_m: float
+    length_sigma_m: float
+
+
+class BaselineSummary(VectorRecord):
+    fixed: bool
+    ratio: float
+    time_to_fix_s: float
+    ambiguities: int
+    fixed_ambiguities: int
+    failure_rate: float
+    signals: list[str]
+    first: str
+    last: str
+    epochs: int
+    slips: int
+    outliers: int
+
+
+class EpochRecord(VectorRecord):
+    time: str
+    fixed: bool
+    ratio: float
+    satellites: int
+
+
+class IntegerRecord(TypedDict):
+    sv: str
+    signal: str
+    first: str
+    last: str
+    datum: int
+    cycles: int | None
+
+
+def summary(baseline: Baseline) -> BaselineSummary:
     time = np.datetime_as_string(baseline.differences.time[[0, -1]], unit="ms")
     datums = [{each.datum for each in solution.ambiguities} for solution in baseline.solutions]
     last = baseline.solutions[-1]
@@ -33,11 +75,12 @@ def summary(baseline: Baseline) -> dict[str, Any]:
         "first": str(time[0]),
         "last": str(time[1]),
         "epochs": baseline.differences.time.size,
-        **baseline.events,
+        "slips": baseline.events["slips"],
+        "outliers": baseline.events["outliers"],
     }
 
 
-def epoch_rows(baseline: Baseline) -> list[dict[str, Any]]:
+def epoch_rows(baseline: Baseline) -> list[EpochRecord]:
     time = np.datetime_as_string(baseline.differences.time, unit="ms").tolist()
     axes = baseline.differences.geometry.local_axes
     return [
@@ -52,7 +95,7 @@ def epoch_rows(baseline: Baseline) -> list[dict[str, Any]]:
     ]
 
 
-def integer_rows(baseline: Baseline) -> list[dict[str, Any]]:
+def integer_rows(baseline: Baseline) -> list[IntegerRecord]:
     """Of a static baseline. Rows with the same ``datum`` differ by the true double differences."""
     time = np.datetime_as_string(baseline.differences.time, unit="ms").tolist()
     solution: Resolved = baseline.solutions[-1]
@@ -70,7 +113,7 @@ def integer_rows(baseline: Baseline) -> list[dict[str, Any]]:
     ]
 
 
-def _vector(vector_m: Floats, covariance_m2: Floats, axes: Floats) -> dict[str, Any]:
+def _vector(vector_m: Floats, covariance_m2: Floats, axes: Floats) -> VectorRecord:
     def sigmas(directions: Floats) -> list[float]:
         variances = np.maximum(((directions @ covariance_m2) * directions).sum(axis=1), 0.0)
         return [float(sigma) for sigma in np.sqrt(variances).round(5)]

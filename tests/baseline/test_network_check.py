@@ -75,13 +75,14 @@ def test_a_moved_station_and_one_with_other_integers_are_flagged(network, sound)
     attrs = BASELINES.start(job).result().products["baselines"].attrs
     assert attrs["moved"] == {hub: pytest.approx([0.1, 0, 0], abs=0.03)}
     assert attrs["integers_disagree"] == [leaf]
-    assert attrs["warnings"][0].startswith(f"{hub} has moved")
+    assert (attrs["warnings"][0].code, attrs["warnings"][0].subject) == ("station-moved", hub)
 
 
 def test_stations_out_of_reach_are_left_out(network):
     outcome = BASELINES.start(replace(network, settings=CheckSettings(max_length_km=1))).result()
     assert outcome.products == {}
-    assert outcome.left_out == ["baselines of S001, S002, S003, S004: no other station within 1 km"]
+    (notice,) = outcome.left_out
+    assert (notice.code, notice.subject) == ("no-neighbour", "S001, S002, S003, S004")
 
 
 def test_a_move_shows_against_earlier_days(sound):

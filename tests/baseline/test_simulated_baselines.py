@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gnsscore.baseline.ends import Pair
-from gnsscore.baseline.equations import against_pivots
+from gnsscore.baseline.equations import EpochModel, against_pivots
 from gnsscore.baseline.filter import BaselineFilter
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.solve import solve_baseline
@@ -247,3 +249,37 @@ def test_a_signal_that_is_not_there_is_named(ends):
 def test_settings_that_do_not_go_together(settings, message):
     with pytest.raises(UsageError, match=message):
         BaselineSettings(**settings)
+
+
+@pytest.mark.parametrize("mixed", [0, 1])
+def test_only_a_track_with_mixed_codes_has_a_code_bias(ends, mixed):
+    settings = BaselineSettings()
+    differences = Pair(*ends, settings).differences()
+    tracks = [each._replace(mixed_codes=at == mixed) for at, each in enumerate(differences.tracks)]
+    used = np.arange(4)
+    keys = [("ambiguity", at) for at in used.tolist()]
+    model = EpochModel(replace(differences, tracks=tracks), used, keys, 20.0 + used, settings)
+    terms = type(differences.terms)._make(term[:4] for term in differences.terms)
+    code_design = model.equations(terms, 1).design[4:]
+    prior_m = [each.sigma * ("code bias" in key[0]) for key, each in model.states.items()]
+    assert code_design @ prior_m == pytest.approx(0.5 * (used == mixed))
+
+
+@pytest.mark.parametrize(
+    ("antenna", "calibrated"),
+    [
+        ("", False),
+        (" " * 16 + "NONE", False),
+        ("UNKNOWN_EXT     NONE", False),
+        ("-Unknown-", False),
+        ("HOMEMADE        NONE", True),
+    ],
+)
+def test_two_antennas_are_of_one_type_only_if_they_are_named(ends, antenna, calibrated):
+    a, b = (
+        end.assign_attrs(setups=[{**end.attrs["setups"][0], "antenna": antenna}])
+        for end in ends[:2]
+    )
+    pair = Pair(a, b, ends[2], BaselineSettings())
+    assert pair.calibrated == calibrated
+    assert [notice.code for notice in pair.warnings] == ["no-receiver-antenna"] * (not calibrated)

@@ -40,11 +40,13 @@ def test_a_known_length_cuts_wrong_fixes():
     assert wrong_fixes(skies, 100, Length(true_m - 1)).value > 0.5
 
 
-@pytest.mark.xfail(reason="48 times: one of the seven skies keeps wrong fixes", strict=True)
 def test_a_known_length_cuts_them_about_a_hundredfold():
     skies = seven_satellite_skies(4, 20.0)
     held = wrong_fixes(skies, 20_000, Length(np.linalg.norm(skies[0].vector_m)))
-    assert held.value < wrong_fixes(skies, 20_000).value / 70
+    gain = wrong_fixes(skies, 20_000).value / held.value
+    assert gain > 35
+    if gain < 70:
+        pytest.xfail(f"{gain:.0f} times: one of the seven skies keeps wrong fixes")
 
 
 def test_time_to_fix_falls_with_more_signals():
