@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.layouts import BIAS_TABLE
+from gnsscore.netcdf import saveable
 from gnsscore.variables import build
 
 OLD_CODES = {
@@ -32,7 +33,7 @@ class Bias(NamedTuple):
 
 def to_table(rows: Iterable[Bias], attrs: Mapping[str, Any] | None = None) -> xr.Dataset:
     columns = list(zip(*rows, strict=True)) or [()] * len(Bias._fields)
-    return build(BIAS_TABLE, attrs, **dict(zip(Bias._fields, columns, strict=True)))
+    return saveable(build(BIAS_TABLE, attrs, **dict(zip(Bias._fields, columns, strict=True))))
 
 
 def known_rows(table: xr.Dataset) -> list[Bias]:

@@ -18,6 +18,7 @@ from gnsscore.formats.product_text import (
     to_gps_time,
 )
 from gnsscore.formats.unpack import Source
+from gnsscore.netcdf import saveable
 from gnsscore.variables import Layout, Variable, build
 
 _RECORD = ("record",)
@@ -132,13 +133,14 @@ def read_navigation(source: Source, *, name: str | None = None) -> xr.Dataset:
             except ValueError as error:
                 text.warn("damaged-record", f"{error}; skipped record", index)
     values = np.reshape([record[2] for record in records], (len(records), len(_PARAMETERS)))
-    return build(
+    table = build(
         EPHEMERIDES,
         text.attrs(version=version, passed_over=dict(passed_over)),
         sv=[record[0] for record in records],
         time=[record[1] for record in records],
         **dict(zip(_PARAMETERS, values.T, strict=True)),
     )
+    return saveable(table)
 
 
 def _records(text: ProductText, version: float) -> Iterator[tuple[int, str, list[str]]]:

@@ -14,6 +14,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from gnsscore.arrays import Floats, Times
+from gnsscore.netcdf import saveable
 
 MAX_PLAIN_CELLS = 800_000
 """Per table. A day at 30 s with 150 satellites has 432,000."""
@@ -27,7 +28,7 @@ def observation_dataset(
         name: xr.Variable(("time", "sv"), _stored(table), fastpath=True) for name, table in tables
     }
     coords = {"time": np.asarray(time, "datetime64[ns]"), "sv": np.array(sv, "U3")}
-    return xr.Dataset(variables, coords, dict(attrs))
+    return saveable(xr.Dataset(variables, coords, dict(attrs)))
 
 
 def typical_interval_s(time: Times) -> float | None:
