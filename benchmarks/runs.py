@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import psutil
 
-from flows import cluster
 from flows.settings import Settings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.phase.solve import solve_phase
 from storage.sources.search import Sources
 from tasks.day_products import load_day_products
 from tasks.inputs import fetch
+from tasks.runtime import cluster
 from tasks.station import Recipe, preprocess_files
 
 GNSSBIAS = str(Path(sys.executable).with_name("gnssbias"))

@@ -11,7 +11,6 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Self
 
-from flows.cluster import Cluster, StoppedError
 from flows.day import STATIONS, DayRun, RunIdentity
 from flows.plan import DayPlan
 from flows.planner import Planner
@@ -27,6 +26,7 @@ from storage.store.leases import lease
 from storage.store.objects import DamagedStoreError, StoreError, open_objects
 from storage.store.series import update_series
 from tasks.faults import explain, is_transient, retrying
+from tasks.runtime.cluster import Cluster, StoppedError
 
 _PLANNED_AHEAD = 64
 _MOST_THREADS = 256

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
-import tasks.no_telemetry  # noqa: F401
+import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
 from prefect.artifacts import create_markdown_artifact

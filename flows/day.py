@@ -9,7 +9,6 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
-from flows.cluster import StoppedError
 from flows.plan import DayPlan
 from flows.stages import STAGES, science_settings, station_recipe, wanted_stages
 from flows.watcher import Watcher
@@ -22,6 +21,7 @@ from storage.store.results import DayFolder, provenance, software
 from tasks.day_products import ProductsRecord, load_background, load_day_products
 from tasks.faults import explain, is_transient
 from tasks.outcome import found_outcome, store_outcome
+from tasks.runtime.cluster import StoppedError
 from tasks.stage import Job, Pending, StoredStation, Submit
 from tasks.station import StationJob, process_station, result_name
 

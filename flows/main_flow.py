@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import tasks.no_telemetry  # noqa: F401
+import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
 from prefect import Flow

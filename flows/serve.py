@@ -4,7 +4,7 @@ import asyncio
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-import tasks.no_telemetry  # noqa: F401
+import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
 from prefect.client.schemas.schedules import CronSchedule

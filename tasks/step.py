@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-import tasks.no_telemetry  # noqa: F401
+import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
 from prefect import Task

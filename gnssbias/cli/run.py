@@ -68,9 +68,9 @@ def run(
 
 def run_flow(settings: "Settings") -> "RunSummary":
     from flows.backfill import Backfill
-    from flows.prefect_api import prefect_api, silence_console
     from flows.summary import RunFailed
     from gnssbias.cli.progress import TerminalWatcher
+    from tasks.runtime.prefect_api import prefect_api, silence_console
 
     watcher = TerminalWatcher(settings)
     prepared = Backfill(settings, watcher)

@@ -18,9 +18,9 @@ def serve(
     """On a schedule, redo the recent days whose inputs have changed."""
     if config is None:
         raise UsageError("--config FILE.toml is missing (or GNSSBIAS_CONFIG)")
-    from flows.prefect_api import prefect_api
     from flows.settings_loader import load_settings
     from storage.credentials import withhold
+    from tasks.runtime.prefect_api import prefect_api
 
     config = config.expanduser().absolute()
     settings = load_settings(config)

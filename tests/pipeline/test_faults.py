@@ -11,11 +11,11 @@ import xarray as xr
 
 import gnsscore.ionosphere.solve
 import tasks.station
-from flows import preflight
 from gnsscore.errors import DataError
 from storage import open_archive
 from storage.catalog import Catalog
 from storage.sources.errors import UnreachableError
+from tasks.runtime import preflight
 
 TWO_DAYS = ("--to", "2024-03-02", "--only", "dcb,maps")
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from flows.prefect_api import EmbeddedServer, flush
+from tasks.runtime.prefect_api import EmbeddedServer, flush
 
 
 @pytest.fixture(scope="session")

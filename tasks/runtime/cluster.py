@@ -11,9 +11,9 @@ from contextlib import ExitStack
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from flows import preflight
-from flows.settings import ClusterSettings
 from gnsscore.errors import GnssBiasError, UsageError
+from tasks.runtime import preflight
+from tasks.runtime.settings import ClusterSettings
 from tasks.stage import Pending, Submit
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ class Cluster:
             # A day's network solution may need more than an equal share of the memory.
             "memory_limit": 0,
             "silence_logs": logging.CRITICAL,
-            "preload": ["tasks.worker"],
+            "preload": ["tasks.runtime.worker"],
         }
         try:
             return LocalCluster(**(options | self._settings.options))

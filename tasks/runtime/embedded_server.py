@@ -1,6 +1,6 @@
 """A Prefect server on loopback that lives only as long as the process that started it.
 
-Run as ``python -m flows.embedded_server [--schedules]``. It prints its address, and ends when its
+Run as ``python -m tasks.runtime.embedded_server [--schedules]``. It prints its address, and ends when its
 standard input closes, which also happens if the parent is killed. Its database is temporary, so
 runs at the same time do not share one, and is made from the current schema in a tenth of the
 time that Prefect's migrations take.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-import tasks.no_telemetry  # noqa: F401
+import tasks.runtime.no_telemetry  # noqa: F401
 from gnsscore.errors import GnssBiasError
 from storage.credentials import withhold
 
@@ -25,7 +25,7 @@ class EmbeddedServer:
         # -P keeps a flows/ in the current folder from shadowing ours. In a session of its own,
         # the server outlives a Ctrl-C for long enough to be told how the run ended.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "flows.embedded_server", *["--schedules"] * schedules],
+            [sys.executable, "-P", "-m", "tasks.runtime.embedded_server", *["--schedules"] * schedules],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,

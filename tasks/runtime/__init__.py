@@ -1,0 +1,1 @@
+"""Where the tasks run: the Dask cluster and the Prefect API."""
