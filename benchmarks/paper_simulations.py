@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.checks import Check
 from gnsscore import signals
 from gnsscore.arrays import rms
 from gnsscore.compare.code_biases import align
@@ -87,15 +88,7 @@ class SimulatedDay:
         return rms(error_tecu / maps["rms_tecu"].values)
 
 
-def print_scores(title, labelled_scores):
-    """Print each score as it comes, and return them all."""
-    print(f"\n{title}: bias errors in cm of delay on L1")
-    print(f"{'':44}{'satellites':>11}{'receivers':>11}{'RMS':>7}{'worst':>7}{'error/σ':>9}")
-    scores = []
-    for label, score in labelled_scores:
-        errors_m = score.satellite_rms_m, score.receiver_rms_m, score.rms_m, score.worst_m
-        satellites, receivers, both, worst = (100 * error_m for error_m in errors_m)
-        figures = f"{satellites:11.2f}{receivers:11.2f}{both:7.2f}{worst:7.2f}"
-        print(f"{label:44}{figures}{score.bias_ratio:9.2f}", flush=True)
-        scores.append(score)
-    return scores
+def bias_checks(label, score, rms_limit_cm, worst_limit_cm, worst_aim_cm=None):
+    """The errors of satellites and receivers together, in cm of delay on L1."""
+    yield Check(f"{label}: RMS, cm", 100 * score.rms_m, at_most=rms_limit_cm)
+    yield Check("  worst bias, cm", 100 * score.worst_m, at_most=worst_limit_cm, aim=worst_aim_cm)

@@ -107,14 +107,3 @@ class BareDay:
         before_s = time.process_time() + _children_cpu_s()
         yield
         self.cpu_s[step] += time.process_time() + _children_cpu_s() - before_s
-
-
-def verdict(checks):
-    """Print (name, value, relation, target) rows, and return the exit status."""
-    print(f"\n{'':64}{'measured':>9}  target")
-    missed = False
-    for name, value, relation, target in checks:
-        met = {"<": value < target, "<=": value <= target, ">=": value >= target}[relation]
-        missed |= not met
-        print(f"{name:64}{value:9.2f}  {relation} {target}{'' if met else '  MISSED'}")
-    return int(missed)

@@ -1,6 +1,5 @@
 """Real baselines against SINEX and rnx2rtkp, and simulated ones against their true integers."""
 
-import itertools
 import sys
 import tempfile
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.baseline_studies import Rate
+from benchmarks.checks import Check, verdict
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.solve import agree, solve_baseline
 from tests.support import baselines as pairs
@@ -16,34 +16,37 @@ from tests.support import rnx2rtkp
 UNVALIDATED = {"min_ratio": 1.0, "max_failure_rate": 1.0}
 
 
-def against(name, baseline, reference_m, horizontal_m, vertical_m) -> bool:
+def against(name, baseline, reference_m, horizontal_m, vertical_m, first_fix_s):
     east, north, up = baseline.differences.geometry.local_axes @ (baseline.vector_m - reference_m)
-    met = baseline.fixed and np.hypot(east, north) <= horizontal_m and abs(up) <= vertical_m
     print(
-        f"{name}: fixed {baseline.fixed} after {baseline.time_to_fix_s:.0f} s, "
-        f"ratio {baseline.ratio:.1f}; east {1e3 * east:.1f}, north {1e3 * north:.1f}, "
-        f"up {1e3 * up:.1f} mm{'' if met else '  MISSED'}"
+        f"{name}: ratio {baseline.ratio:.1f}; "
+        f"east {1e3 * east:.1f}, north {1e3 * north:.1f}, up {1e3 * up:.1f} mm"
     )
-    return met
+    yield Check(f"{name}: horizontal, mm", 1e3 * np.hypot(east, north), at_most=1e3 * horizontal_m)
+    yield Check("  vertical, mm", 1e3 * abs(up), at_most=1e3 * vertical_m)
+    yield Check("  first fix, s", baseline.time_to_fix_s, at_most=first_fix_s)
 
 
-def single_epochs(ends, static) -> bool:
+def single_epochs(ends, static):
     """The integers of the whole day's static solution count as right."""
-    length_m, wrong = float(np.linalg.norm(pairs.sinex_vector_m())), 0
-    for known, rule in itertools.product((None, length_m), (UNVALIDATED, {})):
+    length_m = float(np.linalg.norm(pairs.sinex_vector_m()))
+    for known, rule, least_percent in (
+        (None, UNVALIDATED, 95),
+        (None, {}, 35),
+        (length_m, UNVALIDATED, 99),
+        (length_m, {}, 93),
+    ):
         settings = BaselineSettings(mode="single-epoch", signals="L1", length_m=known, **rule)
         epochs = solve_baseline(*ends, settings).solutions
         right = [agree(epoch, static) for epoch in epochs if epoch.fixed]
-        wrong += 0 if rule else right.count(False)
-        print(
-            f"  single epochs on L1, {'length known' if known else 'no length'}, "
-            f"{'best integers' if rule else 'validated'}: {sum(right) / len(epochs):.1%} right, "
-            f"{right.count(False)} of {len(epochs)} wrong"
-        )
-    return wrong <= 2e-3 * len(epochs)
+        name = f"{'length known' if known else 'no length'}, {'best' if rule else 'validated'}"
+        share = 100 * sum(right) / len(epochs)
+        yield Check(f"  single epochs on L1, {name}: right, %", share, at_least=least_percent)
+        if not rule:
+            yield Check("    wrong, %", 100 * right.count(False) / len(epochs), at_most=0.1)
 
 
-def simulated_integers() -> bool:
+def simulated_integers():
     """With multipath, slips, outliers, mixed receivers and a structured ionosphere."""
     counts = {"static": np.zeros(3, int), "kinematic": np.zeros(3, int)}
     for seed, length_m in enumerate([100.0, 3e3, 15e3, 50e3, 150e3, 400e3] * 2):
@@ -61,22 +64,22 @@ def simulated_integers() -> bool:
     for mode, (solutions, fixed, wrong) in counts.items():
         rate = Rate(int(wrong), int(fixed))
         print(f"simulated, 0.1 to 400 km, {mode}: {fixed} of {solutions} fixed, wrong {rate}")
-    return all(wrong <= 1e-3 * fixed for _, fixed, wrong in counts.values())
+        yield Check(f"simulated, {mode}: fixed, %", 100 * fixed / solutions, at_least=60)
+        yield Check("  wrong in 1,000 fixes", 1e3 * wrong / fixed, at_most=1)
 
 
-def main() -> int:
+def checks():
     ends = pairs.herstmonceux()
     short = solve_baseline(*ends, BaselineSettings())
-    met = [against("HERS to HERT less SINEX", short, pairs.sinex_vector_m(), 0.01, 0.02)]
-    met.append(single_epochs(ends, short.solutions[0]))
+    yield from against("HERS to HERT less SINEX", short, pairs.sinex_vector_m(), 0.01, 0.02, 60)
+    yield from single_epochs(ends, short.solutions[0])
     files = (pairs.DELF, pairs.ZEGV, *pairs.DUTCH_ORBITS)
     with tempfile.TemporaryDirectory() as folder:
         theirs_m = rnx2rtkp.vector_m(*rnx2rtkp.prepare(Path(folder), *files))
     dutch = solve_baseline(*pairs.real_pair(*files), BaselineSettings())
-    met.append(against("DELF to ZEGV less rnx2rtkp", dutch, theirs_m, 0.02, 0.02))
-    met.append(simulated_integers())
-    return int(not all(met))
+    yield from against("DELF to ZEGV less rnx2rtkp", dutch, theirs_m, 0.01, 0.02, 1500)
+    yield from simulated_integers()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

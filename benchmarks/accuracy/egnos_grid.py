@@ -2,8 +2,8 @@
 
 import sys
 
-from benchmarks.paper_simulations import SimulatedDay, print_scores
-from benchmarks.runs import verdict
+from benchmarks.checks import verdict
+from benchmarks.paper_simulations import SimulatedDay, bias_checks
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.scenario import Ionosphere
 
@@ -11,24 +11,21 @@ TARGET_RMS_M = 0.01
 EGNOS = SCENARIOS["egnos"]
 
 
-def variants():
-    night = SimulatedDay(EGNOS)
-    yield "grid-planar", night.score(method="grid-planar")
-    yield "grid-idw, Chao", night.score(method="grid-idw")
-    yield "grid-idw, Conker", night.score(method="grid-idw", grid_filter={"weighting": "conker"})
-    yield "kriging-subset", night.score(method="kriging-subset")
-    for label, changes in {
-        "grid-planar, seed 1": {"seed": 1},
-        "grid-planar, noon": {"start_s": 43_200},
-        "grid-planar, a thick ionosphere with waves": {"ionosphere": Ionosphere()},
-    }.items():
-        yield label, SimulatedDay(EGNOS.changed(**changes)).score(method="grid-planar")
-
-
-def main():
-    scores = print_scores("Wen's EGNOS simulation", variants())
-    return verdict([("the first row's RMS, cm", 100 * scores[0].rms_m, "<=", 100 * TARGET_RMS_M)])
+def checks():
+    night, target_cm = SimulatedDay(EGNOS), 100 * TARGET_RMS_M
+    yield from bias_checks("grid-planar", night.score(method="grid-planar"), target_cm, 1.3, 1)
+    for weighting in ("chao", "conker"):
+        score = night.score(method="grid-idw", grid_filter={"weighting": weighting})
+        yield from bias_checks(f"grid-idw, {weighting}", score, target_cm, 3.8)
+    yield from bias_checks("kriging-subset", night.score(method="kriging-subset"), target_cm, 2.8)
+    for label, changes, *limits_cm in (
+        ("seed 1", {"seed": 1}, target_cm, 1.9),
+        ("noon", {"start_s": 43_200}, 1.6, 5.9),
+        ("a thick ionosphere with waves", {"ionosphere": Ionosphere()}, 2.7, 10.5),
+    ):
+        score = SimulatedDay(EGNOS.changed(**changes)).score(method="grid-planar")
+        yield from bias_checks(f"grid-planar, {label}", score, *limits_cm)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

@@ -3,6 +3,7 @@
 import sys
 from datetime import date
 
+from benchmarks.checks import Check, verdict
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.preprocess.settings import PreprocessSettings
@@ -46,8 +47,7 @@ def findings_of(scenario):
     return find(History(days, BiasSeries.from_tables(tables).select(is_shown).realigned()))
 
 
-def main():
-    missed = False
+def checks():
     for label, scenario, expected in (
         ("A clean month", CLEAN, set()),
         (
@@ -58,9 +58,9 @@ def main():
     ):
         found = findings_of(scenario)
         print(f"\n{label}: {len(found)} findings, {len(expected)} expected", *found, sep="\n  ")
-        missed |= {(f.kind, f.subject, f.day) for f in found} != expected
-    return int(missed)
+        raised = {(finding.kind, finding.subject, finding.day) for finding in found}
+        yield Check(f"{label}: missed or false", len(raised ^ expected), at_most=0)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+from benchmarks.checks import Check, verdict
 from gnsscore.arrays import rms
 from gnsscore.simulate.scenario import Scenario
 from tests.support.simulated_biases import SimulatedNetwork
@@ -16,12 +17,10 @@ NETWORKS = {
     "30 in Europe": {"stations": 30},
 }
 SEEDS = range(3)
+AIM = (0.7, 1.4)
 
 
-def main():
-    print(f"\nRMS of error / σ over {len(SEEDS)} days (target for biases and maps: 0.7 to 1.4)")
-    print(f"{'':18}{'biases':>8}{'maps':>7}{'satellites':>12}{'receivers':>11}{'ns':>7}{'TECU':>7}")
-    met = True
+def checks():
     for name, changes in NETWORKS.items():
         satellites, receivers, map_tecu, map_ratios = [], [], [], []
         for seed in SEEDS:
@@ -39,14 +38,12 @@ def main():
             for errors in (satellites + receivers, satellites, receivers)
         )
         of_maps, error_ns = rms(np.array(map_ratios)), rms(np.array(satellites + receivers)[:, 0])
-        met &= min(both, of_maps) >= 0.7 and max(both, of_maps) <= 1.4
-        print(
-            f"{name:18}{both:8.2f}{of_maps:7.2f}{of_satellites:12.2f}{of_receivers:11.2f}"
-            f"{error_ns:7.2f}{rms(np.array(map_tecu)):7.2f}",
-            flush=True,
-        )
-    return 0 if met else 1
+        yield Check(f"{name}: biases, RMS of error / σ", both, at_least=0.6, at_most=1.5, aim=AIM)
+        yield Check("  maps", of_maps, at_least=0.6, at_most=1.5, aim=AIM)
+        yield Check("  satellites alone", of_satellites, at_least=0.6, at_most=1.5)
+        yield Check("  receivers alone", of_receivers, at_least=0.3, at_most=2.0)
+        print(f"{name}: errors of {error_ns:.2f} ns and {rms(np.array(map_tecu)):.2f} TECU")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

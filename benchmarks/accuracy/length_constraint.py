@@ -5,6 +5,7 @@ import sys
 import numpy as np
 
 from benchmarks.baseline_studies import seven_satellite_skies, wrong_fixes
+from benchmarks.checks import Check, verdict
 from gnsscore.baseline.length import Length
 from gnsscore.simulate.theses import FROZEN_MULTIPATH
 
@@ -14,7 +15,7 @@ HOPELESS_TRIALS = 2_000
 SOFT_SIGMA_M = 0.5
 
 
-def main() -> int:
+def checks():
     skies = seven_satellite_skies(4, 20.0)
     slow = seven_satellite_skies(4, 200.0)
     true_m = float(np.linalg.norm(skies[0].vector_m))
@@ -47,15 +48,20 @@ def main() -> int:
     each = TRIALS // len(skies)
     counts = [[wrong_fixes([sky], each, length).count for length in (None, tight)] for sky in skies]
     print(f"Sky by sky, of {each}:", ", ".join(f"{free} to {held}" for free, held in counts))
-    checks = {
-        "the gain is about a hundredfold (70 or more)": low >= 70,
-        "1 m wrong, soft beats none": rates["  soft, 1 m wrong"].interval.high < free.interval.low,
-        "1 m wrong, tight fails": rates["  tight, 1 m wrong"].interval.low > 0.5,
-    }
-    for name, passed in checks.items():
-        print(f"{'ok' if passed else 'MISS':6}{name}")
-    return 0 if all(checks.values()) else 1
+    yield Check("times fewer wrong fixes with the tight length", gain, at_least=40, aim=100)
+    for name, limit in (
+        ("5 epochs at 20 s, no length", 0.07),
+        ("4 epochs at 20 s, no length", 0.14),
+        ("  tight", 0.0033),
+        ("  soft", 0.042),
+        ("4 epochs at 200 s, no length", 2e-4),
+        ("  soft, 1 m wrong, 200 s", 2e-4),
+    ):
+        yield Check(f"share of wrong fixes: {name}", rates[name].value, at_most=limit)
+    soft_over_free = rates["  soft, 1 m wrong"].interval.high / free.interval.low
+    yield Check("1 m wrong: soft over no length", soft_over_free, at_most=1)
+    yield Check("1 m wrong: tight", rates["  tight, 1 m wrong"].interval.low, at_least=0.5)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

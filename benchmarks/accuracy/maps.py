@@ -4,20 +4,19 @@ import sys
 
 import numpy as np
 
+from benchmarks.checks import Check, verdict
 from gnsscore.arrays import rms
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.validate import leave_one_out
 from tests.support import real_networks
 
 NETWORK = "europe-2010"
-INNER, EDGE = ("POTS", "PTBB"), ("GOPE", "ONSA", "GRAS")
+# Ours over the IGS map's. POTS and PTBB lie inside the network, ONSA and GRAS outside.
+RATIO_LIMITS = {"POTS": 0.6, "PTBB": 0.6, "GOPE": 0.95, "ONSA": 1.2, "GRAS": 1.6}
 
 
-def main():
-    print(f"\ndSTEC RMS in TECU over five days (target for {' and '.join(INNER)}: 0.80 of IGS)")
-    print(f"{'':6}{'ours':>7}{'IGS':>7}{'ratio':>7}{'covered':>9}")
-    met = True
-    for station in INNER + EDGE:
+def checks():
+    for station, limit in RATIO_LIMITS.items():
         results = []
         for day in real_networks.days(NETWORK):
             (igs,) = real_networks.references(NETWORK).maps(day)
@@ -27,10 +26,12 @@ def main():
             rms(np.array([result[name] for result in results]))
             for name in ("dstec_rms_tecu", "reference_dstec_rms_tecu", "covered")
         )
-        met &= station in EDGE or ours <= 0.8 * theirs
-        print(f"{station:6}{ours:7.2f}{theirs:7.2f}{ours / theirs:7.2f}{covered:9.0%}", flush=True)
-    return 0 if met else 1
+        print(
+            f"{station}: dSTEC RMS {ours:.2f} TECU, and {theirs:.2f} with the IGS map", flush=True
+        )
+        yield Check(f"{station} left out: ours over the IGS map's", ours / theirs, at_most=limit)
+        yield Check("  samples covered, %", 100 * covered, at_least=75)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

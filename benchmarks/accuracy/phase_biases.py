@@ -3,48 +3,48 @@
 import sys
 from datetime import date
 
-from benchmarks.runs import verdict
+from benchmarks.checks import Check, verdict
 from tests.support.phase import against_sgg, exported_osbs, left_out, solved
 from tests.support.real_networks import DUTCH
 
 EUROPEAN = "europe-2010", date(2010, 1, 1)
-WIDE_LANES = {("mgex-2016", date(2016, 1, 5)): 0.025, ("global-2015", date(2015, 5, 1)): 0.04}
+# The codes that the stations track, the limit on their wide lanes in cycles, and the least share
+# of narrow lanes fixed.
+WORLDWIDE = {
+    ("mgex-2016", date(2016, 1, 5)): ("C1C-C2W", 0.025, 40),
+    ("global-2015", date(2015, 5, 1)): ("C1W-C2W", 0.04, 18),
+}
+
+
+def fixed_percent(solution, lane):
+    return 100 * solution.biases.attrs["statistics"][lane]["fix_rate"]
 
 
 def checks():
-    statistics = solved(*DUTCH)[1].biases.attrs["statistics"]
-    yield (
-        "netherlands-2021: wide lanes fixed, %",
-        100 * statistics["wide_lane"]["fix_rate"],
-        ">=",
-        95,
+    dutch = solved(*DUTCH)[1]
+    yield Check(
+        "netherlands-2021: wide lanes fixed, %", fixed_percent(dutch, "wide_lane"), at_least=95
     )
-    yield "narrow lanes fixed, %", 100 * statistics["narrow_lane"]["fix_rate"], ">=", 90
+    yield Check("  narrow lanes fixed, %", fixed_percent(dutch, "narrow_lane"), at_least=90)
     for station in ("DELF", "EIJS", "ROVN", "WSRA", "ZEGV"):
         scores = left_out(*DUTCH, station)
-        float_mm, fixed_mm = (
-            1e3 * scores[f"{kind}_horizontal_rms_m"] for kind in ("float", "fixed")
-        )
-        yield (
-            f"{station} left out: within 0.15, %",
-            100 * scores["narrow_lane_within_015"],
-            ">=",
-            90,
-        )
-        yield "  phase residuals, cm", 100 * scores["phase_rms_m"], "<=", 1.5
-        yield "  two-hour positions, fixed against float, mm", fixed_mm, "<", round(float_mm, 1)
+        share = 100 * scores["narrow_lane_within_015"]
+        yield Check(f"{station} left out: narrow lanes within 0.15, %", share, at_least=90)
+        yield Check("  phase residuals, cm", 100 * scores["phase_rms_m"], at_most=1.5)
+        for kind, limit_mm in (("float", 15), ("fixed", 4)):
+            found_mm = 1e3 * scores[f"{kind}_horizontal_rms_m"]
+            yield Check(f"  two-hour positions, {kind}, mm", found_mm, at_most=limit_mm)
     for station in ("GOPE", "POTS", "PTBB"):
-        share = left_out(*EUROPEAN, station)["narrow_lane_within_015"]
-        yield f"{station} left out: within 0.15, %", 100 * share, ">=", 80
-    for (network, day), limit in WIDE_LANES.items():
+        share = 100 * left_out(*EUROPEAN, station)["narrow_lane_within_015"]
+        yield Check(f"{station} left out: narrow lanes within 0.15, %", share, at_least=80)
+    for (network, day), (codes, limit_cycles, least_percent) in WORLDWIDE.items():
         code_biases, solution = solved(network, day)
-        narrow = solution.biases.attrs["statistics"]["narrow_lane"]
-        print(f"{network}: {narrow['fixed']} of {narrow['estimable']} narrow lanes fixed")
-        summaries = against_sgg(network, day, exported_osbs(day, code_biases, solution))
-        print(f"  C1C-C2W wide lanes against SGG: {summaries['C1C-C2W']['rms_cycles']:.3f} cycle")
-        name = f"{network}: wide lanes against SGG, 0.01 cycle"
-        yield name, 100 * summaries["C1W-C2W"]["rms_cycles"], "<=", 100 * limit
+        summary = against_sgg(network, day, exported_osbs(day, code_biases, solution))[codes]
+        name = f"{network}: {codes} wide lanes against SGG, cycles"
+        yield Check(name, summary["rms_cycles"], at_most=limit_cycles)
+        share = fixed_percent(solution, "narrow_lane")
+        yield Check("  narrow lanes fixed, %", share, at_least=least_percent)
 
 
 if __name__ == "__main__":
-    sys.exit(verdict([*checks()]))
+    sys.exit(verdict(checks()))

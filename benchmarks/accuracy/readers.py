@@ -13,6 +13,7 @@ from pathlib import Path
 import georinex
 import numpy as np
 
+from benchmarks.checks import Check, verdict
 from gnsscore.errors import FormatError
 from gnsscore.formats import read_observations
 from gnsscore.formats.describe import describe
@@ -60,7 +61,7 @@ def agrees_with_crx2rnx(file: Path) -> bool:
     return read_observations(file).identical(read_observations(load(file).data, name=file.name))
 
 
-def main() -> int:
+def checks():
     files = sorted(path for path in DATA.glob("*/*/**/*") if path.is_file())
     tally: Counter[str] = Counter()
     for file in files:
@@ -82,15 +83,12 @@ def main() -> int:
         tally.update(files=1, compared=compared, different=different)
         if different:
             print(f"{file.name}: {different} of {compared} values differ")
-    print(f"files read: {tally['read']} of {len(files)} (target: all)")
-    print(f"Hatanaka files as by crx2rnx: {tally['twins']} of {tally['compact']} (target: all)")
-    print(
-        f"values that differ from georinex: {tally['different']} of {tally['compared']} "
-        f"in {tally['files']} files (target: 0)"
-    )
-    complete = tally["read"] == len(files) > 0 and tally["twins"] == tally["compact"]
-    return int(not complete or tally["different"] > 0)
+    yield Check("files read", tally["read"], at_least=max(len(files), 1))
+    yield Check("Hatanaka files as by crx2rnx", tally["twins"], at_least=max(tally["compact"], 1))
+    name = f"values compared with georinex, in {tally['files']} files"
+    yield Check(name, tally["compared"], at_least=50_000)
+    yield Check("  those that differ", tally["different"], at_most=0)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

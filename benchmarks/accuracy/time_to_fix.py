@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.baseline_studies import RICHERTS_RULE, RICHERTS_SIGNALS, TRIAL_S, Rate, RichertTrial
+from benchmarks.checks import Check, verdict
 
 LOCAL_HOURS = np.arange(7.0, 22.0, 1 / 3)
 PUBLISHED = {
@@ -15,19 +16,20 @@ PUBLISHED = {
     "GPS/GAL3": "3.6 s",
 }
 RULES = {"ratio test alone, as published": RICHERTS_RULE, "default validation": {}}
+# On the mean time of the trials that fix, under each rule.
+LIMITS_S = dict(zip(RULES, ((115, 95, 15, 9), (160, 120, 35, 25)), strict=True))
 
 
-def main() -> int:
+def checks():
     results = {(rule, name): [] for rule in RULES for name in RICHERTS_SIGNALS}
     for trial in map(RichertTrial, LOCAL_HOURS):
         for (rule, name), found in results.items():
             found.append(trial.time_to_fix(RICHERTS_SIGNALS[name], **RULES[rule]))
 
-    passed = True
     for rule in RULES:
         print(f"{rule}, {LOCAL_HOURS.size} trials (95% intervals)")
         means_s = []
-        for name in RICHERTS_SIGNALS:
+        for name, limit_s in zip(RICHERTS_SIGNALS, LIMITS_S[rule], strict=True):
             seconds, wrong = np.array(results[rule, name]).T
             fixed_s = seconds[np.isfinite(seconds)]
             # Trials that fail would otherwise make a weak set of signals look fast.
@@ -43,11 +45,10 @@ def main() -> int:
                 f"  {name:9}{fixed_s.mean():6.1f} ± {half_s:4.1f} s, {', '.join(shares):52}"
                 f"published {PUBLISHED[name]}"
             )
-            passed &= rule != "default validation" or false.count == 0
-        passed &= means_s[0] > means_s[1] > means_s[2] >= means_s[3]
-    print("ok" if passed else "MISS", "the time falls at each step; no validated fix is wrong")
-    return 0 if passed else 1
+            yield Check(f"{rule}, {name}: mean, s", fixed_s.mean(), at_most=limit_s)
+            yield Check("  wrong fixes", false.count, at_most=5 if RULES[rule] else 0)
+        yield Check("  steps at which the time rises", np.sum(np.diff(means_s) > 0), at_most=0)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(verdict(checks()))

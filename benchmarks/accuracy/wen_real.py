@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from benchmarks.runs import verdict
+from benchmarks.checks import Check, verdict
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import solve_phase
 from tests.support.phase import against_sgg, exported_osbs
@@ -22,16 +22,19 @@ def checks(network, day):
     for method in ("free-range", "single-difference"):
         solution, label = solve_phase(*inputs, PhaseSettings(method=method)), f"{network}, {method}"
         lanes = {lane: solution.biases.attrs["statistics"][lane] for lane in LANES}
-        print(label, *(f"{lane} {n['fixed']}/{n['estimable']}" for lane, n in lanes.items()))
+        wide, narrow = (100 * lanes[lane]["fix_rate"] for lane in LANES)
+        yield Check(f"{label}: wide lanes fixed, %", wide, at_least=85)
         if network == "mgex-2016":
             summaries = against_sgg(network, day, exported_osbs(day, inputs[2], solution))
-            for codes in sorted(summaries.keys() & {"C1W-C2W", "C1C-C2W"}):
-                print(f"  {codes} against SGG: {summaries[codes]['rms_cycles']:.3f} cycle")
+            cycles = summaries["C1C-C2W"]["rms_cycles"]
+            yield Check("  C1C-C2W against SGG, cycles", cycles, at_most=0.035, aim=0.025)
         if method == "free-range":
             # On such data they could only be fixed by chance.
-            yield f"{label}: narrow lanes fixed", lanes["narrow_lane"]["fixed"], "<=", 0
+            yield Check("  narrow lanes fixed", lanes["narrow_lane"]["fixed"], at_most=0)
+        else:
+            yield Check("  narrow lanes fixed, %", narrow, at_least=30)
         differ = np.concatenate([loops_differ(solution, default, lane) for lane in LANES])
-        yield f"{label}: loops unlike the default, %", 100 * differ.mean(), "<=", 0.1
+        yield Check("  loops unlike the default, %", 100 * differ.mean(), at_most=0.1)
 
 
 if __name__ == "__main__":

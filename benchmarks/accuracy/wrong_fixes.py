@@ -6,7 +6,7 @@ that is checked, so a slip that was missed counts too.
 
 import sys
 
-from benchmarks.runs import verdict
+from benchmarks.checks import Check, verdict
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.phase.settings import PhaseSettings
@@ -35,9 +35,9 @@ def checks():
             rate = solution.biases.attrs["statistics"][lane]["fix_rate"]
             print(f"{name}: {rate:.1%} fixed, {found.sum()} of {found.size} wrong", flush=True)
             checked, wrong = checked + found.size, wrong + found.sum()
-    yield "accepted in all", checked, ">=", 10_000
-    yield "wrong in 1,000", 1000 * wrong / checked, "<=", 1.0
+    yield Check("accepted in all", checked, at_least=10_000)
+    yield Check("wrong in 1,000", 1000 * wrong / checked, at_most=1.0)
 
 
 if __name__ == "__main__":
-    sys.exit(verdict([*checks()]))
+    sys.exit(verdict(checks()))

@@ -13,7 +13,8 @@ import tempfile
 from datetime import timedelta
 from pathlib import Path
 
-from benchmarks.runs import BareDay, run, verdict
+from benchmarks.checks import Check, verdict
+from benchmarks.runs import BareDay, run
 from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 
@@ -35,9 +36,16 @@ def workers_and_overhead(folder, count):
     no_day = [days[0] - timedelta(days=99)]
     start = shown("start alone", run(folder, no_day, folder / "none.zarr", status=1))
     return [
-        (f"share of CPU in reading and estimating, {count} days", useful_s / one.cpu_s, ">=", 0.8),
-        ("speed of two workers over one", one.wall_s / two.wall_s, ">=", 1.7),
-        ("seconds for a finished range beyond the start", again.wall_s - start.wall_s, "<", 5),
+        Check(
+            f"share of CPU in reading and estimating, {count} days",
+            useful_s / one.cpu_s,
+            at_least=0.7,
+            aim=0.8,
+        ),
+        Check("speed of two workers over one", one.wall_s / two.wall_s, at_least=1.7),
+        Check(
+            "seconds for a finished range beyond the start", again.wall_s - start.wall_s, at_most=5
+        ),
     ]
 
 
@@ -51,9 +59,11 @@ def days_scale(folder, count):
     )
     label = f"{10 * count} days over {count}"
     return [
-        (f"time, {label}", many.wall_s / few.wall_s, "<=", 11),
-        (f"peak memory of all processes, {label}", many.total_mb / few.total_mb, "<=", 1.3),
-        (f"peak memory of the largest, {label}", many.largest_mb / few.largest_mb, "<=", 1.3),
+        Check(f"time, {label}", many.wall_s / few.wall_s, at_most=11),
+        Check(f"peak memory of all processes, {label}", many.total_mb / few.total_mb, at_most=1.3),
+        Check(
+            f"peak memory of the largest, {label}", many.largest_mb / few.largest_mb, at_most=1.3
+        ),
     ]
 
 

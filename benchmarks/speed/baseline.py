@@ -7,6 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.checks import Check, verdict
 from gnsscore.simulate.files import observation_file, product_files
 from gnsscore.simulate.simulation import Simulation
 from tests.support import baselines as pairs
@@ -56,8 +57,11 @@ def main() -> int:
     least = [min(each) for each in zip(*rounds, strict=True)]
     for name, (cpu_s, wall_s) in zip(commands, least, strict=True):
         print(f"{name:46}{cpu_s:5.1f} s CPU{wall_s:6.1f} s wall")
-    print(f"target {TARGET_S:g} s; rnx2rtkp takes {least[3][0] / least[1][0]:.1f} times our time")
-    return int(any(cpu_s > TARGET_S for cpu_s, _ in least[:3]))
+    checks = [
+        Check(f"{name}: CPU s", cpu_s, at_most=TARGET_S)
+        for name, (cpu_s, _) in zip(commands, least[:3], strict=False)
+    ]
+    return verdict([*checks, Check("rnx2rtkp over ours", least[3][0] / least[1][0], at_least=1)])
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks.runs import verdict
+from benchmarks.checks import Check, verdict
 from benchmarks.timed_task import measure, run_task
 
 
@@ -34,10 +34,10 @@ def main():
     )
     return verdict(
         [
-            ("100 stations in Europe, s", regional.cpu_s, "<", 60),
-            ("100 stations worldwide, s", worldwide.cpu_s, "<", 60),
-            ("peak memory, GB", max(regional.peak_mb, worldwide.peak_mb) / 1000, "<", 3),
-            ("300 stations over 30", many.cpu_s / few.cpu_s, "<=", 15),
+            Check("100 stations in Europe, s", regional.cpu_s, at_most=60),
+            Check("100 stations worldwide, s", worldwide.cpu_s, at_most=60),
+            Check("peak memory, GB", max(regional.peak_mb, worldwide.peak_mb) / 1000, at_most=3),
+            Check("300 stations over 30", many.cpu_s / few.cpu_s, at_most=15),
         ]
     )
 

@@ -3,7 +3,8 @@
 import sys
 import tempfile
 
-from benchmarks.runs import run, verdict
+from benchmarks.checks import Check, verdict
+from benchmarks.runs import run
 from tests.support.data import DATA
 
 DAYS = ("2010-01-01", "2010-01-05")
@@ -22,9 +23,8 @@ def main():
         print(
             f"{name}: {usage.wall_s:.1f} s, {usage.cpu_s:.1f} s of CPU, {usage.largest_mb:.0f} MB"
         )
-        if "--only" in flags:
-            checks.append((f"{name}: seconds", usage.wall_s, "<", 60))
-            checks.append((f"{name}: MB in the largest process", usage.largest_mb, "<", 1000))
+        checks.append(Check(f"{name}: seconds", usage.wall_s, at_most=60))
+        checks.append(Check(f"{name}: MB in the largest process", usage.largest_mb, at_most=1000))
     return verdict(checks)
 
 

@@ -7,7 +7,7 @@ import resource
 import sys
 import time
 
-from benchmarks.runs import verdict
+from benchmarks.checks import Check, verdict
 from gnsscore.phase.choice import Candidate, choose_core
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import core_part, join_parts, outer_part
@@ -53,9 +53,9 @@ def main():
     few_s, many_s = sum(cost_s(30)), sum(cost_s(300))
     return verdict(
         [
-            ("100 stations on two cores, s", serial_s + parallel_s / WORKERS, "<", 180),
-            ("peak memory, GB", peak_gb, "<", 4),
-            ("CPU time of 300 stations over that of 30", many_s / few_s, "<=", 15),
+            Check("100 stations on two cores, s", serial_s + parallel_s / WORKERS, at_most=180),
+            Check("peak memory, GB", peak_gb, at_most=4),
+            Check("CPU time of 300 stations over that of 30", many_s / few_s, at_most=15),
         ]
     )
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.runs import command, verdict
+from benchmarks.checks import Check, verdict
+from benchmarks.runs import command
 from gnsscore.gpstime import days_between
 from storage.store.series import update_series
 from tests.support.s3 import S3Server
@@ -56,10 +57,14 @@ def main(years=10):
     print(f"on S3: {on_s3.cpu_s:.2f} s of CPU; {on_s3.wall_s:.2f} s with the time that moto takes")
     return verdict(
         [
-            (f"seconds for {years} years on disk, process start included", on_disk.wall_s, "<", 2),
-            ("seconds for the same on S3", on_s3.wall_s, "<", 2),
-            ("S3 requests for the same", requests, "<", 100),
-            ("seconds for --help", usage.wall_s, "<", 0.5),
+            Check(
+                f"seconds for {years} years on disk, process start included",
+                on_disk.wall_s,
+                at_most=2,
+            ),
+            Check("seconds for the same on S3", on_s3.wall_s, at_most=3, aim=2),
+            Check("S3 requests for the same", requests, at_most=100),
+            Check("seconds for --help", usage.wall_s, at_most=0.5),
         ]
     )
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import hatanaka
 
+from benchmarks.checks import Check, verdict
 from benchmarks.peers import peers_python
-from benchmarks.runs import verdict
 from benchmarks.timed_task import Cost, measure
 from gnsscore.formats.unpack import load
 from gnsscore.simulate.files import observation_file, product_files
@@ -74,13 +74,13 @@ def main() -> int:
     for name, cost in costs.items():
         print(f"{name:40}{cost.cpu_s:8.2f}{cost.peak_mb:9.0f}{cost.count:10}")
     checks = [
-        ("read / hatanaka.decompress", read.cpu_s / decompress.cpu_s, "<=", 1.4),
-        ("georinex / read", georinex.cpu_s / read.cpu_s, ">=", 20),
-        ("pygnss-tec / read", costs["pygnss_tec_read"].cpu_s / read.cpu_s, ">=", 1),
-        ("pytecgg / read", costs["pytecgg_read"].cpu_s / read.cpu_s, ">=", 1),
-        ("pytecgg / ours, to slant TEC", costs["pytecgg_stec"].cpu_s / stec.cpu_s, ">=", 5),
-        ("peak MB, to slant TEC", stec.peak_mb, "<=", 500),
-        ("day at 3 s / day at 30 s", fast.cpu_s / slow.cpu_s, "<=", 10),
+        Check("read / hatanaka.decompress", read.cpu_s / decompress.cpu_s, at_most=1.4),
+        Check("georinex / read", georinex.cpu_s / read.cpu_s, at_least=20),
+        Check("pygnss-tec / read", costs["pygnss_tec_read"].cpu_s / read.cpu_s, at_least=1),
+        Check("pytecgg / read", costs["pytecgg_read"].cpu_s / read.cpu_s, at_least=1),
+        Check("pytecgg / ours, to slant TEC", costs["pytecgg_stec"].cpu_s / stec.cpu_s, at_least=5),
+        Check("peak MB, to slant TEC", stec.peak_mb, at_most=500),
+        Check("day at 3 s / day at 30 s", fast.cpu_s / slow.cpu_s, at_most=10),
     ]
     return verdict(checks)
 

@@ -4,7 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.runs import command, run, verdict
+from benchmarks.checks import Check, verdict
+from benchmarks.runs import command, run
 from benchmarks.speed.main_job import DAYS
 from tests.support.data import DATA
 
@@ -18,7 +19,7 @@ def main():
             "report", "--store", store, "--out", out, "--reference", network / "reference"
         )
         print(f"{out.stat().st_size / 1e6:.1f} MB, in {usage.cpu_s:.1f} s of CPU")
-    return verdict([("report of europe-2010: seconds", usage.wall_s, "<", 15)])
+    return verdict([Check("report of europe-2010: seconds", usage.wall_s, at_most=15)])
 
 
 if __name__ == "__main__":

@@ -4,12 +4,14 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import sys
 import tempfile
 from datetime import date
 from pathlib import Path
 
 import xarray as xr
 
+from benchmarks.checks import Check, verdict
 from benchmarks.runs import BareDay
 from storage.store.groups import ROOT, Stored, write_group
 from tests.support.data import DATA
@@ -41,7 +43,18 @@ def main():
     print(f"{'stored':16}{megabytes:15.1f} MB{megabytes * STATION_DAYS / 1e6:23.1f} TB")
     print(f"{'objects':16}{files:18.0f}{files * STATION_DAYS / 1e6:18.0f} million")
     print(f"\nOnce a day, the products: {day.cpu_s['products']:.1f} s.")
+    reading_s = day.cpu_s["stations"]
+    return verdict(
+        [
+            Check(
+                "dcb and maps over the stations", day.cpu_s["dcb and maps"] / reading_s, at_most=2.5
+            ),
+            Check("phase over the stations", day.cpu_s["phase"] / reading_s, at_most=1.5),
+            Check("MB stored per station-day", megabytes, at_most=3.2),
+            Check("objects per station-day", files, at_most=50),
+        ]
+    )
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
