@@ -6,6 +6,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from gnsscore.errors import DataError
+from gnsscore.notices import Notice, as_notices
 from gnsscore.signals import SYSTEMS
 from storage.sources.files import InputFile
 from storage.sources.settings import SourceSettings
@@ -25,7 +26,7 @@ class ProductsRecord:
 
     files: list[FileRecord]
     orbit_sources: dict[str, Any]
-    warnings: Sequence[str]
+    warnings: Sequence[Notice]
 
 
 def load_day_products(
@@ -36,7 +37,7 @@ def load_day_products(
     fetched = fetch(files, settings)
     products = load_products(fetched.contents, day, systems)
     sources = plain_json(products.orbits.sources)
-    return products, ProductsRecord(fetched.records, sources, products.warnings)
+    return products, ProductsRecord(fetched.records, sources, as_notices(products.warnings))
 
 
 def load_background(
@@ -67,7 +68,8 @@ def stored_day_products(
     if lost := [name for sha256, name in wanted.items() if sha256 not in found]:
         raise DataError(
             f"{manifest.day} was made with {', '.join(lost)}, which has changed or moved; "
-            "name its place with --products"
+            "name its place with --products",
+            code="products-changed",
         )
     contents = [found[sha256] for sha256 in wanted]
     return load_products(contents, manifest.day, used["preprocess"]["systems"])

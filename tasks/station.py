@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
-from gnsscore.errors import DataError, FormatError, located
+from gnsscore.errors import DataError, FormatError
+from gnsscore.notices import Notice
 from gnsscore.preprocess.settings import PreprocessSettings
 from storage.sources.errors import SourceError, UnreachableError
 from storage.sources.files import InputFile
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
     from gnsscore.orbits.products import DayProducts
 
-VERSION = 1
+VERSION = 2
 """Part of the key of every station-day: raise it with any change that alters one."""
 
 
@@ -46,6 +47,21 @@ class StationJob:
     folder: DayFolder
 
 
+class UnusableStationError(DataError):
+    """A station gave no result. The first notice is the cause; the others concern its files."""
+
+    def __init__(self, cause: Notice, *others: Notice) -> None:
+        super().__init__(cause, *others, code=cause.code)
+        self.cause = Notice(cause.code, cause.subject, "; ".join([cause.text, *others]))
+
+    def __str__(self) -> str:
+        return str(self.cause)
+
+    def notice(self, subject: str = "") -> Notice:
+        """Return the cause, whose subject is the station's files."""
+        return self.cause.about(subject) if subject else self.cause
+
+
 def result_name(station: str) -> str:
     return f"station-{station}"
 
@@ -57,7 +73,7 @@ def process_station(job: StationJob, products: "DayProducts") -> StationRecord:
     except UnreachableError:
         raise
     except (SourceError, FormatError) as error:
-        return StationRecord(files=list(map(file_record, job.files)), dropped=str(error))
+        return StationRecord(files=list(map(file_record, job.files)), dropped=error.notice())
     name, recipe = result_name(job.station), job.recipe.described()
     key = key_over(job.station, job.folder.day, hashes(files), hashes(job.product_files), recipe)
     if group := job.folder.find(name, key):
@@ -65,11 +81,12 @@ def process_station(job: StationJob, products: "DayProducts") -> StationRecord:
     try:
         station_day = preprocess_files(job.station, job.folder.day, contents, products, job.recipe)
     except DataError as error:
-        return StationRecord(files=files, inputs_key=job.inputs_key, dropped=str(error))
+        return StationRecord(files=files, inputs_key=job.inputs_key, dropped=error.notice())
     except MemoryError:
         raise
     except Exception as error:
-        return StationRecord(files=files, dropped=located(_names(contents), explain(error)))
+        cause = Notice("internal-error", _names(contents), explain(error))
+        return StationRecord(files=files, dropped=cause)
     path = job.folder.new_path(name, key)
     inputs = [file.model_dump() for file in [*files, *job.product_files]]
     job.folder.write(path, {ROOT: station_day}, provenance(key, recipe, inputs))
@@ -110,12 +127,12 @@ def preprocess_files(
             )
             pieces.append(standard_signals(piece))
         except FormatError as error:
-            unreadable.append(str(error))
+            unreadable.append(error.notice())
     if not pieces:
-        raise DataError("; ".join(unreadable))
+        raise UnusableStationError(unreadable[0], *unreadable[1:])
     try:
         obs = join_pieces(pieces, day)
         station_day = preprocess_station(obs, products, day, recipe.settings, station)
     except DataError as error:
-        raise DataError("; ".join([located(_names(contents), str(error)), *unreadable])) from None
+        raise UnusableStationError(error.notice(_names(contents)), *unreadable) from None
     return station_day.assign_attrs(warnings=[*unreadable, *station_day.attrs["warnings"]])

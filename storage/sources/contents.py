@@ -14,12 +14,13 @@ import numpy as np
 from gnsscore.errors import FormatError
 from gnsscore.formats import describe
 from gnsscore.formats.identify import FileKind, UnknownFormatError
+from gnsscore.formats.observations.station import base_name
 from gnsscore.formats.unpack import open_text
 from gnsscore.formats.zips import ZIP_MARKS, members
 from gnsscore.gpstime import day_of
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
-from storage.sources.files import FileEntry, InputFile, Item, MemberKey, Problem, Span, base_name
+from storage.sources.files import FileEntry, InputFile, Item, MemberKey, Problem, Span
 from storage.sources.names import is_clutter, looks_like_data, parse_name
 
 HEAD_BYTES = 2**15

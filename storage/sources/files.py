@@ -5,8 +5,9 @@ from datetime import date
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from gnsscore.errors import located
 from gnsscore.formats.identify import FileKind
+from gnsscore.formats.observations.station import base_name
+from gnsscore.notices import Notice
 from storage.filesystem import is_local, is_web
 
 
@@ -117,9 +118,14 @@ class Problem:
     kind: FileKind | None = None
     is_foreign: bool = False
     """Neither its name nor its content suggests GNSS data."""
+    code: str = "unreadable-file"
+
+    @property
+    def notice(self) -> Notice:
+        return Notice(self.code, self.name, self.cause)
 
     def __str__(self) -> str:
-        return located(self.name, self.cause)
+        return str(self.notice)
 
 
 Item = InputFile | Problem
@@ -133,7 +139,3 @@ class Observations(NamedTuple):
 class Found(NamedTuple):
     files: list[InputFile]
     problems: list[Problem]
-
-
-def base_name(member_name: str) -> str:
-    return member_name.replace("\\", "/").rpartition("/")[2]

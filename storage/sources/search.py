@@ -84,7 +84,7 @@ class Sources:
             by_station[str(file.station)].append(file)
         heard_of = {name for item in files + problems for name in ids_of(item)}
         problems += [
-            Problem(name, f"no observation file of {day}", station_id(name))
+            Problem(name, f"no observation file of {day}", station_id(name), code="no-file")
             for name in dict.fromkeys(wanted or ())
             if station_id(name) not in heard_of
         ]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import to_json
 
+from gnsscore.formats.observations.station import long_name_in_file_name
 from gnsscore.notices import Notice, as_notices, restore_notices, with_codes
 
 MANIFESTS = "manifests"
@@ -43,6 +44,8 @@ class StationRecord(Record):
     quality: dict[str, Any] = {}
     position_ecef_m: list[float] | None = None
     setups: list[dict[str, Any]] = []
+    aliases: list[str] = []
+    """The other names by which the station may be asked for, such as its long name."""
 
 
 class StageRecord(Record):
@@ -89,6 +92,15 @@ class Manifest(Record):
     @property
     def used_stations(self) -> list[str]:
         return [name for name, station in self.stations.items() if station.path]
+
+    @property
+    def station_aliases(self) -> dict[str, list[str]]:
+        """The other names of each station. In older manifests only the file names tell them."""
+        return {
+            name: item.aliases
+            or sorted({long for file in item.files if (long := long_name_in_file_name(file.name))})
+            for name, item in self.stations.items()
+        }
 
     @property
     def dropped_stations(self) -> dict[str, Notice]:

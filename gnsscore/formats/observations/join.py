@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Ints, Times
-from gnsscore.errors import DataError, located
+from gnsscore.errors import DataError
 from gnsscore.formats.observations.dataset import iso_time, observation_dataset, typical_interval_s
 from gnsscore.formats.observations.records import INDICATOR
 from gnsscore.gpstime import day_start
+from gnsscore.notices import Notice
 
 # Receivers tag epochs up to some milliseconds off the grid; 50 Hz data still stay apart.
 _SAME_EPOCH = np.timedelta64(9, "ms")
@@ -101,7 +102,7 @@ def _stretches(piece: xr.Dataset, index: int, day: date) -> Iterator[_Stretch]:
 
 
 def _of_one_site(
-    stretches: list[_Stretch], pieces: Sequence[xr.Dataset], warnings: list[str]
+    stretches: list[_Stretch], pieces: Sequence[xr.Dataset], warnings: list[Notice]
 ) -> list[_Stretch]:
     """Those of the site with the most epochs."""
     static = [part for part in stretches if not part.setup["moving"]]
@@ -115,7 +116,11 @@ def _of_one_site(
             why = "a moving antenna" if setup["moving"] else f"another site ({setup['marker']!r})"
             start = iso_time(piece["time"].values[part.rows[0]])
             cause = f"{part.rows.size} epoch(s) from {start} are of {why} and are left out"
-            warnings.append(located(_name(piece), cause))
+            warnings.append(
+                Notice(
+                    "moving-receiver" if setup["moving"] else "another-site", _name(piece), cause
+                )
+            )
     return kept
 
 

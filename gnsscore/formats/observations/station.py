@@ -1,25 +1,106 @@
-"""Which station a file belongs to. Stations go by their four-character id, in upper case."""
+"""The names of stations: in headers, in file names, and as a user types them.
+
+A station goes by its four-character id, in upper case, unless another station has the same.
+"""
 
 import re
 import unicodedata
+from collections.abc import Collection, Iterable, Mapping
 
 _NINE_CHARACTERS = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 _FOUR_CHARACTERS = re.compile(r"[A-Z0-9]{4}")
-_LONG_NAME = re.compile(r"([A-Z0-9]{4})\d\d[A-Z]{3}_[RSU]_\d{11}_")
+_LONG_NAME = re.compile(r"([A-Z0-9]{4})(\d\d[A-Z]{3})_[RSU]_\d{11}_")
 _SHORT_NAME = re.compile(r"([A-Z0-9]{4})\d{3}[0-9A-X](\d\d)?\.\d\d[OD](\.|$)")
 # What receivers write until someone gives them a name.
 _PLACEHOLDERS = {"", "0000", "NONE", "BASE", "TEST", "SITE", "XXXX", "UNKN", "UNKNOWN", "DEFAULTMA"}
+_NO_COUNTRY = ("XXX", "UNK")
+MAX_NAME_LENGTH = 9
+"""The width of a station's field in Bias-SINEX."""
+
+
+def plain_name(text: str) -> str:
+    """Return the letters and digits of a name, in upper case and without accents."""
+    return re.sub(r"[^A-Z0-9]", "", unicodedata.normalize("NFKD", text).upper())
+
+
+def is_long_name(name: str) -> bool:
+    """Tell whether a name has the IGS form: id, monument digit, receiver digit and country."""
+    return _NINE_CHARACTERS.fullmatch(name) is not None
+
+
+def has_country(long_name: str) -> bool:
+    """Tell whether a long name ends in a country, and not in a converter's filler."""
+    return not long_name.endswith(_NO_COUNTRY)
+
+
+def long_names_differ(one: str, other: str) -> bool:
+    """Tell whether two long names of one id stand for two stations."""
+    if not (is_long_name(one) and is_long_name(other)) or one[:4] != other[:4]:
+        return False
+    return one != other if has_country(one) and has_country(other) else one[:6] != other[:6]
+
+
+def resolve_station(typed: str, known: Mapping[str, Collection[str]] | Iterable[str]) -> list[str]:
+    """Find the stations that a typed name stands for.
+
+    A station's own name selects that station alone. Any other name selects the stations that have
+    it as an alias or as their id. A long name never selects a station with another long name.
+
+    Parameters
+    ----------
+    typed
+        A name in any case.
+    known
+        The names of the stations, or a mapping from each name to the station's aliases.
+
+    Returns
+    -------
+    list of str
+        Sorted names out of ``known``: none if the name is unknown, several if it is ambiguous.
+
+    Examples
+    --------
+    >>> known = {"ONSA": ["ONSA00SWE"], "SAME00CHE": [], "SAME00NLD": []}
+    >>> resolve_station("onsa00swe", known), resolve_station("ONSA10SWE", known)
+    (['ONSA'], [])
+    >>> resolve_station("same", known)
+    ['SAME00CHE', 'SAME00NLD']
+    """
+    aliases = known if isinstance(known, Mapping) else dict.fromkeys(known, ())
+    plain, short = plain_name(typed), station_id(typed)
+    if exact := [name for name in (typed.strip().upper(), plain) if name in aliases]:
+        return exact[:1]
+    names = {name: (name, *others) for name, others in sorted(aliases.items())}
+    if found := [name for name, own in names.items() if plain in own]:
+        return found
+    return [
+        name
+        for name, own in names.items()
+        if any(station_id(alias) == short for alias in own)
+        and not any(_contradicts(plain, alias) for alias in own)
+    ]
+
+
+def _contradicts(typed: str, alias: str) -> bool:
+    both_are_cut = min(len(typed), len(alias)) > MAX_NAME_LENGTH
+    return both_are_cut or long_names_differ(typed, alias)
 
 
 def station_id(text: str) -> str:
     """``onsa`` and ``ONSA00SWE`` are ``ONSA``; any other name keeps nine letters and digits."""
-    plain = re.sub(r"[^A-Z0-9]", "", unicodedata.normalize("NFKD", text).upper())
-    return plain[:4] if _NINE_CHARACTERS.fullmatch(plain) else plain[:9]
+    plain = plain_name(text)
+    return plain[:4] if is_long_name(plain) else plain[:MAX_NAME_LENGTH]
+
+
+def long_name_in_file_name(name: str) -> str | None:
+    """Return the nine characters with which an IGS long file name begins."""
+    match = _LONG_NAME.match(base_name(name).upper())
+    return match[1] + match[2] if match else None
 
 
 def station_in_file_name(name: str) -> str | None:
     """The id in an IGS long or short name of an observation file."""
-    base = _base_name(name).upper()
+    base = base_name(name).upper()
     match = _LONG_NAME.match(base) or _SHORT_NAME.match(base)
     return match[1] if match else None
 
@@ -43,7 +124,8 @@ def station_aliases(marker_name: str, marker_number: str, file_name: str) -> tup
     elif marker not in _PLACEHOLDERS:
         names = [marker, marker[:4]]
     else:
-        names = [station_id(_base_name(file_name).partition(".")[0]) or "UNKNOWN"]
+        stem = "" if file_name == "<bytes>" else base_name(file_name).partition(".")[0]
+        names = [station_id(stem) or "UNKNOWN"]
     return tuple(dict.fromkeys(filter(None, names)))
 
 
@@ -51,5 +133,6 @@ def _is_id(name: str) -> bool:
     return bool(_FOUR_CHARACTERS.fullmatch(name)) and name not in _PLACEHOLDERS
 
 
-def _base_name(name: str) -> str:
-    return "" if name == "<bytes>" else re.split(r"[/\\]", name)[-1]
+def base_name(path: str) -> str:
+    """Return the last part of a path, whichever slash it was written with."""
+    return path.replace("\\", "/").rpartition("/")[2]
