@@ -123,9 +123,8 @@ class _States:
         new = np.setdiff1d(seen, self.arcs)
         kept = np.concatenate([np.arange(self._levels), self._levels + np.flatnonzero(staying)])
         self.arcs = np.concatenate([self.arcs[staying], new])
-        self.value = np.concatenate([self.value[kept], np.zeros(new.size)])
-        self.covariance = linalg.block_diag(
-            self.covariance[np.ix_(kept, kept)], np.diag(self._level_sigma_m[new] ** 2)
+        self.value, self.covariance = kalman.keep_and_add(
+            self.value, self.covariance, kept, self._level_sigma_m[new]
         )
 
     def design(self, now: Ranges) -> sparse.csr_array:

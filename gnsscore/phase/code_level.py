@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Floats
+from gnsscore.arrays import Floats, circular_mean
 from gnsscore.phase.adjustment import Adjusted
 from gnsscore.phase.arcs import PhaseNetwork, numbered
-from gnsscore.phase.lanes import circular_mean, fit_biases, fraction
+from gnsscore.phase.lanes import fit_biases, fraction
 from gnsscore.preprocess.levelling import arc_means
 
 # Receivers differ by about this much in the ionosphere-free code of one satellite.
@@ -40,7 +40,8 @@ def code_levels(network: PhaseNetwork, adjusted: Adjusted) -> CodeLevels:
     weight = 1.0 / (sigma_m**2 + _FLOOR_M**2)
     shift = fit_biases(mean_m - adjusted.constant_m, weight, lane.receiver, lane.satellite)
     of_pass = lane.biases.satellite + shift.satellite / wavelength_m
-    of_day = circular_mean(numbered(network.arcs.sv), of_pass, weight)
+    satellite = numbered(network.arcs.sv)
+    of_day = circular_mean(satellite, of_pass, weight)[satellite]
     return CodeLevels(
         fraction(lane.biases.receiver + shift.receiver / wavelength_m),
         of_day,

@@ -3,12 +3,11 @@
 By Baarda's B-method all tests find the same error with the same power.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
 from gnsscore.arrays import Floats
+from gnsscore.w_test import ErrorEstimates, estimate_errors
 
 SIGNIFICANCE = 0.001
 POWER = 0.80
@@ -24,25 +23,15 @@ def overall_limit(freedom: int) -> float:
     return float(special.chndtrix(1.0 - POWER, freedom, NONCENTRALITY))
 
 
-class OutlierTests(NamedTuple):
-    """For each observation, the hypothesis that it alone is wrong."""
-
-    size_m: Floats
-    sigma_m: Floats
-
-    @property
-    def w(self) -> Floats:
-        return self.size_m / self.sigma_m
-
-    @property
-    def mdb_m(self) -> Floats:
-        mdb_m: Floats = np.sqrt(NONCENTRALITY) * self.sigma_m
-        return mdb_m
+def minimal_detectable_bias_m(errors: ErrorEstimates) -> Floats:
+    """Return the least error that each w-test finds with the chosen power."""
+    mdb_m: Floats = np.sqrt(NONCENTRALITY) * errors.sigma_m
+    return mdb_m
 
 
 def snoop(
     innovation_m: Floats, weight: Floats, least_m: Floats, scale: Floats
-) -> tuple[list[int], OutlierTests]:
+) -> tuple[list[int], ErrorEstimates]:
     """The observations to leave out, worst first, and the errors of all given the rest.
 
     ``weight`` is the inverse covariance of the innovations and ``scale`` the factor by which their
@@ -53,11 +42,8 @@ def snoop(
     rejected: list[int] = []
     whole = weight
     while True:
-        own = np.diag(weight)[left]
-        size_m[left], sigma_m[left] = (
-            (weight @ innovation_m)[left] / own,
-            scale[left] / np.sqrt(own),
-        )
+        errors = estimate_errors(innovation_m, weight)
+        size_m[left], sigma_m[left] = errors.size_m[left], (scale * errors.sigma_m)[left]
         w = np.where(left & (np.abs(size_m) > least_m), np.abs(size_m / sigma_m), 0.0)
         worst = int(np.argmax(w))
         if w[worst] <= W_LIMIT:
@@ -69,4 +55,4 @@ def snoop(
     covariance = np.linalg.inv(whole[np.ix_(rejected, rejected)])
     size_m[rejected] = covariance @ whole[rejected] @ innovation_m
     sigma_m[rejected] = scale[rejected] * np.sqrt(np.diag(covariance))
-    return rejected, OutlierTests(size_m, sigma_m)
+    return rejected, ErrorEstimates(size_m, sigma_m)

@@ -11,8 +11,9 @@ import numpy as np
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints
 from gnsscore.matrices import invert_factored
-from gnsscore.phase.detection import OutlierTests, snoop
+from gnsscore.phase.detection import minimal_detectable_bias_m, snoop
 from gnsscore.phase.equations import CONSTANT_SIGMA_M, PhaseEquations, StateSchedule, local_design
+from gnsscore.w_test import ErrorEstimates
 
 # The tests follow the scatter of about this many of the latest observations of each receiver.
 _SCALE_MEMORY = 100
@@ -62,13 +63,13 @@ def run_filter(equations: PhaseEquations, constant: Ints, least_m: Floats) -> Fi
         receiver = equations.clocks[rows, 0]
         scale = np.sqrt(np.maximum(variance_factor[receiver], 1.0))
         rejected, errors = snoop(updated.innovation, weight, least_m[rows], scale)
-        mdb_m[rows] = errors.mdb_m
+        mdb_m[rows] = minimal_detectable_bias_m(errors)
         variance_factor += _variance_factor(errors.w * scale, receiver, variance_factor)
 
         slipped = _settle(suspects, events, constant[rows], errors)
         held = [row for row in rejected if row not in slipped]
         for row in held:
-            found = float(errors.size_m[row]), float(errors.w[row]), float(errors.mdb_m[row])
+            found = float(errors.size_m[row]), float(errors.w[row]), float(mdb_m[rows][row])
             suspects[int(constant[rows][row])] = Event("outlier", rows.start + row, *found)
         if slipped or held:
             restarted = np.searchsorted(active, constant[rows][slipped])
@@ -91,10 +92,8 @@ def _predict(
     if now.size == active.size and not new.any():
         return active, state, covariance
     source = np.where(new, states.previous[now], now)
-    place = np.where(source >= 0, np.searchsorted(active, source), active.size)
-    covariance = np.pad(covariance, (0, 1)).take(place, axis=0).take(place, axis=1)
-    covariance[new, new] += states.sigma_m[now[new]] ** 2
-    return now, np.append(state, 0.0)[place], covariance
+    place = np.where(source >= 0, np.searchsorted(active, source), kalman.NEW)
+    return now, *kalman.rearrange(state, covariance, place, np.where(new, states.sigma_m[now], 0.0))
 
 
 def _noise(equations: PhaseEquations, step: int, rows: slice) -> Floats:
@@ -114,7 +113,7 @@ def _variance_factor(w: Floats, receiver: Ints, variance_factor: Floats) -> Floa
 
 
 def _settle(
-    suspects: dict[int, Event], events: list[Event], constant: Ints, errors: OutlierTests
+    suspects: dict[int, Event], events: list[Event], constant: Ints, errors: ErrorEstimates
 ) -> list[int]:
     """Decide on the suspects that are observed again. Returns the rows of those that slipped."""
     slipped = []

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.arrays import Bools, Floats, Ints, circular_mean
 from gnsscore.phase.spanning_tree import incidence_matrix
 
 _SWEEPS = 8
@@ -71,14 +71,6 @@ def fraction(cycles: Floats) -> Floats:
     return cycles - np.rint(cycles)
 
 
-def circular_mean(group: Ints, cycles: Floats, weight: Floats) -> Floats:
-    """For each row, the weighted mean fraction of its group's finite values."""
-    turn = np.where(np.isfinite(cycles), weight * np.exp(2j * np.pi * np.nan_to_num(cycles)), 0.0)
-    mean = np.arctan2(np.bincount(group, turn.imag), np.bincount(group, turn.real)) / (2 * np.pi)
-    of_rows: Floats = mean[group]
-    return of_rows
-
-
 def circular_biases(cycles: Floats, weight: Floats, receiver: Ints, satellite: Ints) -> Floats:
     """Each arc's summed biases, from fractions alone.
 
@@ -98,8 +90,8 @@ def circular_biases(cycles: Floats, weight: Floats, receiver: Ints, satellite: I
         pull += ties[node] * turn[node].conjugate()
     of_satellite = np.angle(turn[other]) / (2 * np.pi)
     for _ in range(_SWEEPS):
-        of_receiver = circular_mean(receiver, cycles - of_satellite, weight)
-        of_satellite = circular_mean(satellite, cycles - of_receiver, weight)
+        of_receiver = circular_mean(receiver, cycles - of_satellite, weight)[receiver]
+        of_satellite = circular_mean(satellite, cycles - of_receiver, weight)[satellite]
     total: Floats = of_receiver + of_satellite
     return total
 

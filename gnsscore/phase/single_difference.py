@@ -13,13 +13,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from gnsscore.ambiguity.sequential import decision_function
-from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma
+from gnsscore.arrays import Bools, Floats, Ints, circular_mean, group_mean, robust_sigma
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.by_system import merged
 from gnsscore.phase.clocks import without_clocks
 from gnsscore.phase.equations import at_steps, build_model, filter_stride
-from gnsscore.phase.lanes import Biases, Lane, circular_mean, fraction
+from gnsscore.phase.lanes import Biases, Lane, fraction
 from gnsscore.phase.narrow_lane import wide_lane_share
 from gnsscore.phase.wide_lane import longest_third, receiver_nodes
 from gnsscore.preprocess.levelling import arc_means
@@ -131,7 +131,7 @@ def _fixed(
 ) -> Lane:
     """The receivers' biases, and the integers that σ, raised to the scatter found, allows."""
     weight = 1.0 / variance
-    of_receiver = circular_mean(nodes[0], cycles - of_satellite, weight)
+    of_receiver = circular_mean(nodes[0], cycles - of_satellite, weight)[nodes[0]]
     floats = cycles - of_satellite - of_receiver
     receiver_variance, satellite_variance = (
         1.0 / np.bincount(node, weight)[node] for node in nodes

@@ -3,17 +3,10 @@
 import numpy as np
 
 from gnsscore.ambiguity.sequential import decision_function
-from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma
+from gnsscore.arrays import Bools, Floats, Ints, circular_mean, group_mean, robust_sigma
 from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
-from gnsscore.phase.lanes import (
-    Biases,
-    Lane,
-    circular_biases,
-    circular_mean,
-    fit_biases,
-    fraction,
-)
+from gnsscore.phase.lanes import Biases, Lane, circular_biases, fit_biases, fraction
 from gnsscore.phase.spanning_tree import spanning_forest, stretches
 from gnsscore.preprocess.levelling import arc_means
 from gnsscore.signals import FIRST_BEIDOU3_PRN
@@ -123,7 +116,7 @@ def fix_means(
     scale = _test(cycles, integer, variance, fixed, biases, max_failure_rate)[2]
     # As a datum, a circular mean of zero repeats from day to day. Whole cycles join the integers.
     share = 1.0 / np.bincount(satellite)[satellite]
-    offset = circular_mean(biases.part, biases.satellite, share)
+    offset = circular_mean(biases.part, biases.satellite, share)[biases.part]
     whole = np.rint(biases.receiver + offset) + np.rint(biases.satellite - offset)
     biases = biases._replace(
         receiver=fraction(biases.receiver + offset),

@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
 
-from gnsscore.phase.detection import NONCENTRALITY, POWER, W_LIMIT, overall_limit, snoop
+from gnsscore.phase.detection import (
+    NONCENTRALITY,
+    POWER,
+    W_LIMIT,
+    minimal_detectable_bias_m,
+    overall_limit,
+    snoop,
+)
 
 
 def test_thresholds_of_the_b_method():
@@ -17,7 +24,7 @@ WEIGHT, ZEROS, ONES = np.linalg.inv(COVARIANCE), np.zeros(8), np.ones(8)
 
 
 def test_the_minimal_detectable_bias_is_found_with_the_stated_power():
-    error_m = np.eye(8)[2] * snoop(ZEROS, WEIGHT, ZEROS, ONES)[1].mdb_m
+    error_m = np.eye(8)[2] * minimal_detectable_bias_m(snoop(ZEROS, WEIGHT, ZEROS, ONES)[1])
     draws = np.random.default_rng(0).multivariate_normal(error_m, COVARIANCE, 2000)
     found = [abs(snoop(draw, WEIGHT, ONES * np.inf, ONES)[1].w[2]) > W_LIMIT for draw in draws]
     assert np.mean(found) == pytest.approx(POWER, abs=0.03)
