@@ -10,7 +10,7 @@ import xarray as xr
 
 from flows.settings import Settings
 from gnsscore.compare.maps import compare_maps
-from gnsscore.compare.references import References, Row
+from gnsscore.compare.references import References
 from gnsscore.compare.rows import ALL_DAYS
 from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.ionosphere.slant import INPUT_VARIABLES
@@ -87,7 +87,7 @@ def _read(
             yield day, dataset
 
 
-def _overall(rows: list[Row]) -> list[Row]:
+def _overall(rows: list[Any]) -> list[Any]:
     """The rows over all days, where a comparison has several."""
     return [row for row in rows if row["day"] == ALL_DAYS] or rows
 

@@ -10,37 +10,49 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from gnsscore.compare.day_biases import DayBiases, Edges, Pair, Path, shortest_path, sums_along
-from gnsscore.compare.references import Match, References, Row
+from gnsscore.compare.day_biases import (
+    DayBiases,
+    PairBiases,
+    SignalPair,
+    SignalPath,
+    shortest_path,
+    sums_along,
+)
+from gnsscore.compare.references import Match, References
 from gnsscore.compare.rows import (
     ALL_DAYS,
     MEAN_OF_DAYS,
-    Comparison,
-    Spread,
-    by_name,
-    joined,
-    mean,
-    overall_label,
+    BiasComparison,
+    CodeBiasDifference,
+    CodeBiasSummary,
+    RowLabel,
 )
+from gnsscore.compare.summaries import Spread, by_name, joined, mean, overall_label
 from gnsscore.formats.identify import FileKind
 from gnsscore.signals import FIRST_BEIDOU3_PRN, SYSTEMS
 
+CodeBiasComparison = BiasComparison[CodeBiasSummary, CodeBiasDifference]
+
 
 class Aligned(NamedTuple):
-    """One system's pair on one day. Differences are ours less theirs, in ns."""
+    """Our biases minus the published ones on the published datum, in ns."""
 
     satellites: dict[str, float]
     receivers: dict[str, float]
     published: dict[str, float]
-    """Their value for each of those satellites and receivers."""
+    """The published value of each of those satellites and receivers."""
     offset_ns: float
-    """Our datum less theirs."""
+    """Our datum minus the published one."""
     note: str
 
 
-class _CodeBiasDay(NamedTuple):
+class CodeBiasDay(NamedTuple):
+    """One system's pair of signals on one day, against one published file."""
+
     day: date
     match: Match
+    system: str
+    pair: SignalPair
     aligned: Aligned
 
 
@@ -50,13 +62,27 @@ def compare_code_biases(
     exclude: Iterable[str] = (),
     *,
     nearest: bool = True,
-) -> Comparison:
-    """Every DSB of each day's bias table against each product that has, or implies, that pair.
+) -> CodeBiasComparison:
+    """Compare every DSB of each day's table with each product that has, or implies, that pair.
 
     ``exclude`` names satellites, stations or systems that take no part, not even in the datum.
     """
+    comparison = CodeBiasComparison([], [])
+    for days in aligned_series(estimates, references, exclude, nearest=nearest):
+        _add_series(comparison, days)
+    return comparison
+
+
+def aligned_series(
+    estimates: Mapping[date, xr.Dataset],
+    references: References,
+    exclude: Iterable[str] = (),
+    *,
+    nearest: bool = True,
+) -> list[list[CodeBiasDay]]:
+    """Return the days of each product, system and pair of signals, sorted in that order."""
     exclude = list(exclude)
-    series: dict[tuple[str, int, Pair], list[_CodeBiasDay]] = {}
+    series: dict[tuple[str, int, SignalPair], list[CodeBiasDay]] = {}
     for day, matches in day_matches(estimates, references, nearest).items():
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(matches)
@@ -65,11 +91,9 @@ def compare_code_biases(
             for system, pair in ours.pairs:
                 if aligned := _align_or_bridge(ours, theirs, bridges, system, pair):
                     key = match.reference.series, SYSTEMS.find(system), pair
-                    series.setdefault(key, []).append(_CodeBiasDay(day, match, aligned))
-    comparison = Comparison([], [])
-    for (_, _, pair), days in sorted(series.items()):
-        _add_series(comparison, pair, days)
-    return comparison
+                    compared = CodeBiasDay(day, match, system, pair, aligned)
+                    series.setdefault(key, []).append(compared)
+    return [series[key] for key in sorted(series)]
 
 
 def day_matches(
@@ -86,7 +110,7 @@ def same_band_bridges(matches: Iterable[Match]) -> list[tuple[Match, DayBiases]]
 
 
 def bridge_note(match: Match) -> str:
-    return f"with {match.reference.name}" + (f" (of {match.day})" if match.note else "")
+    return f"with {match.reference.name}" + (f" (of {match.day})" if match.gap_days else "")
 
 
 def _align_or_bridge(
@@ -94,7 +118,7 @@ def _align_or_bridge(
     theirs: DayBiases,
     bridges: Sequence[tuple[Match, DayBiases]],
     system: str,
-    pair: Pair,
+    pair: SignalPair,
 ) -> Aligned | None:
     aligned = align(ours, theirs, system, pair)
     if aligned or pair[0][1] == pair[1][1]:
@@ -105,8 +129,8 @@ def _align_or_bridge(
     return None
 
 
-def align(ours: DayBiases, theirs: DayBiases, system: str, pair: Pair) -> Aligned | None:
-    """None unless two satellites are in common."""
+def align(ours: DayBiases, theirs: DayBiases, system: str, pair: SignalPair) -> Aligned | None:
+    """Compare one pair of signals, or return None if fewer than two satellites are in common."""
     path = theirs.usual_path(system, pair)
     if path is None:
         return None
@@ -136,12 +160,12 @@ def _datum_groups(differences: dict[str, float]) -> list[dict[str, float]]:
 
 
 def _receiver(
-    own_links: Mapping[str, Edges],
-    their_links: Mapping[str, Edges],
+    own_links: Mapping[str, PairBiases],
+    their_links: Mapping[str, PairBiases],
     own_satellites: Mapping[str, float],
     theirs: DayBiases,
     system: str,
-    pair: Pair,
+    pair: SignalPair,
 ) -> tuple[float, float] | None:
     """A receiver's difference and published value, as means over the satellites in common.
 
@@ -165,7 +189,7 @@ def _receiver(
     return (mean(differences), mean(values)) if differences else None
 
 
-def _derivation(path: Path) -> str:
+def _derivation(path: SignalPath) -> str:
     if len(path) == 1:
         return ""
     if all("" in step for step in path):
@@ -173,21 +197,23 @@ def _derivation(path: Path) -> str:
     return "derived through " + ", ".join(step[1] for step in path[:-1] if step[1])
 
 
-def _add_series(comparison: Comparison, pair: Pair, days: list[_CodeBiasDay]) -> None:
-    quantity = {"system": next(iter(days[0].aligned.satellites))[0], "signals": "-".join(pair)}
-    for day, match, aligned in days:
-        label = {"day": day.isoformat(), "reference": match.reference.name, **quantity}
+def _add_series(comparison: CodeBiasComparison, days: list[CodeBiasDay]) -> None:
+    system, signals = days[0].system, "-".join(days[0].pair)
+    for day, match, _, _, aligned in days:
+        label = RowLabel(
+            day=str(day), reference=match.reference.name, system=system, signals=signals
+        )
         comparison.summary.append(_summary(label, [aligned], joined(match.note, aligned.note)))
         comparison.differences.extend(_differences(label, aligned))
     if len(days) == 1:
         return
-    days = [day for day in days if not day.match.note] or days
+    days = [day for day in days if not day.match.gap_days] or days
     reference, stale = overall_label([day.match for day in days])
     daily = [day.aligned for day in days]
     note = joined(stale, daily[0].note)
-    label = {"day": ALL_DAYS, "reference": reference, **quantity}
+    label = RowLabel(day=ALL_DAYS, reference=reference, system=system, signals=signals)
     comparison.summary.append(_summary(label, daily, note))
-    label, averaged = label | {"day": MEAN_OF_DAYS}, _mean_of_days(daily)
+    label["day"], averaged = MEAN_OF_DAYS, _mean_of_days(daily)
     comparison.summary.append(_summary(label, [averaged], note) | {"days": len(days)})
     comparison.differences.extend(_differences(label, averaged))
 
@@ -207,10 +233,11 @@ def _mean_of_days(daily: Sequence[Aligned]) -> Aligned:
     )
 
 
-def _summary(label: Row, daily: Sequence[Aligned], note: str) -> Row:
+def _summary(label: RowLabel, daily: Sequence[Aligned], note: str) -> CodeBiasSummary:
     satellites = Spread.of(day.satellites for day in daily)
     receivers = Spread.of(day.receivers for day in daily)
-    return label | {
+    return {
+        **label,
         "days": len(daily),
         "satellites": satellites.names,
         "satellite_rms_ns": satellites.rms,
@@ -223,9 +250,10 @@ def _summary(label: Row, daily: Sequence[Aligned], note: str) -> Row:
     }
 
 
-def _differences(label: Row, aligned: Aligned) -> Iterator[Row]:
+def _differences(label: RowLabel, aligned: Aligned) -> Iterator[CodeBiasDifference]:
     for name, difference_ns in (aligned.satellites | aligned.receivers).items():
-        yield label | {
+        yield {
+            **label,
             "sv": name if name in aligned.satellites else "",
             "station": "" if name in aligned.satellites else name,
             "estimate_ns": aligned.published[name] + difference_ns,

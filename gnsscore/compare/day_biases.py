@@ -12,20 +12,20 @@ import xarray as xr
 from gnsscore.arrays import Bools
 from gnsscore.compare.references import day_shares
 
-Pair = tuple[str, str]
+SignalPair = tuple[str, str]
 """Two signals. An OSB is the pair of its signal and ``""``."""
-Path = tuple[Pair, ...]
+SignalPath = tuple[SignalPair, ...]
 """Pairs whose biases add up to that of the first and the last signal."""
-Edges = dict[Pair, float]
+PairBiases = dict[SignalPair, float]
 """One owner's biases in ns, each under its pair and, negated, under the reversed pair."""
 
 
 @dataclass
 class DayBiases:
-    satellites: dict[str, Edges] = field(default_factory=dict)
-    receivers: dict[str, dict[str, Edges]] = field(default_factory=dict)
+    satellites: dict[str, PairBiases] = field(default_factory=dict)
+    receivers: dict[str, dict[str, PairBiases]] = field(default_factory=dict)
     """By station, and then by the system's letter or the satellite of a single link."""
-    pairs: dict[tuple[str, Pair], None] = field(default_factory=dict)
+    pairs: dict[tuple[str, SignalPair], None] = field(default_factory=dict)
     """The systems and pairs of the satellites' code DSBs, in the table's order."""
 
     @classmethod
@@ -47,16 +47,18 @@ class DayBiases:
             biases._add(station.upper(), sv, (obs1, obs2), total / weights)
         return biases
 
-    def _add(self, station: str, sv: str, pair: Pair, value_ns: float) -> None:
+    def _add(self, station: str, sv: str, pair: SignalPair, value_ns: float) -> None:
         owners = self.receivers.setdefault(station, {}) if station else self.satellites
         owners.setdefault(sv, {}).update({pair: value_ns, (pair[1], pair[0]): -value_ns})
         if not station and pair[0][0] == pair[1][:1] == "C":
             self.pairs[sv[0], pair] = None
 
     def completed_by(self, other: "DayBiases") -> "DayBiases":
-        """With the pairs of ``other`` that an owner of ours lacks."""
+        """Add the pairs of ``other`` that one of our satellites or receivers lacks."""
 
-        def merged(own: Mapping[str, Edges], more: Mapping[str, Edges]) -> dict[str, Edges]:
+        def merged(
+            own: Mapping[str, PairBiases], more: Mapping[str, PairBiases]
+        ) -> dict[str, PairBiases]:
             return {name: more.get(name, {}) | edges for name, edges in own.items()}
 
         receivers = {
@@ -65,17 +67,17 @@ class DayBiases:
         }
         return DayBiases(merged(self.satellites, other.satellites), receivers, self.pairs)
 
-    def usual_path(self, system: str, pair: Pair) -> Path | None:
+    def usual_path(self, system: str, pair: SignalPair) -> SignalPath | None:
         """The way to a pair that serves most of the system's satellites."""
         own = (edges for sv, edges in self.satellites.items() if sv[0] == system)
         paths = Counter(path for edges in own if (path := shortest_path(edges, pair)))
         return paths.most_common(1)[0][0] if paths else None
 
-    def along(self, system: str, path: Path) -> dict[str, float]:
+    def along(self, system: str, path: SignalPath) -> dict[str, float]:
         """The sum over a path for each of the system's satellites that has all its steps."""
         return sums_along({sv: e for sv, e in self.satellites.items() if sv[0] == system}, path)
 
-    def station(self, name: str) -> dict[str, Edges]:
+    def station(self, name: str) -> dict[str, PairBiases]:
         """A four-character name matches a nine-character one, if only one begins with it."""
         if name in self.receivers:
             return self.receivers[name]
@@ -98,7 +100,7 @@ def excluded_rows(table: xr.Dataset, exclude: Iterable[str]) -> Bools:
     return np.array([not names.isdisjoint((sv, sv[0], at[:4].upper())) for sv, at in owners], bool)
 
 
-def sums_along(owners: Mapping[str, Edges], path: Path) -> dict[str, float]:
+def sums_along(owners: Mapping[str, PairBiases], path: SignalPath) -> dict[str, float]:
     return {
         name: sum(edges[step] for step in path)
         for name, edges in owners.items()
@@ -106,10 +108,10 @@ def sums_along(owners: Mapping[str, Edges], path: Path) -> dict[str, float]:
     }
 
 
-def shortest_path(edges: Iterable[Pair], pair: Pair) -> Path | None:
+def shortest_path(edges: Iterable[SignalPair], pair: SignalPair) -> SignalPath | None:
     """The fewest steps from the pair's first signal to its second."""
     steps = sorted(edges)
-    paths: dict[str, Path] = {pair[0]: ()}
+    paths: dict[str, SignalPath] = {pair[0]: ()}
     reached = [pair[0]]
     for signal in reached:
         for step in steps:

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats
-from gnsscore.compare.references import References, Row
-from gnsscore.compare.rows import ALL_DAYS
+from gnsscore.compare.references import References
+from gnsscore.compare.rows import ALL_DAYS, MapSummary
 from gnsscore.ionosphere.maps import interpolate
 
 
-def compare_maps(estimates: Mapping[date, xr.Dataset], references: References) -> list[Row]:
-    """Ours less theirs, each node weighted by its area: for each day, and over all days."""
+def compare_maps(estimates: Mapping[date, xr.Dataset], references: References) -> list[MapSummary]:
+    """Summarise our maps minus the published ones by day and overall, weighting nodes by area."""
     series: dict[str, list[tuple[date, str, Floats]]] = {}
     for day in sorted(estimates):
         for reference in references.maps(day):
@@ -39,7 +39,7 @@ def _sums(ours: xr.Dataset, theirs: xr.Dataset) -> Floats:
     return np.array([both.sum(), weight.sum(), *(terms @ weight)])
 
 
-def _row(day: str, reference: str, sums: Floats) -> Row:
+def _row(day: str, reference: str, sums: Floats) -> MapSummary:
     published, difference, squared = (sums[2:] / sums[1]).tolist()
     return {
         "day": day,

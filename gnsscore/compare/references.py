@@ -1,18 +1,18 @@
-"""Published products, and which of them speaks for a day."""
+"""Published products, and the choice of the file to compare a day with."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Ints, Times
 from gnsscore.constants import SECONDS_PER_DAY
-from gnsscore.errors import FormatError, located
+from gnsscore.errors import FormatError, UsageError
 from gnsscore.formats.bias_sinex import read_bias_sinex
 from gnsscore.formats.clock import read_clock_wide_lanes
 from gnsscore.formats.code_dcb import read_code_dcb
@@ -22,11 +22,11 @@ from gnsscore.formats.ionex import read_ionex
 from gnsscore.formats.navigation import read_navigation
 from gnsscore.formats.unpack import open_text
 from gnsscore.gpstime import day_of, day_start, days_between, seconds_since
+from gnsscore.layouts import BIAS_TABLE, VTEC_MAPS
+from gnsscore.notices import Notice, as_notices, file_notice
 from gnsscore.orbits.group_delays import group_delay_biases
+from gnsscore.variables import check
 from gnsscore.words import pluralize
-
-Row = dict[str, Any]
-"""Plain values under column names; None where there is no value."""
 
 _DAY, _HALF_DAY, _MINUTE = np.timedelta64(1, "D"), np.timedelta64(12, "h"), np.timedelta64(1, "m")
 _FURTHEST_DAYS = 100
@@ -82,10 +82,12 @@ class Reference:
 
     @cached_property
     def validity(self) -> Validity | None:
-        """Of its biases; None if it has none."""
+        """When its biases are valid, or None if it has none."""
         if "lane_time" in self.data:
             start = self.data["lane_time"].values.astype("datetime64[D]")
             return Validity.of(start, start + _DAY)
+        if "start" not in self.data:
+            return None
         return Validity.of(self.data["start"].values, self.data["end"].values)
 
     @cached_property
@@ -109,7 +111,7 @@ class Match(NamedTuple):
 
     @property
     def note(self) -> str:
-        """Empty if the reference covers our day."""
+        """The remark for a reference of another day; empty if it covers ours."""
         days = pluralize(abs(self.gap_days), "day")
         side = "earlier" if self.gap_days < 0 else "later"
         note = f"does not cover the day: its values are of {self.day}, {days} {side}"
@@ -119,7 +121,10 @@ class Match(NamedTuple):
 @dataclass(frozen=True)
 class References:
     files: list[Reference] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def __add__(self, other: "References") -> "References":
+        return References(self.files + other.files, self.warnings + other.warnings)
 
     def maps(self, day: date) -> list[Reference]:
         """One IONEX file of each product that has maps of the day."""
@@ -140,7 +145,7 @@ class References:
         best = {day: [_best(files, day) for files in products.values()] for day in days}
         covering = {m.reference.series for found in best.values() for m in found if not m.gap_days}
 
-        def stands_in(match: Match, others: list[Match]) -> bool:
+        def is_substitute(match: Match, others: list[Match]) -> bool:
             validity = products[match.reference.series][match.reference]
             monthly = (validity.last - validity.first).days + 1 >= _MONTH_DAYS
             needed = monthly and all(other.gap_days for other in others)
@@ -148,7 +153,7 @@ class References:
             return near and (needed or match.reference.series not in covering)
 
         return {
-            day: [match for match in found if not match.gap_days or stands_in(match, found)]
+            day: [match for match in found if not match.gap_days or is_substitute(match, found)]
             for day, found in best.items()
         }
 
@@ -174,15 +179,44 @@ def load_references(files: Iterable[tuple[str, bytes]]) -> References:
     for name, data in sorted(files, key=lambda file: file[0]):
         try:
             kind = open_text(data, name, expand=False).kind
-            if kind not in _READERS:
-                continue
-            reference = Reference(name, kind, _READERS[kind](data, name=name))
+            if kind in _READERS:
+                _add(references, Reference(name, kind, _READERS[kind](data, name=name)))
         except FormatError as error:
-            references.warnings.append(f"{error}; not used")
-            continue
-        references.warnings.extend(reference.data.attrs["warnings"])
-        if reference.validity or reference.map_days:
-            references.files.append(reference)
-        else:
-            references.warnings.append(located(name, "holds no bias or map to compare with"))
+            cause = f"{error.cause}; not used"
+            references.warnings.append(file_notice(error.code, error.name, cause, error.line))
     return references
+
+
+def references_from(datasets: Iterable[xr.Dataset]) -> References:
+    """Take Datasets as the readers return them. Each is named after its file, if it has one."""
+    references = References()
+    for number, data in enumerate(datasets, start=1):
+        name = str(data.attrs.get("filename", f"reference {number}"))
+        kind = _kind_of(data, name)
+        biases = group_delay_biases(data) if kind == FileKind.NAVIGATION else data
+        _add(references, Reference(name, kind, biases))
+    return references
+
+
+def _kind_of(data: xr.Dataset, name: str) -> FileKind:
+    if "tgd_s" in data:
+        return FileKind.NAVIGATION
+    if "lane_sv" in data:
+        return FileKind.CLOCK if "clock_s" in data else FileKind.FCB
+    if "vtec_tecu" in data and "lat" in data.dims:
+        check(data, VTEC_MAPS, "a set of maps", ("time", "lat", "lon"))
+        return FileKind.IONEX
+    if "obs1" in data:
+        check(data, BIAS_TABLE, "a table of biases", set(BIAS_TABLE) - {"reason", "sigma_ns"})
+        # Of the bias formats only CODE's has a title line.
+        return FileKind.CODE_DCB if "title" in data.attrs else FileKind.BIAS_SINEX
+    raise UsageError(f"{name}: this Dataset holds no biases, maps, wide lanes or group delays")
+
+
+def _add(references: References, reference: Reference) -> None:
+    references.warnings.extend(as_notices(reference.data.attrs.get("warnings", ())))
+    if reference.validity or reference.map_days:
+        references.files.append(reference)
+    else:
+        text = "holds no bias or map to compare with"
+        references.warnings.append(file_notice("empty-reference", reference.name, text))

@@ -1,31 +1,52 @@
 """How much our own biases scatter from day to day (Wen et al., section 2)."""
 
 import statistics
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from gnsscore.compare.day_biases import DayBiases, Pair, excluded_rows
-from gnsscore.compare.references import Row
-from gnsscore.compare.rows import Repeatability, by_name, mean
+from gnsscore.compare.day_biases import DayBiases, SignalPair, excluded_rows
+from gnsscore.compare.rows import (
+    CodeScatter,
+    CodeScatterSummary,
+    Repeatability,
+    ScatterLabel,
+    WideLaneScatter,
+    WideLaneScatterSummary,
+)
+from gnsscore.compare.summaries import by_name, mean
 from gnsscore.compare.wide_lanes import common_offset, lanes_of, wide_lane_cycles, wrapped
 from gnsscore.series import BiasSeries
 from gnsscore.signals import SYSTEMS
 
+_Scatter = TypeVar("_Scatter", CodeScatter, WideLaneScatter)
+
+
+class _ScatterGroup(NamedTuple, Generic[_Scatter]):
+    """The satellites or the receivers of one pair of signals, and statistics of their scatter."""
+
+    label: ScatterLabel
+    members: list[_Scatter]
+    mean: float
+    median: float
+    worst: str
+    largest: float
+
 
 def code_repeatability(
     estimates: Mapping[date, xr.Dataset], exclude: Iterable[str] = ()
-) -> Repeatability:
-    """The standard deviation of every DSB with two days or more, all days on one datum."""
+) -> Repeatability[CodeScatterSummary, CodeScatter]:
+    """Return the standard deviation of every DSB with two days or more, all on one datum."""
     exclude = list(exclude)
     tables = (
         table.isel(bias=(table["kind"].values == "DSB") & ~excluded_rows(table, exclude))
         for table in estimates.values()
     )
     series = BiasSeries.from_tables(tables).realigned()
-    owners = []
+    owners: list[CodeScatter] = []
     fields = series.fields["value_ns"].T, series.fields["sigma_ns"].T
     for (station, sv, signals), value_ns, sigma_ns in zip(series.columns, *fields, strict=True):
         known = np.isfinite(value_ns)
@@ -42,20 +63,31 @@ def code_repeatability(
                     "formal_sigma_ns": float(np.sqrt(np.mean(sigma_ns[known] ** 2))),
                 }
             )
-    return _summarised(owners, "ns")
+    groups = _grouped(owners, lambda row: (row["sv"] or row["station"], row["scatter_ns"]))
+    summary: list[CodeScatterSummary] = [
+        {
+            **group.label,
+            "mean_scatter_ns": group.mean,
+            "median_scatter_ns": group.median,
+            "worst": group.worst,
+            "worst_scatter_ns": group.largest,
+        }
+        for group in sorted(groups, key=_order)
+    ]
+    return Repeatability(summary, [row for group in groups for row in group.members])
 
 
 def wide_lane_repeatability(
     estimates: Mapping[date, xr.Dataset], exclude: Iterable[str] = ()
-) -> Repeatability:
-    """The same for the satellites' wide lanes, from tables of code and phase OSBs."""
+) -> Repeatability[WideLaneScatterSummary, WideLaneScatter]:
+    """Return the same for the satellites' wide lanes, from tables of code and phase OSBs."""
     exclude = list(exclude)
-    lanes: dict[tuple[str, Pair], list[dict[str, float]]] = {}
+    lanes: dict[tuple[str, SignalPair], list[dict[str, float]]] = {}
     for day in sorted(estimates):
         biases = DayBiases.of(estimates[day], day, exclude)
         for system, codes in lanes_of(biases):
             lanes.setdefault((system, codes), []).append(wide_lane_cycles(biases, system, codes))
-    owners = [
+    owners: list[WideLaneScatter] = [
         {
             "system": system,
             "signals": "-".join(codes),
@@ -68,11 +100,22 @@ def wide_lane_repeatability(
         for sv, cycles in by_name(unwrapped(days)).items()
         if len(cycles) > 1
     ]
-    return _summarised(owners, "cycles")
+    groups = _grouped(owners, lambda row: (row["sv"], row["scatter_cycles"]))
+    summary: list[WideLaneScatterSummary] = [
+        {
+            **group.label,
+            "mean_scatter_cycles": group.mean,
+            "median_scatter_cycles": group.median,
+            "worst": group.worst,
+            "worst_scatter_cycles": group.largest,
+        }
+        for group in sorted(groups, key=_order)
+    ]
+    return Repeatability(summary, [row for group in groups for row in group.members])
 
 
 def unwrapped(days: Iterable[Mapping[str, float]]) -> list[dict[str, float]]:
-    """Each day moved by one offset, and each value by whole cycles, to follow the days before."""
+    """Move each day by one offset, and each value by whole cycles, to follow the days before."""
     last: dict[str, float] = {}
     aligned = []
     for day in days:
@@ -84,27 +127,24 @@ def unwrapped(days: Iterable[Mapping[str, float]]) -> list[dict[str, float]]:
     return aligned
 
 
-def _summarised(owners: list[Row], unit: str) -> Repeatability:
-    groups: dict[tuple[str, str, str], list[Row]] = {}
+def _grouped(
+    owners: list[_Scatter], scatter_of: Callable[[_Scatter], tuple[str, float]]
+) -> list[_ScatterGroup[_Scatter]]:
+    """Group the rows. ``scatter_of`` returns a row's satellite or station, and its scatter."""
+    by_label: dict[tuple[str, str, str], list[_Scatter]] = {}
     for owner in owners:
         kind = "satellites" if owner["sv"] else "receivers"
-        groups.setdefault((owner["system"], owner["signals"], kind), []).append(owner)
-    summary = []
-    for (system, signals, kind), members in groups.items():
-        scatter = {row["sv"] or row["station"]: row[f"scatter_{unit}"] for row in members}
-        name, largest = max(scatter.items(), key=lambda item: item[1])
-        summary.append(
-            {
-                "system": system,
-                "signals": signals,
-                "of": kind,
-                "count": len(members),
-                "days": max(row["days"] for row in members),
-                f"mean_scatter_{unit}": mean(list(scatter.values())),
-                f"median_scatter_{unit}": statistics.median(scatter.values()),
-                "worst": name,
-                f"worst_scatter_{unit}": largest,
-            }
-        )
-    summary.sort(key=lambda row: (SYSTEMS.find(row["system"]), row["signals"]))
-    return Repeatability(summary, [row for members in groups.values() for row in members])
+        by_label.setdefault((owner["system"], owner["signals"], kind), []).append(owner)
+    groups = []
+    for (system, signals, kind), members in by_label.items():
+        scatter = dict(map(scatter_of, members))
+        days = max(row["days"] for row in members)
+        label = ScatterLabel(system=system, signals=signals, of=kind, count=len(members), days=days)
+        values, worst = list(scatter.values()), max(scatter, key=scatter.__getitem__)
+        middle = mean(values), statistics.median(values)
+        groups.append(_ScatterGroup(label, members, *middle, worst, scatter[worst]))
+    return groups
+
+
+def _order(group: _ScatterGroup[_Scatter]) -> tuple[int, str]:
+    return SYSTEMS.find(group.label["system"]), group.label["signals"]

@@ -1,68 +1,125 @@
-"""The shape of every comparison's result."""
+"""The rows of the comparison tables. Their keys are the columns and JSON keys of ``compare``."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
-
-import numpy as np
-
-from gnsscore.arrays import rms
-from gnsscore.compare.references import Match, Row
+from typing import Generic, NamedTuple, TypedDict, TypeVar
 
 ALL_DAYS = "all"
-"""In the column ``day``: over the differences of all days."""
+"""In the column ``day``: the row covers the differences of all days."""
 MEAN_OF_DAYS = "mean"
-"""In the column ``day``: over the differences after each was averaged over the days."""
+"""In the column ``day``: each difference was first averaged over the days."""
 
 
-class Comparison(NamedTuple):
-    summary: list[Row]
-    """For each product and quantity: a row for each day, and rows over all days."""
-    differences: list[Row]
-    """For each satellite and station: ours less theirs, on their datum."""
+class RowLabel(TypedDict):
+    """What a row compares: a day, a published product, and a system's pair of signals."""
+
+    day: str
+    reference: str
+    system: str
+    signals: str
 
 
-class Repeatability(NamedTuple):
-    summary: list[Row]
-    """For each system and pair, of the satellites and of the receivers."""
-    owners: list[Row]
-    """For each satellite and station."""
-
-
-class Spread(NamedTuple):
-    """Of named differences over one or more days. Without any, all but the count is None."""
-
-    names: int
-    rms: float | None
+class CodeBiasSummary(RowLabel):
+    days: int
+    satellites: int
+    satellite_rms_ns: float | None
     worst: str | None
-    worst_value: float | None
-
-    @classmethod
-    def of(cls, days: Iterable[Mapping[str, float]]) -> "Spread":
-        pairs = [pair for day in days for pair in day.items()]
-        if not pairs:
-            return cls(0, None, None, None)
-        names, values = zip(*pairs, strict=True)
-        worst = int(np.argmax(np.abs(values)))
-        return cls(len(set(names)), rms(np.array(values)), names[worst], values[worst])
+    worst_ns: float | None
+    receivers: int
+    receiver_rms_ns: float | None
+    offset_ns: float
+    note: str
 
 
-def mean(values: Sequence[float]) -> float:
-    return math.fsum(values) / len(values)
+class CodeBiasDifference(RowLabel):
+    sv: str
+    station: str
+    estimate_ns: float
+    published_ns: float
+    difference_ns: float
 
 
-def by_name(days: Sequence[Mapping[str, float]]) -> dict[str, list[float]]:
-    """Each name's values over the days, sorted by name."""
-    names = sorted({name for day in days for name in day})
-    return {name: [day[name] for day in days if name in day] for name in names}
+class WideLaneSummary(RowLabel):
+    days: int
+    satellites: int
+    rms_cycles: float | None
+    worst: str | None
+    worst_cycles: float | None
+    note: str
 
 
-def overall_label(matches: Sequence[Match]) -> tuple[str, str]:
-    """The reference and the note of a row over several days."""
-    names = {match.reference.name for match in matches}
-    note = "does not cover the days: its nearest values are used" if matches[0].note else ""
-    return names.pop() if len(names) == 1 else matches[0].reference.series, note
+class WideLaneDifference(RowLabel):
+    sv: str
+    estimate_cycles: float
+    published_cycles: float
+    difference_cycles: float
 
 
-def joined(*notes: str) -> str:
-    return "; ".join(dict.fromkeys(filter(None, notes)))
+class MapSummary(TypedDict):
+    day: str
+    reference: str
+    nodes: int
+    published_mean_tecu: float
+    mean_tecu: float
+    std_tecu: float
+    rms_tecu: float
+
+
+class ScatterLabel(TypedDict):
+    """Whose scatter a row summarises: the ``satellites`` or ``receivers`` of a pair of signals."""
+
+    system: str
+    signals: str
+    of: str
+    count: int
+    days: int
+
+
+class CodeScatterSummary(ScatterLabel):
+    mean_scatter_ns: float
+    median_scatter_ns: float
+    worst: str
+    worst_scatter_ns: float
+
+
+class WideLaneScatterSummary(ScatterLabel):
+    mean_scatter_cycles: float
+    median_scatter_cycles: float
+    worst: str
+    worst_scatter_cycles: float
+
+
+class CodeScatter(TypedDict):
+    system: str
+    signals: str
+    sv: str
+    station: str
+    days: int
+    mean_ns: float
+    scatter_ns: float
+    formal_sigma_ns: float
+
+
+class WideLaneScatter(TypedDict):
+    system: str
+    signals: str
+    sv: str
+    days: int
+    mean_cycles: float
+    scatter_cycles: float
+
+
+_Summary = TypeVar("_Summary")
+_Detail = TypeVar("_Detail")
+
+
+class BiasComparison(NamedTuple, Generic[_Summary, _Detail]):
+    summary: list[_Summary]
+    """For each product and pair of signals, a row for each day and rows over all days."""
+    differences: list[_Detail]
+    """For each satellite and station, our value minus the published one on the published datum."""
+
+
+class Repeatability(NamedTuple, Generic[_Summary, _Detail]):
+    summary: list[_Summary]
+    """For each system and pair of signals, a row for the satellites and one for the receivers."""
+    owners: list[_Detail]
+    """A row for each satellite and station."""

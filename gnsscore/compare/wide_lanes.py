@@ -4,8 +4,6 @@ A wide-lane bias is the satellite's share of the Melbourne-Wübbena combination 
 observations. It holds the biases of the two codes, so both sides must use the same codes.
 """
 
-import cmath
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -13,17 +11,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from gnsscore.arrays import circular_mean
 from gnsscore.compare.code_biases import bridge_note, day_matches, same_band_bridges
-from gnsscore.compare.day_biases import DayBiases, Edges, Pair, shortest_path
-from gnsscore.compare.references import Match, Reference, References, Row
+from gnsscore.compare.day_biases import DayBiases, PairBiases, SignalPair, shortest_path
+from gnsscore.compare.references import Match, Reference, References
 from gnsscore.compare.rows import (
     ALL_DAYS,
-    Comparison,
-    Spread,
-    joined,
-    mean,
-    overall_label,
+    BiasComparison,
+    RowLabel,
+    WideLaneDifference,
+    WideLaneSummary,
 )
+from gnsscore.compare.summaries import Spread, joined, mean, overall_label
 from gnsscore.constants import M_PER_NS
 from gnsscore.observables import melbourne_wubbena_cycles
 from gnsscore.signals import (
@@ -38,6 +37,8 @@ from gnsscore.signals import (
 _FEWEST_SATELLITES = 3
 _CIVIL_GPS = ("C1C", "C2W")
 
+WideLaneComparison = BiasComparison[WideLaneSummary, WideLaneDifference]
+
 
 class _WideLaneDay(NamedTuple):
     day: date
@@ -47,8 +48,8 @@ class _WideLaneDay(NamedTuple):
     note: str
 
 
-def wide_lane_cycles(biases: DayBiases, system: str, codes: Pair) -> dict[str, float]:
-    """Of each satellite that has OSBs of these codes, and of a phase on each of their bands."""
+def wide_lane_cycles(biases: DayBiases, system: str, codes: SignalPair) -> dict[str, float]:
+    """Return the wide lane of each satellite with OSBs of these codes and of their bands' phases."""
     carriers_hz = np.array([frequency_hz(system, code[1]) for code in codes])
     cycles = {}
     for sv, edges in biases.satellites.items():
@@ -62,19 +63,19 @@ def wide_lane_cycles(biases: DayBiases, system: str, codes: Pair) -> dict[str, f
     return cycles
 
 
-def _first(edges: Iterable[Pair], system: str, prefix: str) -> str:
+def _first(edges: Iterable[SignalPair], system: str, prefix: str) -> str:
     """The preferred signal with an OSB that begins with ``prefix``, or ``prefix`` itself."""
     offered = {first for first, second in edges if not second and first.startswith(prefix)}
     return next(iter(by_preference(system, offered)), prefix)
 
 
-def lanes_of(biases: DayBiases) -> Iterator[tuple[str, Pair]]:
+def lanes_of(biases: DayBiases) -> Iterator[tuple[str, SignalPair]]:
     """Each system's wide lanes: its first band with every other that has a phase OSB.
 
     GPS has one for each of C1W and C1C, since most networks mix receivers of both.
     """
     for system in SYSTEMS:
-        edges: Edges = {}
+        edges: PairBiases = {}
         for sv, own in biases.satellites.items():
             edges |= own if sv[0] == system else {}
         held = [
@@ -90,13 +91,13 @@ def lanes_of(biases: DayBiases) -> Iterator[tuple[str, Pair]]:
 
 
 def wrapped(cycles: float) -> float:
-    """Between −0.5 and 0.5."""
+    """Remove whole cycles, which leaves a value between −0.5 and 0.5."""
     return cycles - round(cycles)
 
 
 def common_offset(cycles: Sequence[float]) -> float:
     """The mean of fractions that may lie on both sides of half a cycle."""
-    rough = cmath.phase(sum(cmath.exp(2j * math.pi * value) for value in cycles)) / (2 * math.pi)
+    rough = float(circular_mean(np.zeros(len(cycles), int), np.asarray(cycles))[0])
     return rough + mean([wrapped(value - rough) for value in cycles])
 
 
@@ -106,11 +107,11 @@ def compare_wide_lanes(
     exclude: Iterable[str] = (),
     *,
     nearest: bool = True,
-) -> Comparison:
-    """Each table holds a day's code and phase OSBs, as the exported OSB file does."""
+) -> WideLaneComparison:
+    """Compare the wide lanes of tables that hold a day's code and phase OSBs, as OSB files do."""
     exclude = list(exclude)
     code_matches = day_matches(estimates, references, nearest)
-    series: dict[tuple[str, int, Pair], list[_WideLaneDay]] = {}
+    series: dict[tuple[str, int, SignalPair], list[_WideLaneDay]] = {}
     for day, matches in references.matches(sorted(estimates), _has_wide_lanes, nearest).items():
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(code_matches[day])
@@ -126,9 +127,9 @@ def compare_wide_lanes(
                     series.setdefault(key, []).append(
                         _WideLaneDay(day, match, published, differences, note)
                     )
-    comparison = Comparison([], [])
+    comparison = WideLaneComparison([], [])
     for (_, index, codes), days in sorted(series.items()):
-        _add_series(comparison, {"system": SYSTEMS[index], "signals": "-".join(codes)}, days)
+        _add_series(comparison, SYSTEMS[index], "-".join(codes), days)
     return comparison
 
 
@@ -139,7 +140,7 @@ def _has_wide_lanes(file: Reference) -> bool:
 
 
 def _published(
-    match: Match, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: Pair
+    match: Match, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: SignalPair
 ) -> tuple[dict[str, float], str]:
     """The file's wide lanes for our codes, and a note on how they were brought to them."""
     data = match.reference.data
@@ -171,13 +172,16 @@ def _of_c1_cycles(p1_c1_ns: float) -> float:
     return float(melbourne_wubbena_cycles(code_m, np.zeros(2), carriers_hz))
 
 
-def _add_series(comparison: Comparison, quantity: Row, days: list[_WideLaneDay]) -> None:
+def _add_series(
+    comparison: WideLaneComparison, system: str, signals: str, days: list[_WideLaneDay]
+) -> None:
     for day in days:
-        label = {"day": day.day.isoformat(), "reference": day.match.reference.name, **quantity}
+        reference = day.match.reference.name
+        label = RowLabel(day=str(day.day), reference=reference, system=system, signals=signals)
         comparison.summary.append(_summary(label, [day], joined(day.match.note, day.note)))
         comparison.differences.extend(
-            label
-            | {
+            {
+                **label,
                 "sv": sv,
                 "estimate_cycles": day.published[sv] + difference,
                 "published_cycles": day.published[sv],
@@ -186,13 +190,20 @@ def _add_series(comparison: Comparison, quantity: Row, days: list[_WideLaneDay])
             for sv, difference in day.differences.items()
         )
     if len(days) > 1:
-        days = [day for day in days if not day.match.note] or days
+        days = [day for day in days if not day.match.gap_days] or days
         reference, stale = overall_label([day.match for day in days])
-        label = {"day": ALL_DAYS, "reference": reference, **quantity}
+        label = RowLabel(day=ALL_DAYS, reference=reference, system=system, signals=signals)
         comparison.summary.append(_summary(label, days, joined(stale, days[0].note)))
 
 
-def _summary(label: Row, days: Sequence[_WideLaneDay], note: str) -> Row:
-    columns = ("satellites", "rms_cycles", "worst", "worst_cycles")
-    spread = dict(zip(columns, Spread.of(day.differences for day in days), strict=True))
-    return label | {"days": len(days), **spread, "note": note}
+def _summary(label: RowLabel, days: Sequence[_WideLaneDay], note: str) -> WideLaneSummary:
+    spread = Spread.of(day.differences for day in days)
+    return {
+        **label,
+        "days": len(days),
+        "satellites": spread.names,
+        "rms_cycles": spread.rms,
+        "worst": spread.worst,
+        "worst_cycles": spread.worst_value,
+        "note": note,
+    }
