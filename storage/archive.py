@@ -148,7 +148,7 @@ def dated_products(
             found = True
             yield day, dataset
     if not found:
-        raise DataError(catalog.absence(days[-1], product))
+        raise catalog.absence(days[-1], product)
 
 
 def daily_vtec(

@@ -7,6 +7,8 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Self
 
 from gnsscore.errors import DataError, UsageError
+from gnsscore.gpstime import days_between
+from gnsscore.notices import Notice
 from storage.settings import StorageSettings
 from storage.store import root
 from storage.store.groups import Stored
@@ -34,7 +36,7 @@ def list_entries(
 
 
 def newest(entries: Iterable[ManifestEntry]) -> dict[date, ManifestEntry]:
-    """Of entries that come oldest first, each day's last one that gave products."""
+    """Return each day's last entry that gave products. The entries must come oldest first."""
     return {entry.day: entry for entry in entries if not entry.failed}
 
 
@@ -72,9 +74,13 @@ class Catalog:
     together even while a run replaces it.
     """
 
-    def __init__(self, objects: Objects, campaign: str | None = None) -> None:
+    def __init__(
+        self, objects: Objects, campaign: str | None = None, settings: StorageSettings | None = None
+    ) -> None:
         self.objects = objects
         self.campaign = campaign
+        self.settings = settings or StorageSettings()
+        """How the store is reached. Exports and reports are written with the same."""
         self._listings: dict[tuple[date, date], list[ManifestEntry]] = {}
         self._current: dict[date, ManifestEntry] = {}
         self._last_read: Manifest | None = None
@@ -85,7 +91,7 @@ class Catalog:
     ) -> Self:
         objects = open_objects(url, settings or StorageSettings())
         root.require(objects)
-        catalog = cls(objects, campaign.strip().lower() if campaign else None)
+        catalog = cls(objects, campaign.strip().lower() if campaign else None, settings)
         if campaign and not catalog.entries():
             known = sorted({entry.campaign for entry in list_entries(objects)})
             raise UsageError(
@@ -124,15 +130,33 @@ class Catalog:
         holds = f"it holds {stored[0]} to {stored[-1]}" if stored else "it is empty"
         raise DataError(f"{self.objects.url}: the store has no products of these days; {holds}")
 
-    def absence(self, day: date, product: str) -> str:
-        """Why a day lacks a product."""
+    def absence(self, day: date, product: str) -> DataError:
+        """Return the error that says why a day lacks a product."""
         manifest = self.manifest(day)
-        name = "phase" if product in ("clocks", "lanes") else product
+        name = "phase" if product in ("clocks", "lanes", "ambiguities", "stations") else product
         if name in manifest.stages:
             cause = "; ".join(manifest.stages[name].left_out) or "the data did not support it"
         else:
             cause = manifest.failures.get(name, f"the {name} stage was not run")
-        return f"{day} has no {product} product: {cause}"
+        return DataError(f"{day} has no {product} product: {cause}", code="no-product")
+
+    def missing_days(self, first: date | None, last: date | None) -> list[Notice]:
+        """Say why days of a range have no products. An open range misses none."""
+        if first is None or last is None:
+            return []
+        stored = set(self.days(first, last))
+        failed = self.failures(first, last)
+        missing = [day for day in days_between(first, last) if day not in stored]
+        notices = [
+            Notice("day-failed", "", f"{day} failed in its run: {failed[day]}")
+            for day in missing
+            if day in failed
+        ]
+        if never := [day for day in missing if day not in failed]:
+            more = f" and {len(never) - 1} more up to {never[-1]}" * (len(never) > 1)
+            text = f"the store has no products of {never[0]}{more}"
+            notices.append(Notice("day-not-run", "", text))
+        return notices
 
     def days(self, first: date | None = None, last: date | None = None) -> list[date]:
         """The days that have products."""
@@ -158,6 +182,9 @@ class Catalog:
     def failures(self, first: date | None = None, last: date | None = None) -> dict[date, str]:
         attempts = self.failed_attempts(first, last)
         return {attempt.day: "; ".join(attempt.failures.values()) for attempt in attempts}
+
+    def has(self, day: date, product: str) -> bool:
+        return product in self.manifest(day).products
 
     def read(
         self, day: date, product: str, variables: Iterable[str] | None = None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from gnsscore.gpstime import days_between
 from gnsscore.report.findings import find
-from gnsscore.report.history import Day, Finding, History, StationDay, is_shown
+from gnsscore.report.history import DaySummary, Finding, History, StationSummary, is_shown
 from gnsscore.series import BiasSeries
 from storage.catalog import Catalog
 from storage.selection import Selection
@@ -49,7 +49,7 @@ def read_history(
         else:
             known[attempt.day] = _day(catalog, attempt)
     earlier = [known[day] for day in sorted(known) if day < first]
-    days = [known.get(day, Day(day)) for day in days_between(first, last)]
+    days = [known.get(day, DaySummary(day)) for day in days_between(first, last)]
     current = catalog.current(start, last)
     everything = Selection.of(start, last).needed()
     series = read_series(catalog.objects, current, everything) if current else BiasSeries.join([])
@@ -66,14 +66,16 @@ def read_history(
     return History(days, in_range, published), findings
 
 
-def _day(catalog: Catalog, manifest: Manifest) -> Day:
+def _day(catalog: Catalog, manifest: Manifest) -> DaySummary:
     path = manifest.products.get("dcb")
     solved = Stored(catalog.objects, path).read(()).attrs.get("stations", {}) if path else {}
     stations = {
-        name: StationDay.of(record.dropped, record.quality | solved.get(name, {}), record.setups)
+        name: StationSummary.of(
+            record.dropped, record.quality | solved.get(name, {}), record.setups
+        )
         for name, record in manifest.stations.items()
     }
-    return Day(
+    return DaySummary(
         manifest.day,
         stations,
         {name: stage.summary for name, stage in manifest.stages.items() if stage.products},

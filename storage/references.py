@@ -7,6 +7,7 @@ import xarray as xr
 
 from gnsscore.compare.references import Reference, References, load_references
 from gnsscore.formats.identify import FileKind
+from gnsscore.notices import as_notices
 from storage.catalog import Catalog
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import read_bytes
@@ -21,14 +22,13 @@ def fetch_references(
     sources = Sources(settings, references=specs)
     found = [sources.references(day) for day in days]
     problems = [problem for result in found for problem in result.problems] + sources.strays()
-    warnings, contents = list(map(str, dict.fromkeys(problems))), []
+    warnings, contents = as_notices(problem.notice for problem in problems), []
     for file in dict.fromkeys(file for result in found for file in result.files):
         try:
             contents.append((file.name, read_bytes(file, sources.settings)))
         except (MissingError, RefusedError) as error:
-            warnings.append(str(error))
-    references = load_references(contents)
-    return References(references.files, warnings + references.warnings)
+            warnings.append(error.notice())
+    return References(warnings=warnings) + load_references(contents)
 
 
 class StoredProducts(Mapping[date, xr.Dataset]):

@@ -41,7 +41,7 @@ def export(
         mask_deg = catalog.manifest(day).settings["ionosphere"]["elevation_mask_deg"]
         try:
             if products[NEEDS[kind][0]] is None:
-                raise DataError(catalog.absence(day, NEEDS[kind][0]))
+                raise catalog.absence(day, NEEDS[kind][0])
             files = export_day(
                 kind, day, products, agency=agency or AGENCY, elevation_mask_deg=mask_deg
             )

@@ -49,7 +49,7 @@ class _WideLaneDay(NamedTuple):
 
 
 def wide_lane_cycles(biases: DayBiases, system: str, codes: SignalPair) -> dict[str, float]:
-    """Return the wide lane of each satellite with OSBs of these codes and of their bands' phases."""
+    """Return the wide lane of each satellite that has the OSBs of these codes and two phases."""
     carriers_hz = np.array([frequency_hz(system, code[1]) for code in codes])
     cycles = {}
     for sv, edges in biases.satellites.items():

@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -17,13 +17,52 @@ from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.maps import interpolate
 from gnsscore.ionosphere.slant import arc_biases_m
 from gnsscore.report.coastlines import coastlines
-from gnsscore.report.packing import numbers
+from gnsscore.report.packing import Numbers, numbers
 
 MOST_MAPS = 49
 MOST_NODES = 6000
 # A map's values travel as one byte each; this one stands for an empty node.
 _EMPTY = 255
 _RESIDUAL_STRIDE = 7
+
+
+class ResidualCurve(TypedDict):
+    name: str
+    density: Numbers
+    rms: Numbers
+
+
+class ResidualChart(TypedDict):
+    x: Numbers
+    curves: list[ResidualCurve]
+
+
+class PackedField(TypedDict):
+    """Maps with one byte for each node. A node's value is its byte times ``step``, in TECU."""
+
+    step: float
+    range: list[float]
+    levels: str
+
+
+class MapChart(TypedDict):
+    seconds: Numbers
+    lat: Numbers
+    lon: Numbers
+    vtec: PackedField
+    rms: PackedField
+    stations: list[tuple[str, float, float]]
+    pierced: list[Numbers]
+    coast: list[Numbers]
+
+
+class DayDetail(TypedDict):
+    day: str
+    sampled: int
+    """How many stations gave their pierce points and residuals."""
+    residuals: NotRequired[ResidualChart]
+    variogram: NotRequired[Mapping[str, list[float]] | None]
+    maps: NotRequired[MapChart]
 
 
 def day_detail(
@@ -34,22 +73,24 @@ def day_detail(
     positions_m: Mapping[str, Sequence[float]],
     references: Iterable[Reference],
     elevation_mask_deg: float,
-) -> dict[str, Any]:
+) -> DayDetail:
     """``station_days`` may be a sample of the network; ``positions_m`` has every station."""
-    shown: dict[str, Any] = {"day": day.isoformat(), "sampled": len(station_days)}
+    shown = DayDetail(day=day.isoformat(), sampled=len(station_days))
     if biases is not None:
         own = biases.attrs["residual_histogram"]
         edges_m = np.array(own["edges_m"])
         curves = [_curve("gnssbias", own["counts"], edges_m, biases.attrs["residual_sigma_m"])]
         for reference in references:
-            parts = [_left_by(reference.data, item, elevation_mask_deg) for item in station_days]
+            parts = [
+                _residuals_m(reference.data, item, elevation_mask_deg) for item in station_days
+            ]
             left_m = np.concatenate([np.empty(0), *parts])
             if left_m.size:
                 counts = np.histogram(left_m, edges_m)[0] * 1.0
                 curves.append(_curve(reference.name, counts, edges_m, rms(left_m), left_m.size))
         centres_m = numbers((edges_m[1:] + edges_m[:-1]) / 2, 4)
-        shown |= {"residuals": {"x": centres_m, "curves": curves}}
-        shown |= {"variogram": biases.attrs["variogram"]}
+        shown["residuals"] = {"x": centres_m, "curves": curves}
+        shown["variogram"] = biases.attrs["variogram"]
     if maps is not None and np.isfinite(maps["vtec_tecu"].values).any():
         shown["maps"] = _maps(day, maps, station_days, positions_m, elevation_mask_deg)
     return shown
@@ -57,15 +98,15 @@ def day_detail(
 
 def _curve(
     name: str, counts: Floats, edges_m: Floats, rms_m: float, total: int = 0
-) -> dict[str, Any]:
+) -> ResidualCurve:
     density = np.asarray(counts) / max(total or np.sum(counts), 1) / np.diff(edges_m)
     return {"name": name, "density": numbers(density, 4), "rms": numbers(rms_m, 3)}
 
 
-def _left_by(product: xr.Dataset, station_day: xr.Dataset, elevation_mask_deg: float) -> Floats:
-    """Slant delays less a product's maps and biases (Wen et al., Figure 7).
+def _residuals_m(product: xr.Dataset, station_day: xr.Dataset, elevation_mask_deg: float) -> Floats:
+    """Subtract from the slant delays a product's maps and biases (Wen et al., Figure 7).
 
-    Empty for a station whose biases the product lacks.
+    The result is empty for a station whose biases the product lacks.
     """
     high = np.flatnonzero(station_day["elevation_deg"].values >= elevation_mask_deg)
     samples = station_day.isel(sample=high[::_RESIDUAL_STRIDE])
@@ -76,8 +117,8 @@ def _left_by(product: xr.Dataset, station_day: xr.Dataset, elevation_mask_deg: f
         product, time, *place
     )
     bias_m = arc_biases_m(station_day, product)[0][samples["arc_index"].values]
-    left_m: Floats = samples["slant_delay_m"].values - bias_m - L1_M_PER_TECU * slant_tecu
-    return left_m[np.isfinite(left_m)]
+    residual_m: Floats = samples["slant_delay_m"].values - bias_m - L1_M_PER_TECU * slant_tecu
+    return residual_m[np.isfinite(residual_m)]
 
 
 def _maps(
@@ -86,7 +127,7 @@ def _maps(
     station_days: Sequence[xr.Dataset],
     positions_m: Mapping[str, Sequence[float]],
     elevation_mask_deg: float,
-) -> dict[str, Any]:
+) -> MapChart:
     maps = maps.isel(time=np.isfinite(maps["vtec_tecu"].values).any(axis=(1, 2)))
     coarser = int(np.ceil(np.sqrt(maps.sizes["lat"] * maps.sizes["lon"] / MOST_NODES)))
     sparser = int(np.ceil(maps.sizes["time"] / MOST_MAPS))
@@ -100,14 +141,16 @@ def _maps(
         "vtec": _field(maps["vtec_tecu"].values),
         "rms": _field(maps["rms_tecu"].values),
         "stations": [
-            [name, *numbers(geodetic(np.array(xyz))[:2], 2)] for name, xyz in positions_m.items()
+            (name, *numbers(geodetic(np.array(xyz))[:2], 2)) for name, xyz in positions_m.items()
         ],
-        "pierced": [_pierced(station_days, t, elevation_mask_deg) for t in maps["time"].values],
+        "pierced": [
+            _pierce_points(station_days, t, elevation_mask_deg) for t in maps["time"].values
+        ],
         "coast": [numbers(line, 2) for line in coastlines(lat[0], lat[-1], lon[0], lon[-1])],
     }
 
 
-def _field(values_tecu: Floats) -> dict[str, Any]:
+def _field(values_tecu: Floats) -> PackedField:
     """One scale serves the whole day, so that its maps can be compared."""
     top_tecu = max(float(np.nanmax(values_tecu)), 0.1)
     levels = np.where(
@@ -121,7 +164,9 @@ def _field(values_tecu: Floats) -> dict[str, Any]:
     }
 
 
-def _pierced(station_days: Sequence[xr.Dataset], time: np.datetime64, mask_deg: float) -> Any:
+def _pierce_points(
+    station_days: Sequence[xr.Dataset], time: np.datetime64, mask_deg: float
+) -> Numbers:
     """Latitude and longitude of the pierce points within five minutes of a map."""
     points = [np.empty((0, 2))]
     for station_day in station_days:

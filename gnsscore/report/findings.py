@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from gnsscore.arrays import Bools, Floats
 from gnsscore.report.history import (
     Finding,
+    FindingKind,
     History,
-    Kind,
     Peers,
     ReferenceDifferences,
     median,
@@ -31,26 +31,27 @@ LEAST_USUAL_COVERAGE = 2 / 3
 LEAST_WEIGHT = 0.1
 
 
-class _Symptom(NamedTuple):
+class _QualityLimit(NamedTuple):
     quality: str
     floor: float
     """A value below this is harmless, however unusual."""
     wording: str
 
 
-_SYMPTOMS = (
-    _Symptom("slips", 100, "{:.0f} cycle slips (usually {:.0f})"),
-    _Symptom("multipath_m", 0.5, "multipath {:.2f} m (usually {:.2f})"),
-    _Symptom("levelling_sigma_m", 0.1, "levelling σ {:.2f} m (usually {:.2f})"),
-    _Symptom("residual_sigma_m", 0.3, "residuals {:.2f} m (usually {:.2f})"),
+_QUALITY_LIMITS = (
+    _QualityLimit("slips", 100, "{:.0f} cycle slips (usually {:.0f})"),
+    _QualityLimit("multipath_m", 0.5, "multipath {:.2f} m (usually {:.2f})"),
+    _QualityLimit("levelling_sigma_m", 0.1, "levelling σ {:.2f} m (usually {:.2f})"),
+    _QualityLimit("residual_sigma_m", 0.3, "residuals {:.2f} m (usually {:.2f})"),
 )
+_NamesKey = Literal["moved", "integers_disagree", "suspect"]
 _USUAL_DAYS = 10
 # A station with more bad spells than this has a finding for its last one only.
 _MOST_STRETCHES = 2
 
 
 def find(history: History, since: date = date.min) -> list[Finding]:
-    """The gravest kind first, and within a kind the latest day.
+    """Return the findings, the gravest kind first and within a kind the latest day first.
 
     The days before ``since`` only tell what is usual.
     """
@@ -58,12 +59,13 @@ def find(history: History, since: date = date.min) -> list[Finding]:
         *_failed_days(history),
         *find_steps(history),
         *_outliers(history.published),
+        *_excluded_stations(history, since),
         *_bad_stations(history, since),
         *_named_by_checks(history, since),
         *_weak_days(history, since),
     ]
     findings = [finding for finding in findings if finding.day >= since]
-    kinds = get_args(Kind)
+    kinds = get_args(FindingKind)
     return sorted(findings, key=lambda f: (kinds.index(f.kind), -f.day.toordinal(), f.subject))
 
 
@@ -97,7 +99,7 @@ def are_outlying(differences: Peers) -> Bools:
 def _outliers(published: list[ReferenceDifferences]) -> Iterator[Finding]:
     """One finding for each owner, dated by the last day on which it lies out."""
     found: dict[str, tuple[int, date, str]] = {}
-    current = (product for product in published if not product.stands_in)
+    current = (product for product in published if not product.gap_note)
     for name, group in ((p.product, group) for p in current for group in peers(p.series)):
         outlying = are_outlying(group)
         for column in np.flatnonzero(outlying.any(axis=0)):
@@ -113,6 +115,18 @@ def _outliers(published: list[ReferenceDifferences]) -> Iterator[Finding]:
         yield Finding(day, "outlier", owner, text)
 
 
+def _excluded_stations(history: History, since: date) -> Iterator[Finding]:
+    """Report each station that a network solution left out, once for consecutive days."""
+    causes: dict[str, dict[date, str]] = {}
+    for day in (day for day in history.days if day.day >= since):
+        for name, station in day.stations.items():
+            if station.excluded:
+                causes.setdefault(name, {})[day.day] = "; ".join(station.excluded.values())
+    for name, by_day in causes.items():
+        for run in runs(by_day):
+            yield Finding(run[0], "station", name, by_day[run[0]] + _lasting(run))
+
+
 def _usual(values: Floats) -> Floats:
     """For each day, the median of the days before it."""
     before = [values[max(0, n - _USUAL_DAYS) : n] for n in range(1, len(values))]
@@ -120,42 +134,44 @@ def _usual(values: Floats) -> Floats:
 
 
 def _bad_stations(history: History, since: date) -> Iterator[Finding]:
-    """Each station against its own past. Days in a row make one finding."""
+    """Compare each station with its own past. Consecutive days make one finding."""
     if not history.stations:
         return
-    complaints: dict[tuple[int, int], list[str]] = {}
+    problems: dict[tuple[int, int], list[str]] = {}
 
-    def complain(where: Bools, wording: str, *figures: Floats) -> None:
+    def record_problem(where: Bools, wording: str, *figures: Floats) -> None:
         for row, column in np.argwhere(where).tolist():
             text = wording.format(*(values[row, column] for values in figures))
-            complaints.setdefault((column, row), []).append(text)
+            problems.setdefault((column, row), []).append(text)
 
-    for symptom in _SYMPTOMS:
-        usual = _usual(values := history.quality(symptom.quality))
-        bad = values > np.maximum(BAD_FACTOR * usual, symptom.floor)
-        complain(bad, symptom.wording, values, usual)
+    for limit in _QUALITY_LIMITS:
+        usual = _usual(values := history.quality(limit.quality))
+        bad = values > np.maximum(BAD_FACTOR * usual, limit.floor)
+        record_problem(bad, limit.wording, values, usual)
     usual = _usual(coverage := history.quality("coverage"))
     # A station without a past is held against the day's other stations.
     expected = np.where(np.isnan(usual), median(coverage, axis=1)[:, None], usual)
     short = coverage < LEAST_USUAL_COVERAGE * expected
-    complain(short, "data for {:.0%} of the day (expected {:.0%})", coverage, expected)
+    record_problem(short, "data for {:.0%} of the day (expected {:.0%})", coverage, expected)
     weight = history.quality("weight")
-    complain(weight < LEAST_WEIGHT, "fits so badly that it has a weight of {:.2f}", weight)
+    record_problem(weight < LEAST_WEIGHT, "fits so badly that it has a weight of {:.2f}", weight)
     for row, day in enumerate(history.days):
         for column, name in enumerate(history.stations if day.stages else []):
             record = day.stations.get(name)
             if record and record.dropped:
-                complaints[column, row] = [f"dropped: {record.dropped}"]
+                problems[column, row] = [f"dropped: {record.dropped}"]
             elif not record and np.isfinite(usual[row, column]):
-                complaints[column, row] = ["no data"]
+                problems[column, row] = ["no data"]
 
     by_station: dict[int, dict[date, list[str]]] = {}
-    for (column, row), texts in sorted(complaints.items()):
+    for (column, row), texts in sorted(problems.items()):
         by_station.setdefault(column, {})[history.days[row].day] = texts
     for column, days in by_station.items():
         stretches = runs(day for day in days if day >= since)
         for run in stretches[-1:] if len(stretches) > _MOST_STRETCHES else stretches:
-            text = ", ".join(days[run[0]]) + f"; amiss until {run[-1]} at least" * (len(run) > 1)
+            text = ", ".join(days[run[0]]) + f"; the problems last until {run[-1]} at least" * (
+                len(run) > 1
+            )
             if len(stretches) > _MOST_STRETCHES:
                 text += f"; {len(stretches) - 1} earlier spells since {stretches[0][0]}"
             yield Finding(run[0], "station", history.stations[column], text)
@@ -163,7 +179,7 @@ def _bad_stations(history: History, since: date) -> Iterator[Finding]:
 
 def _named_by_checks(history: History, since: date) -> Iterator[Finding]:
     """The stations and satellites that the optional stages name in their summaries."""
-    checks: tuple[tuple[str, str, Kind, str], ...] = (
+    checks: tuple[tuple[str, _NamesKey, FindingKind, str], ...] = (
         ("baselines", "moved", "station", "its baselines disagree with its given position"),
         (
             "baselines",
@@ -184,7 +200,7 @@ def _named_by_checks(history: History, since: date) -> Iterator[Finding]:
 
 
 def _weak_days(history: History, since: date) -> Iterator[Finding]:
-    """Judged by the σ of the satellites on the best-observed pair of two bands."""
+    """Judge each day by the σ of the satellites on the best-observed pair of two bands."""
     main = history.main_pair
     if main is None:
         return

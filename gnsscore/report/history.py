@@ -4,20 +4,32 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 
 from gnsscore.arrays import Floats
+from gnsscore.preprocess.attributes import Equipment
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import CLOCK_SIGNALS, SYSTEMS
 
-Kind = Literal["failed", "step", "outlier", "station", "weak-day"]
+FindingKind = Literal["failed", "step", "outlier", "station", "weak-day"]
+
+
+class FindingRecord(TypedDict):
+    """A ``Finding`` as JSON."""
+
+    day: str
+    kind: FindingKind
+    subject: str
+    text: str
 
 
 class Finding(NamedTuple):
+    """Something that needs an operator's attention."""
+
     day: date
-    kind: Kind
+    kind: FindingKind
     subject: str
     """A satellite or station; empty if it concerns the whole day."""
     text: str
@@ -25,31 +37,61 @@ class Finding(NamedTuple):
     def __str__(self) -> str:
         return f"{self.day}{f' {self.subject}' * bool(self.subject)}: {self.text}"
 
-    def as_row(self) -> dict[str, str]:
-        return {**self._asdict(), "day": self.day.isoformat()}
+    def as_row(self) -> FindingRecord:
+        return FindingRecord(
+            day=str(self.day), kind=self.kind, subject=self.subject, text=self.text
+        )
 
 
-class StationDay(NamedTuple):
+class StageFigures(TypedDict, total=False):
+    """The keys of the stages' summaries that the findings and the report read."""
+
+    residual_sigma_m: float
+    wide_lane_fix_rate: float
+    narrow_lane_fix_rate: float
+    moved: list[str]
+    integers_disagree: list[str]
+    suspect: list[str]
+
+
+class StationSummary(NamedTuple):
+    """How one station fared on one day."""
+
     dropped: str | None = None
-    """Why the station was not used."""
-    quality: Mapping[str, Any] = {}
+    """Why the station has no station-day."""
+    quality: Mapping[str, float | None] = {}
     """From pre-processing, with ``residual_sigma_m`` and ``weight`` from the code bias solution."""
     equipment: tuple[tuple[str, str], ...] = ()
     """Receiver and antenna, as the headers name them in the course of the day."""
+    excluded: Mapping[str, str] = {}
+    """By stage, why its network solution left the whole station out."""
 
     @classmethod
     def of(
-        cls, dropped: str | None, quality: Mapping[str, Any], setups: Iterable[Mapping[str, Any]]
-    ) -> "StationDay":
-        names = ((setup["receiver"], " ".join(setup["antenna"].split())) for setup in setups)
-        return cls(dropped, quality, tuple(names))
+        cls,
+        dropped: str | None,
+        quality: Mapping[str, float | None],
+        setups: Iterable[Mapping[str, Any]],
+        excluded: Mapping[str, str] | None = None,
+    ) -> "StationSummary":
+        """``setups`` is the JSON of a station-day's attribute of that name."""
+        equipment = map(Equipment.from_json, setups)
+        names = ((setup.receiver, " ".join(setup.antenna.split())) for setup in equipment)
+        return cls(dropped, quality, tuple(names), excluded or {})
+
+    @property
+    def why_unused(self) -> str | None:
+        """Why the station has no part in the day's code biases, or None if it has."""
+        return self.dropped or self.excluded.get("dcb")
 
 
 @dataclass(frozen=True)
-class Day:
+class DaySummary:
+    """What a day's manifest says about its stations and stages."""
+
     day: date
-    stations: Mapping[str, StationDay] = field(default_factory=dict)
-    stages: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    stations: Mapping[str, StationSummary] = field(default_factory=dict)
+    stages: Mapping[str, StageFigures] = field(default_factory=dict)
     """The summary of each stage that gave products."""
     failures: Mapping[str, str] = field(default_factory=dict)
     """Why a stage gave nothing. Under ``day``: why the day did; ``latest``: a new attempt."""
@@ -59,7 +101,7 @@ class Day:
 
     @property
     def used(self) -> list[str]:
-        return [name for name, station in self.stations.items() if not station.dropped]
+        return [name for name, station in self.stations.items() if not station.why_unused]
 
     @property
     def state(self) -> Literal["complete", "partial", "failed", "not run"]:
@@ -69,17 +111,17 @@ class Day:
 
 
 class ReferenceDifferences(NamedTuple):
-    """Our biases less one published product's, on its datum."""
+    """Our biases minus those of one published product, on its datum."""
 
     product: str
     series: BiasSeries
-    stands_in: str
-    """Empty if the product is of these very days; else of which it is."""
+    gap_note: str
+    """Says which other day the product is of; empty if it covers these days."""
 
 
 @dataclass(frozen=True)
 class History:
-    days: list[Day]
+    days: list[DaySummary]
     """Every day of the range, in order."""
     biases: BiasSeries
     """DSBs of satellites and receivers, all days on one datum."""
@@ -95,12 +137,12 @@ class History:
         return next((group for group in peers(self.biases) if not group.of_receivers), None)
 
     def quality(self, name: str) -> Floats:
-        """One figure of the stations' quality (day, station); NaN where there is none."""
+        """Return a quality figure (day, station), with NaN where a station was not used."""
         column = {station: index for index, station in enumerate(self.stations)}
         values = np.full((len(self.days), len(column)), np.nan)
         for row, day in enumerate(self.days):
             for station, record in day.stations.items():
-                if record.quality.get(name) is not None:
+                if record.quality.get(name) is not None and not record.why_unused:
                     values[row, column[station]] = record.quality[name]
         return values
 
@@ -119,7 +161,7 @@ class Peers(NamedTuple):
 
 
 def peers(series: BiasSeries) -> list[Peers]:
-    """By system; in each first the pair of the IGS clocks, then others of two bands."""
+    """Group the biases. Each system begins with the pair of the IGS clocks."""
     columns: dict[tuple[str, str, bool], list[int]] = {}
     for index, (station, sv, signals) in enumerate(series.columns):
         columns.setdefault((sv[0], signals, bool(station)), []).append(index)
@@ -148,12 +190,12 @@ def _rank(group: Peers) -> tuple[int, bool, bool, bool, int]:
 
 
 def is_shown(column: Column) -> bool:
-    """DSBs, without those of single links."""
+    """Tell whether the report shows a bias: it shows DSBs, but not those of single links."""
     return "-" in column.signal and not (column.station and len(column.sv) > 1)
 
 
 def median(values: Floats, axis: int = 0) -> Floats:
-    """Of the finite values; NaN, and no warning, where there are none."""
+    """Return the median of the finite values, or NaN without a warning if there are none."""
     filled = np.isfinite(values).any(axis=axis)
     padded = np.where(np.expand_dims(filled, axis), values, 0.0)
     middle = np.nanmedian(padded, axis=axis) if values.size else 0.0
@@ -161,7 +203,7 @@ def median(values: Floats, axis: int = 0) -> Floats:
 
 
 def runs(days: Iterable[date]) -> list[list[date]]:
-    """Sorted days, split where one is missing."""
+    """Split sorted days into runs of consecutive ones."""
     found: list[list[date]] = []
     for day in days:
         if found and (day - found[-1][-1]).days == 1:
@@ -169,3 +211,6 @@ def runs(days: Iterable[date]) -> list[list[date]]:
         else:
             found.append([day])
     return found
+
+
+Day, StationDay = DaySummary, StationSummary

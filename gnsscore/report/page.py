@@ -8,15 +8,19 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from importlib.resources import files
-from typing import Any
+from typing import TypedDict
 
 import jinja2
 import numpy as np
 
 from gnsscore.arrays import Floats
+from gnsscore.compare.rows import MapSummary, WideLaneSummary
+from gnsscore.notices import Notice
 from gnsscore.report import summary
+from gnsscore.report.day_detail import DayDetail
 from gnsscore.report.history import Finding, History, Peers, median, peers
-from gnsscore.report.packing import numbers, packed
+from gnsscore.report.packing import Numbers, numbers, packed
+from gnsscore.report.phase import BaselineHistory, PhaseCharts
 from gnsscore.signals import SYSTEM_NAMES
 from gnsscore.words import pluralize
 
@@ -28,20 +32,52 @@ LONGEST_TEXT = 400
 
 
 @dataclass(frozen=True)
-class Contents:
+class ReportContents:
     about: dict[str, str]
     """Labels and values for the page's head: store, campaign, software."""
     history: History
     findings: list[Finding]
-    close_ups: list[dict[str, Any]] = field(default_factory=list)
-    phase: dict[str, Any] | None = None
-    baselines: list[dict[str, Any]] = field(default_factory=list)
-    other_comparisons: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    """Summary rows of the comparisons of ``maps`` and of ``wide_lanes``."""
-    warnings: list[str] = field(default_factory=list)
+    day_details: list[DayDetail] = field(default_factory=list)
+    phase: PhaseCharts | None = None
+    baselines: list[BaselineHistory] = field(default_factory=list)
+    map_comparison: list[MapSummary] = field(default_factory=list)
+    wide_lane_comparison: list[WideLaneSummary] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
 
-def render(contents: Contents) -> bytes:
+class _SeriesChart(TypedDict):
+    pair: str
+    of: str
+    owners: list[str]
+    value: Numbers
+
+
+class _BiasChart(_SeriesChart):
+    sigma: Numbers
+    scatter: Numbers
+
+
+class _DifferenceChart(_SeriesChart):
+    product: str
+
+
+class _ChartData(TypedDict):
+    """What the page's script draws."""
+
+    days: list[str]
+    systems: dict[str, str]
+    stations: list[str]
+    quality: dict[str, Numbers]
+    gaps: list[tuple[str, str, int, int]]
+    """Station, reason, index of the first day, and number of days."""
+    biases: list[_BiasChart]
+    differences: list[_DifferenceChart]
+    dayDetails: list[DayDetail]
+    phase: PhaseCharts | None
+    fixed: dict[str, Numbers]
+
+
+def render(contents: ReportContents) -> bytes:
     history, assets = contents.history, files("gnsscore.report") / "assets"
     script = "\n".join(
         (assets / name).read_text("utf-8") for name in ("charts.js", "grids.js", "sections.js")
@@ -59,13 +95,14 @@ def render(contents: Contents) -> bytes:
         vars(contents),
         days=history.days,
         states=Counter(day.state for day in history.days),
-        foremost=_foremost(contents.findings),
+        first_screen=_first_screen(contents.findings),
         kinds=Counter(finding.kind for finding in contents.findings),
         stages={stage: summary.stage_notes(history, stage) for stage in summary.STAGES},
         biases=summary.bias_rows(history),
         published=summary.published_rows(history),
         stations=summary.station_rows(history),
         gaps=gaps,
+        excluded=sum(bool(s.excluded) for day in history.days for s in day.stations.values()),
         residual_m=float(median(summary.stage_figure(history, "dcb", "residual_sigma_m"))),
         fix_rates=fix_rates,
         undrawn=len(peers(history.biases)) - len(data["biases"]),
@@ -79,8 +116,8 @@ def render(contents: Contents) -> bytes:
     return page.encode("utf-8", "replace")
 
 
-def _foremost(findings: list[Finding]) -> list[Finding]:
-    """For the first screen: the kinds take turns, so that many of one do not hide another."""
+def _first_screen(findings: list[Finding]) -> list[Finding]:
+    """Choose five findings. The kinds take turns, so that many of one do not hide another."""
     turns: Counter[str] = Counter()
     ranked = []
     for index, finding in enumerate(findings):
@@ -94,7 +131,7 @@ def _figure(value: float | None, form: str = ".2f") -> str:
 
 
 def _brief(product: str) -> str:
-    """Of an IGS long name, the maker and the content."""
+    """Shorten an IGS long name to the maker and the content."""
     return re.sub(r"^(\w{10})_.*_(\w{3})\.\w{3}(\.gz)?$", r"\1 \2", product)
 
 
@@ -102,7 +139,7 @@ def _cut(text: str) -> str:
     return text if len(text) <= LONGEST_TEXT else text[:LONGEST_TEXT] + "…"
 
 
-def _chart_data(contents: Contents, gaps: list[tuple[str, str, list[date]]]) -> dict[str, Any]:
+def _chart_data(contents: ReportContents, gaps: list[summary.Gap]) -> _ChartData:
     history = contents.history
     days = [day.day for day in history.days]
     differences = [(p.product, group) for p in history.published for group in peers(p.series)]
@@ -112,32 +149,36 @@ def _chart_data(contents: Contents, gaps: list[tuple[str, str, list[date]]]) -> 
         "systems": SYSTEM_NAMES,
         "stations": history.stations,
         "quality": {name: numbers(history.quality(name).T, 3) for name in summary.STATION_FIGURES},
-        "gaps": [[name, _cut(why), (run[0] - days[0]).days, len(run)] for name, why, run in gaps],
+        "gaps": [(name, _cut(why), (run[0] - days[0]).days, len(run)) for name, why, run in gaps],
         "biases": [
-            _series(biases[index], days)
-            | {
-                "sigma": _on_days(
-                    biases[index], biases[index].sigma_ns, days, 2 if len(days) > 31 else 3
-                )
-            }
-            | {"scatter": numbers(summary.scatter_ns(biases[index]), 3)}
-            for index in _affordable(biases, len(days), MOST_BIAS_VALUES)
+            _bias_chart(biases[index], days)
+            for index in _within_budget(biases, len(days), MOST_BIAS_VALUES)
         ],
         "differences": [
-            _series(differences[index][1], days) | {"product": differences[index][0]}
-            for index in _affordable([g for _, g in differences], len(days), MOST_DIFFERENCES)
+            {**_series(differences[index][1], days), "product": differences[index][0]}
+            for index in _within_budget([g for _, g in differences], len(days), MOST_DIFFERENCES)
         ],
-        "closeUps": contents.close_ups,
+        "dayDetails": contents.day_details,
         "phase": contents.phase,
         "fixed": {
-            lane: numbers(100 * summary.stage_figure(history, "phase", f"{lane}_lane_fix_rate"), 1)
-            for lane in ("wide", "narrow")
+            "wide": numbers(100 * summary.stage_figure(history, "phase", "wide_lane_fix_rate"), 1),
+            "narrow": numbers(
+                100 * summary.stage_figure(history, "phase", "narrow_lane_fix_rate"), 1
+            ),
         },
     }
 
 
-def _affordable(groups: list[Peers], days: int, budget: int) -> list[int]:
-    """The groups that fit. Every system's first pair comes before any system's second."""
+def _bias_chart(group: Peers, days: list[date]) -> _BiasChart:
+    return {
+        **_series(group, days),
+        "sigma": _on_days(group, group.sigma_ns, days, 2 if len(days) > 31 else 3),
+        "scatter": numbers(summary.scatter_ns(group), 3),
+    }
+
+
+def _within_budget(groups: list[Peers], days: int, budget: int) -> list[int]:
+    """Choose the groups to draw. Every system's first pair comes before any system's second."""
     turns: Counter[tuple[str, bool]] = Counter()
     ranked = []
     for index, group in enumerate(groups):
@@ -151,7 +192,7 @@ def _affordable(groups: list[Peers], days: int, budget: int) -> list[int]:
     return sorted(taken)
 
 
-def _series(group: Peers, days: list[date]) -> dict[str, Any]:
+def _series(group: Peers, days: list[date]) -> _SeriesChart:
     return {
         "pair": summary.pair_name(group),
         "of": "receivers" if group.of_receivers else "satellites",
@@ -160,8 +201,8 @@ def _series(group: Peers, days: list[date]) -> dict[str, Any]:
     }
 
 
-def _on_days(group: Peers, values: Floats, days: list[date], decimals: int) -> Any:
-    """(owner, day) over the whole range."""
+def _on_days(group: Peers, values: Floats, days: list[date], decimals: int) -> Numbers:
+    """Spread the values over the whole range, as (owner, day)."""
     spread = np.full((len(group.owners), len(days)), np.nan)
     spread[:, [(day - days[0]).days for day in group.days]] = values.T
     return numbers(spread, decimals)

@@ -1,8 +1,9 @@
 """The phase stage and the baselines, as the report shows them."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
-from typing import Any
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -14,14 +15,52 @@ from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.phase.solution import LONG_ARC_S
 from gnsscore.report.history import median
-from gnsscore.report.packing import numbers
+from gnsscore.report.packing import Numbers, numbers
 
 AMBIGUITY_VARIABLES = ("start", "end", "wide_lane_residual_cycles", "narrow_lane_residual_cycles")
 _EDGES_CYCLES = np.linspace(-0.5, 0.5, 41)
 
 
-def phase_series(days: list[date], lanes: Mapping[date, xr.Dataset]) -> dict[str, Any]:
-    """By system, each satellite's lane biases over the days.
+class LaneSeries(TypedDict):
+    """One system's lane biases (satellite, day), in cycles."""
+
+    owners: list[str]
+    wide: Numbers
+    narrow: Numbers
+
+
+class WideLaneChanges(TypedDict):
+    hours: Numbers
+    change: dict[str, Numbers]
+
+
+class LaneHistograms(TypedDict):
+    x: Numbers
+    wide: list[int]
+    narrow: list[int]
+
+
+class PhaseCharts(TypedDict):
+    series: dict[str, LaneSeries]
+    within: dict[str, WideLaneChanges]
+    histograms: LaneHistograms
+
+
+class BaselineHistory(NamedTuple):
+    """One baseline over all days. Vectors are east, north and up."""
+
+    name: str
+    length_km: float
+    days: int
+    fixed: int
+    scatter_mm: list[float]
+    misfit_mm: list[float]
+    differing: int
+    moved: list[str]
+
+
+def phase_series(days: list[date], lanes: Mapping[date, xr.Dataset]) -> dict[str, LaneSeries]:
+    """Return, by system, each satellite's lane biases over the days.
 
     A day's wide lanes hold up to whole cycles and one offset, and are moved to follow the days
     before. Narrow lanes hold only with that day's clocks, and are left as they are.
@@ -45,14 +84,15 @@ def phase_series(days: list[date], lanes: Mapping[date, xr.Dataset]) -> dict[str
             {sv: day[sv] for sv in owners if np.isfinite(day.get(sv, np.nan))}
             for day in by_day["wide"]
         )
-        series[system] = {"owners": owners} | {
-            name: numbers([[day.get(sv, np.nan) for day in values] for sv in owners], 3)
-            for name, values in (("wide", wide), ("narrow", by_day["narrow"]))
-        }
+        wide_cycles, narrow_cycles = (
+            numbers([[day.get(sv, np.nan) for day in values] for sv in owners], 3)
+            for values in (wide, by_day["narrow"])
+        )
+        series[system] = LaneSeries(owners=owners, wide=wide_cycles, narrow=narrow_cycles)
     return series
 
 
-def wide_lanes_within(day: date, lanes: xr.Dataset) -> dict[str, Any]:
+def wide_lanes_within(day: date, lanes: xr.Dataset) -> WideLaneChanges:
     """Each satellite's wide-lane bias in the course of a day, less its daily value."""
     change = lanes["wide_lane_series_cycles"].values - lanes["wide_lane_cycles"].values
     return {
@@ -63,8 +103,8 @@ def wide_lanes_within(day: date, lanes: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def lane_histograms(ambiguities: Iterable[xr.Dataset]) -> dict[str, Any]:
-    """Of the long arcs' distances from the nearest integer."""
+def lane_histograms(ambiguities: Iterable[xr.Dataset]) -> LaneHistograms:
+    """Count the long arcs by their distance from the nearest integer."""
     counts = {lane: np.zeros(_EDGES_CYCLES.size - 1, int) for lane in ("wide", "narrow")}
     for table in ambiguities:
         is_long = seconds_since(table["end"].values, table["start"].values) >= LONG_ARC_S
@@ -72,30 +112,28 @@ def lane_histograms(ambiguities: Iterable[xr.Dataset]) -> dict[str, Any]:
             cycles = table[f"{lane}_lane_residual_cycles"].values[is_long]
             total += np.histogram(cycles[np.isfinite(cycles)], _EDGES_CYCLES)[0]
     centres = numbers((_EDGES_CYCLES[1:] + _EDGES_CYCLES[:-1]) / 2, 4)
-    return {"x": centres} | {lane: total.tolist() for lane, total in counts.items()}
+    return {"x": centres, "wide": counts["wide"].tolist(), "narrow": counts["narrow"].tolist()}
 
 
-def baseline_rows(tables: Iterable[tuple[date, xr.Dataset]]) -> list[dict[str, Any]]:
-    """One for each baseline, over all days. Vectors are east, north and up in mm."""
-    days: dict[str, list[tuple[Any, ...]]] = {}
-    names = ("fixed", "length_m", "vector_enu_m", "misfit_enu_m", "integers_differing")
+def baseline_rows(tables: Iterable[tuple[date, xr.Dataset]]) -> list[BaselineHistory]:
+    """Summarise each baseline over all days."""
+    by_name = defaultdict(list)
     for row in daily_rows((day.isoformat(), table) for day, table in tables):
-        name = f"{row['station_a']} – {row['station_b']}"
-        days.setdefault(name, []).append((*(row[key] for key in names), row["moved"]))
-    rows = []
-    for name, found in sorted(days.items()):
-        fixed, length_m, vector_m, misfit_m, differing, moved = zip(*found, strict=True)
-        about_middle_m = np.array(vector_m) - median(np.array(vector_m))
-        rows.append(
-            {
-                "name": name,
-                "length_km": length_m[-1] / 1e3,
-                "days": len(found),
-                "fixed": sum(fixed),
-                "scatter_mm": [1e3 * rms(axis) for axis in about_middle_m.T] * (len(found) > 1),
-                "misfit_mm": (1e3 * median(np.array(misfit_m))).tolist(),
-                "differing": sum(differing),
-                "moved": sorted({station for stations in moved for station in stations}),
-            }
+        by_name[f"{row['station_a']} – {row['station_b']}"].append(row)
+    histories = []
+    for name, days in sorted(by_name.items()):
+        vector_m = np.array([day["vector_enu_m"] for day in days])
+        scatter_mm = [1e3 * rms(axis) for axis in (vector_m - median(vector_m)).T]
+        histories.append(
+            BaselineHistory(
+                name=name,
+                length_km=days[-1]["length_m"] / 1e3,
+                days=len(days),
+                fixed=sum(day["fixed"] for day in days),
+                scatter_mm=scatter_mm if len(days) > 1 else [],
+                misfit_mm=(1e3 * median(np.array([day["misfit_enu_m"] for day in days]))).tolist(),
+                differing=sum(day["integers_differing"] for day in days),
+                moved=sorted({station for day in days for station in day["moved"]}),
+            )
         )
-    return rows
+    return histories

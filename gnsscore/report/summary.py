@@ -1,8 +1,9 @@
 """The report's figures in words and tables."""
 
 from collections import Counter
+from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,66 @@ from gnsscore.signals import SYSTEM_NAMES
 
 STAGES = ("dcb", "maps", "phase", "baselines")
 STATION_FIGURES = ("coverage", "slips", "multipath_m", "levelling_sigma_m", "residual_sigma_m")
+StageFigure = Literal["residual_sigma_m", "wide_lane_fix_rate", "narrow_lane_fix_rate"]
+
+
+class Precision(NamedTuple):
+    """Medians over the satellites, or the receivers, of one pair of signals."""
+
+    owners: int
+    sigma_ns: float
+    scatter_ns: float
+
+
+class Agreement(NamedTuple):
+    """How far the satellites, or the receivers, of one pair are from a published product."""
+
+    owners: int
+    rms_ns: float
+    outliers: list[str]
+    rms_without_ns: float
+    """The RMS without the outliers."""
+    worst: str
+    worst_ns: float
+
+
+@dataclass
+class PrecisionRow:
+    pair: str
+    satellites: Precision | None = None
+    receivers: Precision | None = None
+
+
+@dataclass
+class AgreementRow:
+    pair: str
+    product: str
+    note: str
+    satellites: Agreement | None = None
+    receivers: Agreement | None = None
+
+
+class StationMedians(NamedTuple):
+    name: str
+    days: int
+    equipment: tuple[str, str]
+    figures: dict[str, float]
+    """The median of each of ``STATION_FIGURES``."""
+
+
+class Gap(NamedTuple):
+    """Consecutive days on which a station, or ``all``, was not used for one reason."""
+
+    station: str
+    reason: str
+    days: list[date]
+
+
+class StageNotes(NamedTuple):
+    days: int
+    """On how many days the stage gave products."""
+    reasons: list[tuple[str, int]]
+    """What it most often left out or failed at, each with the number of days."""
 
 
 def pair_name(group: Peers) -> str:
@@ -26,61 +87,69 @@ def scatter_ns(group: Peers) -> Floats:
     return np.where(enough, np.ma.filled(masked, np.nan), np.nan)
 
 
-def bias_rows(history: History) -> list[dict[str, Any]]:
-    """For each system and pair: the median σ and scatter of satellites and of receivers."""
-    rows: dict[str, dict[str, Any]] = {}
+def bias_rows(history: History) -> list[PrecisionRow]:
+    """Return for each system and pair the median σ and scatter of satellites and of receivers."""
+    rows: dict[str, PrecisionRow] = {}
     for group in peers(history.biases):
-        row = rows.setdefault(pair_name(group), {"pair": pair_name(group)})
-        row["receivers" if group.of_receivers else "satellites"] = {
-            "count": len(group.owners),
-            "sigma_ns": float(median(group.sigma_ns.ravel())),
-            "scatter_ns": float(median(scatter_ns(group))),
-        }
+        row = rows.setdefault(pair_name(group), PrecisionRow(pair_name(group)))
+        sigma_ns = float(median(group.sigma_ns.ravel()))
+        precision = Precision(len(group.owners), sigma_ns, float(median(scatter_ns(group))))
+        if group.of_receivers:
+            row.receivers = precision
+        else:
+            row.satellites = precision
     return list(rows.values())
 
 
-def published_rows(history: History) -> list[dict[str, Any]]:
-    """For each pair and product: the RMS difference over all days."""
-    rows: dict[tuple[str, str], dict[str, Any]] = {}
-    for product in history.published:
-        for group in peers(product.series):
-            labels = {
-                "pair": pair_name(group),
-                "product": product.product,
-                "note": product.stands_in,
-            }
-            middle_ns, outlying = median(group.value_ns), are_outlying(group)
-            worst = int(np.argmax(np.abs(middle_ns)))
-            row = rows.setdefault((pair_name(group), product.product), labels)
-            row["receivers" if group.of_receivers else "satellites"] = {
-                "count": len(group.owners),
-                "rms_ns": rms(group.value_ns),
-                "outliers": np.array(group.owners)[outlying.any(axis=0)].tolist(),
-                "rms_without_ns": rms(group.value_ns[~outlying]),
-                "worst": group.owners[worst],
-                "worst_ns": float(middle_ns[worst]),
-            }
+def published_rows(history: History) -> list[AgreementRow]:
+    """Return for each pair and product the RMS difference over all days."""
+    rows: dict[tuple[str, str], AgreementRow] = {}
+    for product, series, gap_note in history.published:
+        for group in peers(series):
+            pair = pair_name(group)
+            row = rows.setdefault((pair, product), AgreementRow(pair, product, gap_note))
+            if group.of_receivers:
+                row.receivers = _agreement(group)
+            else:
+                row.satellites = _agreement(group)
     order = [pair_name(group) for group in peers(history.biases)]
     rank = {pair: index for index, pair in enumerate(dict.fromkeys(order))}
-    return sorted(rows.values(), key=lambda row: (rank.get(row["pair"], len(rank)), row["note"]))
+    return sorted(rows.values(), key=lambda row: (rank.get(row.pair, len(rank)), row.note))
 
 
-def station_rows(history: History) -> list[dict[str, Any]]:
-    """Medians over the days on which each station was used."""
+def _agreement(differences: Peers) -> Agreement:
+    middle_ns, outlying = median(differences.value_ns), are_outlying(differences)
+    worst = int(np.argmax(np.abs(middle_ns)))
+    return Agreement(
+        owners=len(differences.owners),
+        rms_ns=rms(differences.value_ns),
+        outliers=np.array(differences.owners)[outlying.any(axis=0)].tolist(),
+        rms_without_ns=rms(differences.value_ns[~outlying]),
+        worst=differences.owners[worst],
+        worst_ns=float(middle_ns[worst]),
+    )
+
+
+def station_rows(history: History) -> list[StationMedians]:
+    """Return medians over the days on which each station was used."""
     figures = {name: median(history.quality(name)) for name in STATION_FIGURES}
     used = Counter(name for day in history.days for name in day.used)
     equipment = {
         n: s.equipment[-1] for day in history.days for n, s in day.stations.items() if s.equipment
     }
     return [
-        {"name": name, "days": used[name], "equipment": equipment.get(name, ("", ""))}
-        | {figure: float(values[column]) for figure, values in figures.items()}
+        StationMedians(
+            name,
+            used[name],
+            equipment.get(name, ("", "")),
+            {figure: float(values[column]) for figure, values in figures.items()},
+        )
         for column, name in enumerate(history.stations)
     ]
 
 
-def gaps(history: History) -> list[tuple[str, str, list[date]]]:
-    """Station, reason and days, for every stretch of days on which a station was not used."""
+def gaps(history: History) -> list[Gap]:
+    """Return every stretch of days on which a station was not used, the latest first."""
     missing: dict[tuple[str, str], list[date]] = {}
     for day in history.days:
         whole_day = {"failed": f"the day failed: {day.failures.get('day')}", "not run": "not run"}
@@ -89,26 +158,24 @@ def gaps(history: History) -> list[tuple[str, str, list[date]]]:
             continue
         for name in history.stations:
             station = day.stations.get(name)
-            if station is None or station.dropped:
-                reason = station.dropped if station else "no observation file was found"
+            if station is None or station.why_unused:
+                reason = station.why_unused if station else "no observation file was found"
                 missing.setdefault((name, str(reason)), []).append(day.day)
-    found = [(name, reason, run) for (name, reason), days in missing.items() for run in runs(days)]
-    return sorted(found, key=lambda gap: (-gap[2][-1].toordinal(), gap[0]))
+    found = [
+        Gap(name, reason, run) for (name, reason), days in missing.items() for run in runs(days)
+    ]
+    return sorted(found, key=lambda gap: (-gap.days[-1].toordinal(), gap.station))
 
 
-def stage_notes(history: History, stage: str) -> dict[str, Any]:
-    """On how many days a stage gave products, and what it left out or failed at, with the days."""
+def stage_notes(history: History, stage: str) -> StageNotes:
     reasons: Counter[str] = Counter()
     for day in history.days:
         reasons.update(f"Left out: {line}" for line in day.left_out.get(stage, ()))
         if stage in day.failures:
             reasons[f"Failed: {day.failures[stage]}"] += 1
-    return {
-        "days": sum(stage in day.stages for day in history.days),
-        "reasons": reasons.most_common(6),
-    }
+    return StageNotes(sum(stage in day.stages for day in history.days), reasons.most_common(6))
 
 
-def stage_figure(history: History, stage: str, name: str) -> Floats:
+def stage_figure(history: History, stage: str, name: StageFigure) -> Floats:
     """One figure of a stage's summary on each day."""
     return np.array([day.stages.get(stage, {}).get(name) for day in history.days], dtype=float)

@@ -44,7 +44,7 @@ def lapsed_leases(objects: Objects) -> list[str]:
 
 
 @contextmanager
-def lease(objects: Objects, purpose: Literal["writing", "deleting"]) -> Iterator[str]:
+def lease(objects: Objects, purpose: Literal["writing", "deleting", "naming"]) -> Iterator[str]:
     """Hold a lease, whose key is yielded, or raise if another process's stands against it."""
     key = f"{LEASES}/{purpose}_{secrets.token_hex(4)}.json"
     own: dict[str, Any] = {"purpose": purpose, "host": socket.gethostname(), "pid": os.getpid()}

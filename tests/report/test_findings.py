@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.accuracy.findings import EVENTFUL, EXPECTED, findings_of
 from gnsscore.report.findings import find
-from gnsscore.report.history import Day, StationDay
+from gnsscore.report.history import DaySummary, StationSummary
 from gnsscore.series import Column
 from tests.support.histories import FIRST, QUALITY, made_up_history
 
@@ -43,7 +43,7 @@ def test_a_clean_history_has_no_finding(days):
 def test_a_step_names_the_change_in_the_headers(history):
     values_ns(history.biases, "S002")[12:] += 1.0
     for day in history.days[12:]:
-        day.stations["S002"] = StationDay(None, QUALITY, (("RECEIVER A", "ANTENNA B"),))
+        day.stations["S002"] = StationSummary(None, QUALITY, (("RECEIVER A", "ANTENNA B"),))
     assert found(history) == [("step", "S002", 12)]
     assert find(history)[0].text.endswith("the antenna changed from ANTENNA A to ANTENNA B")
 
@@ -72,17 +72,17 @@ def test_an_outlier_counts_only_against_a_product_of_its_days(history):
     values_ns(product.series, "G09")[:20] += 1.5
     assert found(history) == [("outlier", "G09", 19)]
     assert "on 20 of 30 days" in find(history)[0].text
-    assert found(replace(history, published=[product._replace(stands_in="of last month")])) == []
+    assert found(replace(history, published=[product._replace(gap_note="of last month")])) == []
 
 
 @pytest.mark.parametrize(
     ("record", "words"),
     [
-        (StationDay(None, QUALITY | {"slips": 400}), "400 cycle slips"),
-        (StationDay(None, QUALITY | {"multipath_m": 2.0}), "multipath 2.00 m"),
-        (StationDay(None, QUALITY | {"residual_sigma_m": 0.9}), "residuals 0.90 m"),
-        (StationDay(None, QUALITY | {"coverage": 0.2}), "20% of the day"),
-        (StationDay("s0030.23o: the file is empty"), "dropped: s0030.23o"),
+        (StationSummary(None, QUALITY | {"slips": 400}), "400 cycle slips"),
+        (StationSummary(None, QUALITY | {"multipath_m": 2.0}), "multipath 2.00 m"),
+        (StationSummary(None, QUALITY | {"residual_sigma_m": 0.9}), "residuals 0.90 m"),
+        (StationSummary(None, QUALITY | {"coverage": 0.2}), "20% of the day"),
+        (StationSummary("s0030.23o: the file is empty"), "dropped: s0030.23o"),
         (None, "no data"),
     ],
 )
@@ -97,7 +97,7 @@ def test_a_station_that_goes_bad_is_one_finding(history, record, words):
 
 def test_a_station_that_is_often_down_is_one_finding_too(history):
     for day in history.days[5::6]:
-        day.stations["S003"] = StationDay("the file is empty")
+        day.stations["S003"] = StationSummary("the file is empty")
     assert found(history) == [("station", "S003", 29)]
     assert "4 earlier spells" in find(history)[0].text
 
@@ -110,7 +110,7 @@ def test_a_weak_day_is_named_and_its_scatter_is_no_step(history):
 
 def test_days_that_failed_or_never_ran_come_first(history):
     values_ns(history.biases, "G05")[25:] += 3.0
-    history.days[3] = Day(history.days[3].day, failures={"day": "no orbits cover the day"})
-    history.days[5:7] = [Day(day.day) for day in history.days[5:7]]
+    history.days[3] = DaySummary(history.days[3].day, failures={"day": "no orbits cover the day"})
+    history.days[5:7] = [DaySummary(day.day) for day in history.days[5:7]]
     assert found(history) == [("failed", "", 5), ("failed", "", 3), ("step", "G05", 25)]
     assert str(find(history)[1]) == "2023-01-04: the day failed: no orbits cover the day"

@@ -10,8 +10,8 @@ import pytest
 from gnssbias.cli.app import invoke
 from gnsscore.report.coastlines import coastlines
 from gnsscore.report.findings import find
-from gnsscore.report.history import Day, History
-from gnsscore.report.page import Contents, render
+from gnsscore.report.history import DaySummary, History
+from gnsscore.report.page import ReportContents, render
 from gnsscore.series import BiasSeries
 from storage import open_archive
 from tests.support.browser import CHROMIUM, chromium, opened
@@ -144,7 +144,7 @@ def test_a_year_of_300_stations_stays_small_and_readable(browser, tmp_path):
         base64.b64encode(np.random.default_rng(n).bytes(49 * 6000)).decode() for n in range(14)
     ]
     path = tmp_path / "year.html"
-    path.write_bytes(render(Contents({}, history, find(history), [{"filling": levels}])))
+    path.write_bytes(render(ReportContents({}, history, find(history), [{"filling": levels}])))
     assert path.stat().st_size < 15e6
     with opened(browser, path) as (page, faults):
         assert "the maps stage did not run" in page.inner_text("#maps")
@@ -155,8 +155,8 @@ def test_a_year_of_300_stations_stays_small_and_readable(browser, tmp_path):
 
 
 def test_a_cause_with_markup_is_escaped(markup):
-    history = History([Day(FIRST, failures={"day": markup})], BiasSeries.join([]))
-    page = render(Contents({"Store": markup}, history, find(history))).decode()
+    history = History([DaySummary(FIRST, failures={"day": markup})], BiasSeries.join([]))
+    page = render(ReportContents({"Store": markup}, history, find(history))).decode()
     assert markup not in page
     assert page.count("&lt;/script&gt;&lt;b id=x&gt;&amp;") == 3
 

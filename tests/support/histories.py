@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from gnsscore.report.history import Day, History, ReferenceDifferences, StationDay
+from gnsscore.report.history import DaySummary, History, ReferenceDifferences, StationSummary
 from gnsscore.series import BiasSeries, Column
 
 FIRST = date(2023, 1, 1)
@@ -27,14 +27,14 @@ def made_up_history(stations, days, pairs=(("G", "C1W-C2W"),), gap_share=0.0, se
 
     def station_day(row, column):
         if absent[row, column]:
-            return StationDay(
+            return StationSummary(
                 f"{names[column]}{dates[row]:%j}0.23d.gz, line {row}: the file is cut"
             )
         quality = {name: usual * rng.uniform(0.8, 1.0) for name, usual in QUALITY.items()}
-        return StationDay(None, quality, (("RECEIVER A", "ANTENNA A"),))
+        return StationSummary(None, quality, (("RECEIVER A", "ANTENNA A"),))
 
     records = [
-        Day(day, {name: station_day(row, n) for n, name in enumerate(names)}, STAGES)
+        DaySummary(day, {name: station_day(row, n) for n, name in enumerate(names)}, STAGES)
         for row, day in enumerate(dates)
     ]
     columns, gaps = [], []

@@ -15,9 +15,9 @@ function choose(id, options, initial = options[0]) {
 
 const unique = (list) => [...new Set(list)];
 
-function chooseDay(id, closeUps) {
-  const day = choose(id, closeUps.map((item) => item.day), closeUps.at(-1).day);
-  return closeUps.find((item) => item.day === day);
+function chooseDay(id, dayDetails) {
+  const day = choose(id, dayDetails.map((item) => item.day), dayDetails.at(-1).day);
+  return dayDetails.find((item) => item.day === day);
 }
 
 function picker(id) {
@@ -99,9 +99,9 @@ function biases(data) {
 }
 
 function fit(data) {
-  const closeUps = data.closeUps.filter((item) => item.residuals);
-  if (!closeUps.length) return;
-  const { residuals, variogram } = chooseDay("fit-day", closeUps);
+  const dayDetails = data.dayDetails.filter((item) => item.residuals);
+  if (!dayDetails.length) return;
+  const { residuals, variogram } = chooseDay("fit-day", dayDetails);
   const reach = Math.min(2, 3.5 * Math.max(...residuals.curves.map((curve) => curve.rms), 0.03));
   chart("residuals", {
     x: { title: "Residual (m of delay on L1)", range: [-reach, reach] }, y: { title: "Density (1/m)", floor: 0 },
@@ -122,7 +122,7 @@ function fit(data) {
 function maps(data) {
   const slider = byId("map-time");
   if (!slider) return;
-  const { maps: day, sampled } = chooseDay("map-day", data.closeUps.filter((item) => item.maps));
+  const { maps: day, sampled } = chooseDay("map-day", data.dayDetails.filter((item) => item.maps));
   const isFirst = !slider.max;
   slider.max = day.seconds.length - 1;
   if (isFirst) slider.value = day.seconds.length >> 1;
