@@ -33,8 +33,9 @@ lint: $(VENV)/.tools
 
 # Each runs every script of one folder; ONLY=name picks one.
 studies = $(basename $(notdir $(wildcard benchmarks/$(1)/$(or $(ONLY),[a-z]*).py)))
-run_studies = status=0; for name in $(call studies,$(1)); do \
-	$(BIN)/python -m benchmarks.$(1).$$name || status=1; done; exit $$status
+run_studies = failed=""; for name in $(or $(call studies,$(1)),$(ONLY)); do echo "== $$name"; \
+	$(BIN)/python -m benchmarks.$(1).$$name || failed="$$failed $$name"; done; \
+	test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
 validate: $(VENV)/.tools
 	@$(call run_studies,accuracy)

@@ -7,8 +7,7 @@ from numpy.linalg import LinAlgError
 from gnsscore.baseline.settings import CheckSettings
 from gnsscore.errors import DataError
 from gnsscore.notices import Notice
-from storage.store.groups import Stored
-from tasks.stage import Job, Outcome, Pending, Stage
+from tasks.stage import Job, Outcome, Pending, Readable, Stage
 
 if TYPE_CHECKING:
     from gnsscore.baseline.check import BaselineRow
@@ -23,11 +22,11 @@ class _Attempt(NamedTuple):
 
 
 def _solve(
-    a: Stored,
-    b: Stored,
+    a: Readable,
+    b: Readable,
     products: "DayProducts",
     settings: CheckSettings,
-    network: Stored | None,
+    network: Readable | None,
 ) -> _Attempt:
     from gnsscore.baseline.check import check_baseline
 
@@ -65,15 +64,20 @@ def _outcome(solved: list[_Attempt], alone: list[str], settings: CheckSettings) 
 
 def _start(job: Job[CheckSettings]) -> Pending[Outcome]:
     from gnsscore.baseline.check import shortest_baselines
+    from gnsscore.ionosphere.exclusions import excluded_stations
 
-    positions_m = {name: station.position_ecef_m for name, station in job.stations.items()}
+    # A station with wrong data would make its neighbours in the tree look wrong too.
+    wrong = excluded_stations(job.results["dcb"].read(())) if "dcb" in job.results else {}
+    positions_m = {
+        name: station.position_ecef_m for name, station in job.stations.items() if name not in wrong
+    }
     pairs = shortest_baselines(positions_m, job.settings.max_length_km)
     shared = (job.products, job.settings, job.results.get("ambiguities"))
     solved = [
         job.submit(_solve, job.stations[a].data, job.stations[b].data, *shared) for a, b in pairs
     ]
-    alone = sorted(job.stations.keys() - {name for pair in pairs for name in pair})
+    alone = sorted(positions_m.keys() - {name for pair in pairs for name in pair})
     return job.submit(_outcome, solved, alone, job.settings)
 
 
-BASELINES = Stage("baselines", version=2, start=_start, uses=("phase",))
+BASELINES = Stage("baselines", version=2, start=_start, uses=("dcb", "phase"))

@@ -9,11 +9,12 @@ import xarray as xr
 
 from gnsscore.arrays import Floats, Ints, Times, group_mean, rms
 from gnsscore.baseline.settings import SolverSettings
+from gnsscore.beidou import beidou3_at_stations
 from gnsscore.combinations.carriers import Carrier
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.errors import DataError
 from gnsscore.geometry.observation_model import ObservationModel
-from gnsscore.signals import FIRST_BEIDOU3_PRN, bands, ionosphere_factor
+from gnsscore.signals import bands, ionosphere_factor
 
 DEFAULT_SYSTEMS = "GE"
 
@@ -95,10 +96,11 @@ def single_differences(
     link = np.unique(arc_pair[0] * np.int64(b.day.sizes["arc"]) + arc_pair[1], return_inverse=True)[
         1
     ]
+    beidou3 = beidou3_at_stations([a.day, b.day])
     found = [
         piece
         for rows in _rows_by_label(link)
-        for piece in _tracks(a, b, sample_a[rows], sample_b[rows], prior_m[rows], settings)
+        for piece in _tracks(a, b, sample_a[rows], sample_b[rows], prior_m[rows], settings, beidou3)
     ]
     _require_carriers([piece.track for piece in found], settings)
     at_a, at_b, phase_m, code_m = (
@@ -162,7 +164,13 @@ def _rows_by_label(label: Ints) -> list[Ints]:
 
 
 def _tracks(
-    a: End, b: End, at_a: Ints, at_b: Ints, prior_m: Floats, settings: SolverSettings
+    a: End,
+    b: End,
+    at_a: Ints,
+    at_b: Ints,
+    prior_m: Floats,
+    settings: SolverSettings,
+    beidou3: frozenset[str],
 ) -> Iterator[_Piece]:
     """The tracks of one pair of arcs. A band need not lie in the same slot at both stations."""
     arc_a, arc_b = a.day["arc_index"].values[at_a[0]], b.day["arc_index"].values[at_b[0]]
@@ -184,7 +192,8 @@ def _tracks(
         if present.size == 0:
             continue
         wavelength_m = SPEED_OF_LIGHT_M_S / carrier.frequency_hz
-        group = (_family(sv), *one.signals, *other.signals)
+        # Receivers delay the two generations of BeiDou differently.
+        group = ("C3" if sv in beidou3 else sv[0], *one.signals, *other.signals)
         for stretch in _rows_by_label((one.stretch + other.stretch)[present]):
             rows = present[stretch]
             whole = float(np.rint(np.median(phase_m[rows] - code_m[rows]) / wavelength_m))
@@ -212,11 +221,6 @@ def _residuals(end: End, samples: Ints, arc: int, slot: int) -> _Residuals:
         day["phase_m"].values[samples, slot] - model.phase_m[samples, slot],
         day["third_arc"].values[samples] * (slot == 2),
     )
-
-
-def _family(sv: str) -> str:
-    """Receivers delay the two generations of BeiDou differently."""
-    return "C3" if sv[0] == "C" and int(sv[1:]) >= FIRST_BEIDOU3_PRN else sv[0]
 
 
 def _all_carriers() -> list[Carrier]:

@@ -54,7 +54,11 @@ def station_days(
     def prepared(obs: xr.Dataset) -> xr.Dataset:
         try:
             return preprocess_station(
-                join_pieces([standard_signals(obs)], day), products, day, preprocess
+                join_pieces([standard_signals(obs)], day),
+                products,
+                day,
+                preprocess,
+                moving=not static,
             )
         except DataError as error:
             raise DataError(located(obs.attrs["filename"], str(error)), code=error.code) from None
