@@ -2,8 +2,8 @@
 
 import calendar
 import re
-import warnings
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 
@@ -68,11 +68,11 @@ def add_seconds(origin: Times | np.datetime64, seconds: Floats | float) -> Times
     return np.asarray(origin + nanoseconds, dtype="datetime64[ns]")
 
 
+@cache
 def gps_minus_utc_s(day: date) -> int:
-    """Leap seconds since 1980, from ERFA's table."""
+    """Return the leap seconds between 1980 and the start of a UTC day, from ERFA's table."""
     import erfa
 
-    with warnings.catch_warnings():
-        # ERFA calls a year "dubious" five years after its release; the last value then holds.
-        warnings.simplefilter("ignore", erfa.ErfaWarning)
-        return int(erfa.dat(day.year, day.month, day.day, 0.0)) - TAI_MINUS_GPS_S
+    # The status calls a year "dubious" five years after ERFA's release; the last value then holds.
+    tai_minus_utc_s, _status = erfa.ufunc.dat(day.year, day.month, day.day, 0.0)
+    return int(tai_minus_utc_s) - TAI_MINUS_GPS_S

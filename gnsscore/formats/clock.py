@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
 
@@ -23,7 +24,6 @@ from gnsscore.formats.product_text import (
     now,
     number,
     satellite,
-    to_gps_time,
 )
 from gnsscore.formats.unpack import Source
 from gnsscore.formats.wide_lanes import WideLane, read_wide_lanes, usual_bands
@@ -48,7 +48,7 @@ def read_clock(source: Source, *, name: str | None = None) -> xr.Dataset:
     """Clocks by ``time`` and ``sv`` or ``station``, and any wide-lane biases by ``lane``."""
     text = ProductText(source, name, FileKind.CLOCK)
     wide_lanes = read_wide_lanes(text, _read_wide_lane)
-    records = _read_records(text)
+    records, passed_over = _read_records(text)
     times = sorted({time for kind in records.values() for time, _ in kind})
     if not times and not wide_lanes.sizes["lane"]:
         raise text.error("the file holds no clock of a satellite or station (AS, AR)")
@@ -56,7 +56,7 @@ def read_clock(source: Source, *, name: str | None = None) -> xr.Dataset:
     stations, received = gridded(records["AR"], times)
     clocks = build(
         CLOCK_TABLE,
-        text.attrs(version=text.lines[0][:9].strip()),
+        text.attrs(version=text.lines[0][:9].strip(), passed_over=passed_over),
         time=times,
         sv=satellites,
         station=stations,
@@ -84,21 +84,25 @@ def _read_wide_lane(words: list[str]) -> WideLane:
     return WideLane(sv, bands, calendar_time(" ".join(words[1:7])), -_exponential(words[8]))
 
 
-def _read_records(text: ProductText) -> dict[str, _Records]:
+def _read_records(text: ProductText) -> tuple[dict[str, _Records], dict[str, int]]:
+    """Return the clocks by record type, and the count of each other type of record."""
     body = text.body_start()
     scale = next((line[:60].strip() for line in text.lines[:body] if "TIME SYSTEM ID" in line), "")
 
     @cache
     def epoch(*fields: str) -> np.datetime64:
-        return to_gps_time(calendar_time(" ".join(fields)), scale)
+        return calendar_time(" ".join(fields), scale)
 
     satellite_name = cache(satellite)
     records: dict[str, _Records] = {"AS": {}, "AR": {}}
+    passed_over: Counter[str] = Counter()
     for index in range(body, len(text.lines)):
         # AS G05  2020  1  2  0  0  0.000000  2    0.123456789012E-03  0.123456789012E-10
         line = text.lines[index]
         if line[:2] not in records:
-            if line[:2] not in ("CR", "DR", "MS") and line.strip(" +-.0123456789EeDd"):
+            if line[:2] in ("CR", "DR", "MS"):
+                passed_over[line[:2]] += 1
+            elif line.strip(" +-.0123456789EeDd"):
                 text.warn("damaged-record", "not a clock record; skipped record", index)
             continue
         words = line.split()
@@ -107,10 +111,15 @@ def _read_records(text: ProductText) -> dict[str, _Records]:
                 raise ValueError("the line is cut short")
             owner = satellite_name(words[1]) if words[0] == "AS" else words[1].upper()
             sigma_s = math.nan if words[8] == "1" else _exponential(words[10])
-            records[line[:2]][epoch(*words[2:8]), owner] = _exponential(words[9]), sigma_s
+            key, clock_s = (epoch(*words[2:8]), owner), _exponential(words[9])
+            earlier = records[line[:2]].get(key)
+            if earlier and abs(earlier[0] - clock_s) > 0:
+                cause = f"{owner} has two different clocks at one epoch; the later line is used"
+                text.warn("repeated-record", cause, index)
+            records[line[:2]][key] = clock_s, sigma_s
         except ValueError as error:
             text.warn("damaged-record", f"{error}; skipped record", index)
-    return records
+    return records, dict(passed_over)
 
 
 def _exponential(word: str) -> float:

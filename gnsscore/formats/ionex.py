@@ -178,7 +178,10 @@ def _read_maps(
                     grid = None
                     raise ValueError("the map has no START line")
                 grid = np.full((header.lat_deg.size, header.lon_deg.size), np.nan)
-                maps[kind, calendar_time(line[:60])] = grid
+                if (key := (kind, calendar_time(line[:60]))) in maps:
+                    cause = f"two {kind} maps have the same epoch; the later one is used"
+                    text.warn("repeated-record", cause, index)
+                maps[key] = grid
                 rows_left = header.lat_deg.size
             elif label.startswith("LAT/LON1") and grid is not None:
                 rows_left -= 1

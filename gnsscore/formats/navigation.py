@@ -15,7 +15,6 @@ from gnsscore.formats.product_text import (
     column,
     number,
     satellite,
-    to_gps_time,
 )
 from gnsscore.formats.unpack import Source
 from gnsscore.netcdf import saveable
@@ -184,7 +183,7 @@ def _read_record(lines: list[str], last: bool) -> tuple[str, np.datetime64, list
     if len(lines) not in _LINE_COUNTS[system]:
         cause = "the file ends within" if last else f"{len(lines)} lines in"
         raise ValueError(f"{cause} the record of {sv}")
-    time = to_gps_time(calendar_time(lines[0][3:23]), _TIME_SCALES.get(system, "GPS"))
+    time = calendar_time(lines[0][3:23], _TIME_SCALES.get(system, "GPS"))
     values = [math.nan] * len(_PARAMETERS)
     for slot, line, start, blank in _FIELDS[system]:
         values[slot] = column(lines[line], 4 + start, 4 + start + _FIELD_WIDTH, blank)

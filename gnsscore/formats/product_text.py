@@ -104,23 +104,30 @@ def satellite(text: str, system: str = "G") -> str:
     return f"{match[1].strip() or system}{int(match[2]):02d}"
 
 
-def calendar_time(text: str) -> np.datetime64:
-    """Year, month, day, hour, minute and second, between blanks. Hour 24 is the next midnight."""
+def calendar_time(text: str, scale: str = "GPS") -> np.datetime64:
+    """Read year, month, day, hour, minute and second of the time system ``scale`` as GPS time.
+
+    Hour 24 is the next midnight. Second 60 is a leap second, or else the next minute.
+    """
     try:
         *whole, second = text.split()
         year, month, day, hour, minute = map(int, whole)
         seconds = number(second)
         year = full_year(year)
-        if not (year in _YEARS and 0 <= hour <= 24 and 0 <= minute < 60 and 0 <= seconds <= 60):
+        if not (year in _YEARS and 0 <= hour <= 24 and 0 <= minute < 60 and 0 <= seconds < 61):
             raise ValueError
         midnight = np.datetime64(f"{year}-{month:02d}-{day:02d}", "ns")
     except ValueError:
         raise ValueError(f"{text.strip()!r} is not a date and time") from None
-    return midnight + np.timedelta64(round((hour * 3600 + minute * 60 + seconds) * 1e9), "ns")
+    # UTC's offset is that at the start of the minute, since a leap second ends the minute.
+    start = to_gps_time(midnight + np.timedelta64(hour * 60 + minute, "m"), scale)
+    return start + np.timedelta64(round(seconds * 1e9), "ns")
 
 
 def to_gps_time(time: np.datetime64, scale: str) -> np.datetime64:
     """``scale`` is a time system as SP3 and RINEX name it. Their GLO is UTC."""
+    if scale == "GPS":
+        return time
     if scale in ("UTC", "GLO"):
         offset_s = gps_minus_utc_s(day_of(time))
     else:

@@ -16,7 +16,6 @@ from gnsscore.formats.product_text import (
     column,
     encode,
     satellite,
-    to_gps_time,
 )
 from gnsscore.formats.unpack import Source
 from gnsscore.gpstime import day_of, day_start, gps_week, seconds_since
@@ -73,21 +72,25 @@ def _read_epochs(text: ProductText) -> dict[np.datetime64, _Epoch]:
     scale = next((line[9:12] for line in text.lines if line.startswith("%c")), "GPS")
     epochs: dict[np.datetime64, _Epoch] = {}
     records: _Epoch | None = None
+    reported = False
     for index, line in enumerate(text.lines):
         try:
             if line.startswith("*"):
                 records = None
-                records = epochs.setdefault(to_gps_time(calendar_time(line[1:31]), scale), {})
+                records = epochs.setdefault(calendar_time(line[1:31], scale), {})
             elif line.startswith("P") and records is not None:
                 sv = satellite(line[1:4])
                 if sv in records:
                     records = None
                     raise ValueError(f"{sv} comes twice, so an epoch line is missing")
                 records[sv] = _position_record(line)
+            elif line.startswith("P") and not epochs and not reported:
+                raise ValueError("a position comes before the first epoch line")
             elif epochs and line.strip() and not line.startswith(("P", "V", "E", "/*")):
                 records = None
                 raise ValueError("not an SP3 record")
         except ValueError as error:
+            reported = True
             lost = "record" if records is not None else "up to the next epoch"
             text.warn("damaged-record", f"{error}; skipped {lost}", index)
     return epochs

@@ -105,6 +105,7 @@ def test_events_hold_no_observations(v, flag):
 @both_versions
 def test_cycle_slip_records_are_not_observations(v):
     obs = read(header(v), plain(v, 0), epoch(v, 30, {"G01": row(7)}, flag=6), plain(v, 30, 2))
+    assert obs.passed_over == {"cycle slip": 1}
     assert values(obs, v, at=1) == row(2)
     assert obs.warnings == []
 
@@ -297,6 +298,26 @@ def test_a_system_without_types():
     obs = read(header(3), epoch(3, 0, {"G01": row(1), "E01": row(2)}))
     assert obs.sv.values.tolist() == ["G01"]
     assert "no types for system E" in obs.warnings[0]
+
+
+@both_versions
+def test_systems_that_a_filter_leaves_out_are_named(v):
+    parts = header(v, systems="GES"), epoch(v, 0, {"G01": row(1), "E01": row(2), "S20": row(3)})
+    assert read(*parts, systems="GR").skipped_systems == ["E", "S"]
+    assert read(*parts, kinds="D").skipped_systems == ["E", "G", "S"]
+    assert "skipped_systems" not in read(*parts, systems="GES").attrs
+
+
+def test_blank_tracking_modes_are_passed_on():
+    obs = read(header(3.01, types=["C1 ", "L1 ", "L2 ", "C2W"]), plain(3, 0))
+    assert [obs[code].values[0, 0] for code in ("C1", "L1", "L2", "C2W")] == row(1)
+    assert obs.warnings == []
+
+
+def test_a_flood_of_one_fault_does_not_hide_another():
+    bad = [epoch(3, 30 * n, {"G01": ["?", 1, 2, 3]}) for n in range(50)]
+    obs = read(header(3), *bad, plain(3, 1500)[:-1])
+    assert {notice.code for notice in obs.warnings} == {"damaged-record", "file-cut-short"}
 
 
 def test_warnings_are_capped():

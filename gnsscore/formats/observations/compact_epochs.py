@@ -3,21 +3,25 @@
 An epoch is a line with the characters that changed in the RINEX epoch line, a clock line, and a
 line for each satellite. Lines can only be counted, so a fault in this frame costs every epoch up
 to the next that is written in full.
-Format: Hatanaka 2008, Bulletin of the Geographical Survey Institute 55, 21-30.
+Format: Hatanaka 2008, Bulletin of the Geographical Survey Institute 55, 21-30. Version 3.1, for
+RINEX 4.02, adds to the clock line a blank and the changed ones of the epoch's five picosecond
+digits.
 """
 
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 from gnsscore.arrays import Ints
 from gnsscore.formats.observations.compact_values import DifferenceDecoder
 from gnsscore.formats.observations.epochs import (
     CYCLE_SLIPS,
+    FIRST_PICOSECOND_VERSION,
     POWER_FAILURE,
     SATELLITE_LIST,
     Rows,
     Scanner,
+    extra_digits_ns,
 )
 from gnsscore.formats.observations.fields import SPACE, Fields
 from gnsscore.formats.observations.header import Header
@@ -25,6 +29,7 @@ from gnsscore.formats.observations.lines import Lines
 
 _CHANGES = re.compile(rb"[^ ]+")
 _CLOCK_LINE = re.compile(rb"(\d&)?-?\d* *")
+_CLOCK_LINE_3_1 = re.compile(rb"(?:\d&)?-?\d*(?: ([ \d&]{0,5}))? *")
 _HEADER_MARK = b"CRINEX VERS"
 
 
@@ -37,15 +42,19 @@ class _Frame(NamedTuple):
     time_ns: int
     names: bytes
     fresh: bool
+    picoseconds: bytes
+
+
+_NO_FRAME = _Frame(0, 0, b"", 0, 0, b"", False, b"")
 
 
 class CompactScanner(Scanner):
     extent_of_damage = ", until its Hatanaka differences restart"
 
-    def __init__(self, header: Header) -> None:
-        super().__init__(header)
-        self._line = b""
-        """Of the last epoch taken; empty where the next must be written in full."""
+    def __init__(self, header: Header, is_cut: Callable[[], bool] = lambda: False) -> None:
+        super().__init__(header, is_cut)
+        self._taken = _NO_FRAME
+        """The last epoch taken. Its line is empty where the next must be written in full."""
         self._lost = False
         self._fresh = bytearray()
         self._differences: dict[str, DifferenceDecoder] = {}
@@ -92,7 +101,7 @@ class CompactScanner(Scanner):
             if not lines[at].strip() and not lines.text[lines.starts[at] :].strip():
                 break
             try:
-                frame = self._frame(lines, at, held.line if held else self._line)
+                frame = self._frame(lines, at, held or self._taken)
                 if held and self._missed_a_change(lines[at], held, frame):
                     raise ValueError
             except ValueError:
@@ -104,6 +113,8 @@ class CompactScanner(Scanner):
                 held, self._lost = None, True
                 at += _HEADER_MARK not in lines[at]
                 continue
+            if at_end and held and (stripped := self._count_stripped(lines, frame, held)):
+                lines = Lines(lines.text + b"\n" * stripped, lines.numbers.item(0), True)
             if frame.stop > len(lines):
                 break
             yield from self._take(lines, held)
@@ -113,27 +124,43 @@ class CompactScanner(Scanner):
         yield from self._flush(lines)
         return held.at if held and not at_end else at
 
-    def _frame(self, lines: Lines, at: int, before: bytes) -> _Frame:
+    def _frame(self, lines: Lines, at: int, before: _Frame) -> _Frame:
         """Raises ``ValueError`` if no epoch begins at this line."""
         changes, fresh = lines[at], self._is_fresh(lines[at])
-        if not (fresh or (before and not changes[:1].strip())):
+        if not (fresh or (before.line and not changes[:1].strip())):
             raise ValueError
-        line = bytearray((b"" if fresh else before).ljust(len(changes)))
-        for run in _CHANGES.finditer(changes):
-            line[run.start() : run.end()] = run[0].replace(b"&", b" ")
-        full = bytes(line).rstrip()
+        full = _changed(b"" if fresh else before.line, changes)
         match = self._match(full)
         if match is None:
             raise ValueError
         flag, count = int(match[7].strip() or 0), int(match[8])
         if flag > POWER_FAILURE:
-            return _Frame(at, at + 1 + count, b"", flag, 0, b"", fresh)
+            return _Frame(at, at + 1 + count, b"", flag, 0, b"", fresh, before.picoseconds)
         names = full[41 if self.header.version >= 3 else 32 :]
         if len(names) != 3 * count or not SATELLITE_LIST.fullmatch(names):
             raise ValueError
-        if at + 1 < len(lines) and not _CLOCK_LINE.fullmatch(lines[at + 1]):
-            raise ValueError
-        return _Frame(at, at + 2 + count, full, flag, self._time_ns(match), names, fresh)
+        digits = self._picoseconds(lines[at + 1] if at + 1 < len(lines) else b"", before)
+        time_ns = self._time_ns(match) + extra_digits_ns(digits)
+        return _Frame(at, at + 2 + count, full, flag, time_ns, names, fresh, digits)
+
+    def _picoseconds(self, clock_line: bytes, before: _Frame) -> bytes:
+        """The epoch's extra digits, if any. Raises ``ValueError`` if this is no clock line."""
+        if self.header.version < FIRST_PICOSECOND_VERSION:
+            if _CLOCK_LINE.fullmatch(clock_line):
+                return b""
+        elif match := _CLOCK_LINE_3_1.fullmatch(clock_line):
+            return _changed(before.picoseconds, match[1] or b"")
+        raise ValueError
+
+    def _count_stripped(self, lines: Lines, frame: _Frame, before: _Frame) -> int:
+        """How many lines the last epoch lacks, if its satellites' were empty in the one before."""
+        missing = frame.stop - len(lines)
+        same_satellites = 0 < 3 * missing <= len(frame.names) and before.names.endswith(
+            frame.names[-3 * missing :]
+        )
+        if not same_satellites or not lines.text.endswith(b"\n") or self._is_cut():
+            return 0
+        return 0 if any(lines[at] for at in range(before.stop - missing, before.stop)) else missing
 
     def _missed_a_change(self, changes: bytes, held: _Frame, frame: _Frame) -> bool:
         """A digit of the time that "changes" to what it was shows that the line before lost it."""
@@ -149,12 +176,14 @@ class CompactScanner(Scanner):
     def _take(self, lines: Lines, frame: _Frame | None) -> Iterator[Rows]:
         if frame is None:
             return
-        self._line = frame.line
+        self._taken = frame
         if frame.flag <= POWER_FAILURE:
             self._add_epoch(lines, frame.at, frame.time_ns, frame.flag)
             self._add_rows(frame.at + 2, len(frame.names) // 3, frame.names)
             self._fresh.append(frame.fresh)
-        elif frame.flag != CYCLE_SLIPS:
+        elif frame.flag == CYCLE_SLIPS:
+            self.timeline.cycle_slip_records += frame.stop - frame.at - 1
+        else:
             count = frame.stop - frame.at - 1
             yield from self._event(lines, frame.at, frame.stop, frame.flag, count)
 
@@ -168,6 +197,24 @@ class CompactScanner(Scanner):
             elif self._is_fresh(line) and b"COMMENT" not in line:
                 if header is not None:
                     yield from self._other_lines(lines, header, at)
-                self._lost, self._line = False, b""
+                self._lost, self._taken = False, _NO_FRAME
                 return at
         return header if header is not None and len(lines) - header < 10_000 else len(lines)
+
+
+def as_version_3_0(text: bytes, epoch_lines: list[int]) -> bytes:
+    """Remove what version 3.1 added, for older programs. Lines are numbered from 1."""
+    if not text.startswith(b"3.1"):
+        return text
+    lines = (b"3.0" + text[3:]).split(b"\n")
+    for number in epoch_lines:
+        lines[number] = lines[number].partition(b" ")[0]
+    return b"\n".join(lines)
+
+
+def _changed(before: bytes, changes: bytes) -> bytes:
+    """Apply the difference of a text: a blank keeps the character, and ``&`` makes it a blank."""
+    line = bytearray(before.ljust(len(changes)))
+    for run in _CHANGES.finditer(changes):
+        line[run.start() : run.end()] = run[0].replace(b"&", b" ")
+    return bytes(line).rstrip()

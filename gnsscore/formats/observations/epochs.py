@@ -8,26 +8,28 @@ Epoch lines are found by their look and not by counting, so a fault costs only i
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gnsscore.arrays import Ints
 from gnsscore.formats.observations.fields import (
     FIELD_WIDTH,
+    FIELDS_PER_LINE_2,
     SPACE,
     Bytes,
     Fields,
     parse_fields,
 )
-from gnsscore.formats.observations.header import ANY_SYSTEM, Header, tag_ns
+from gnsscore.formats.observations.file_end import LinesBySatellite, count_stripped_lines
+from gnsscore.formats.observations.header import ANY_SYSTEM, Header, HeaderState
 from gnsscore.formats.observations.lines import Lines
 
-FIELDS_PER_LINE_2 = 5
 SATELLITES_PER_LINE_2 = 12
 POWER_FAILURE, _MOVING, _NEW_SITE, CYCLE_SLIPS = 1, 2, 3, 6
+FIRST_PICOSECOND_VERSION = 4.02
 
 _DATE = rb" ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]\d)([ \d]{3}\.[ \d]{7})"
 _EPOCH_2 = re.compile(rb"(?: ([ \d]\d)" + _DATE + rb"| {26})  ([0-6 ])( *\d+)")
@@ -63,7 +65,8 @@ class Timeline:
     times_ns: list[int] = field(default_factory=list)
     line_numbers: list[int] = field(default_factory=list)
     power_failures: list[int] = field(default_factory=list)
-    setups: dict[int, dict[str, Any]] = field(default_factory=dict)
+    cycle_slip_records: int = 0
+    setups: dict[int, HeaderState] = field(default_factory=dict)
     wavelength_factors: dict[int, dict[str, list[int]]] = field(default_factory=dict)
 
 
@@ -75,13 +78,17 @@ class _Epoch(NamedTuple):
 
 
 class Scanner:
-    """Walks the body. ``header`` is in the state that holds for the rows last yielded."""
+    """Walks the body. ``header`` is in the state that holds for the rows last yielded.
+
+    ``is_cut`` tells, once all text has been taken, whether its packing was cut short.
+    """
 
     extent_of_damage = ""
     """What a damaged field costs beyond itself, as the end of a warning."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, is_cut: Callable[[], bool] = lambda: False) -> None:
         self.header = header
+        self._is_cut = is_cut
         self.timeline = Timeline()
         self._pending: list[_Epoch] = []
         self._unfinished = False
@@ -112,7 +119,11 @@ class Scanner:
                 text, first_number = b"", first_number + text.count(b"\n")
         self._unfinished = bool(text.rpartition(b"\n")[2])
         lines = Lines(text + b"\n" * self._unfinished, first_number, self.header.version < 3)
-        yield from self._records(lines, [*self._epoch_lines(lines), len(lines)])
+        marks = self._epoch_lines(lines)
+        if stripped := self._stripped_lines(lines, marks):
+            lines = Lines(lines.text + b"\n" * stripped, first_number, keep_empty=True)
+            self._unfinished = False
+        yield from self._records(lines, [*marks, len(lines)])
 
     def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
         """The ``wanted`` types in rows of one system."""
@@ -153,7 +164,9 @@ class Scanner:
             match = self._match(lines[at])
             flag = int(match[7].strip() or 0) if match else 0
             if match and flag > POWER_FAILURE:
-                if flag != CYCLE_SLIPS:
+                if flag == CYCLE_SLIPS:
+                    self.timeline.cycle_slip_records += int(match[8])
+                else:
                     yield from self._event(lines, at, stop, flag, int(match[8]))
             elif (end := self._epoch(lines, at, stop, match)) < stop:
                 yield from self._other_lines(lines, end, stop)
@@ -187,6 +200,8 @@ class Scanner:
                 "damaged-record", "damaged list of satellites; the epoch is left out", number
             )
             return stop
+        if self.header.version >= FIRST_PICOSECOND_VERSION:
+            time_ns += extra_digits_ns(lines[at][57:62])
         self._add_epoch(lines, at, time_ns, int(match[7].strip() or 0))
         self._add_rows(first, count, names)
         return end
@@ -196,7 +211,7 @@ class Scanner:
         return _EPOCH_3.match(line) if self.header.version >= 3 else _EPOCH_2.match(line[:32])
 
     def _time_ns(self, match: re.Match[bytes]) -> int:
-        return self.header.gps_ns(tag_ns(*match.groups(b"")[:6]))
+        return self.header.epoch_ns(*match.groups(b"")[:6])
 
     def _add_epoch(self, lines: Lines, at: int, time_ns: int, flag: int) -> None:
         self.timeline.times_ns.append(time_ns)
@@ -305,9 +320,43 @@ class Scanner:
         lengths = (lead + count * FIELD_WIDTH - 2, len(before[-1].rstrip()))
         return _is_data_line(last) and len(last) >= min(filter(None, lengths))
 
+    def _stripped_lines(self, lines: Lines, marks: list[int]) -> int:
+        """The number of blank lines that an editor took from the end of a RINEX 2 file."""
+        if self.header.version >= 3 or not marks or self._is_cut():
+            return 0
+        last = self._lines_by_satellite(lines, marks[-1], len(lines))
+        before = self._lines_by_satellite(lines, *marks[-2:]) if len(marks) > 1 else {}
+        written = [(satellite, row) for satellite, row in last.items() if row]
+        if not written:
+            return 0
+        satellite, row = written[-1]
+        if self._unfinished:
+            # The last line end went too, so the line must reach as far as it did before.
+            earlier = b"".join(before.get(satellite, ())[len(row) - 1 : len(row)]).rstrip()
+            reach = len(earlier) or FIELDS_PER_LINE_2 * FIELD_WIDTH - 2
+            if not _is_data_line(row[-1]) or len(row[-1]) < reach:
+                return 0
+        return count_stripped_lines(last, before, self.header.types_of(ANY_SYSTEM))
+
+    def _lines_by_satellite(self, lines: Lines, at: int, stop: int) -> LinesBySatellite:
+        """The lines of a RINEX 2 epoch up to ``stop``; none for an event or a damaged epoch."""
+        match = self._match(lines[at])
+        if match is None or int(match[7].strip() or 0) > POWER_FAILURE:
+            return {}
+        count, per_row = int(match[8]), self.lines_per_row
+        first = at + self._lines_of_epoch_line(count)
+        names = self._names(lines, at, min(first, stop))
+        rows = [lines[n] for n in range(first, min(first + count * per_row, stop))]
+        return {names[3 * n :][:3]: rows[n * per_row :][:per_row] for n in range(len(names) // 3)}
+
     def _cut(self, line: int) -> None:
         cause = "the file ends in the middle of an epoch, which is left out"
         self.header.faults.add("file-cut-short", cause, line)
+
+
+def extra_digits_ns(digits: bytes) -> int:
+    """The five further digits of an epoch's second, in picoseconds (RINEX 4.02, Table A3)."""
+    return round(int(digits) / 1000) if len(digits) == 5 and digits.isdigit() else 0
 
 
 def _is_data_line(line: bytes) -> bool:

@@ -16,6 +16,7 @@ from gnsscore.arrays import Bools, Floats, Ints
 Bytes = NDArray[np.uint8]
 
 FIELD_WIDTH = 16
+FIELDS_PER_LINE_2 = 5
 NO_INDICATOR = -1
 SPACE = ord(" ")
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -28,6 +28,18 @@ _OWN_TIME_SYSTEM = {"R": "GLO", "C": "BDT"}
 _TIME_SYSTEMS = ("GPS", "GAL", "QZS", "IRN", "BDT", "BDS", "GLO", "UTC", "TAI")
 
 
+class HeaderState(TypedDict):
+    """The equipment and the site, which header records in mid-file may change."""
+
+    receiver: str
+    receiver_number: str
+    antenna: str
+    antenna_delta_hen_m: list[float]
+    marker: str
+    position_m: list[float] | None
+    moving: bool
+
+
 @dataclass
 class Header:
     """What the records so far have said. Times are nanoseconds since 1970, in the file's scale."""
@@ -40,6 +52,7 @@ class Header:
     marker_name: str = ""
     marker_number: str = ""
     receiver: str = ""
+    receiver_number: str = ""
     antenna: str = ""
     antenna_delta_hen_m: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     position_m: list[float] | None = None
@@ -88,9 +101,10 @@ class Header:
         keys = ((system, code), (system, ""), (ANY_SYSTEM, code), (ANY_SYSTEM, ""))
         return next((self.scale_factors[key] for key in keys if key in self.scale_factors), 1)
 
-    def setup(self) -> dict[str, Any]:
+    def setup(self) -> HeaderState:
         return {
             "receiver": self.receiver,
+            "receiver_number": self.receiver_number,
             "antenna": self.antenna,
             "antenna_delta_hen_m": self.antenna_delta_hen_m,
             "marker": self.marker_name,
@@ -103,6 +117,16 @@ class Header:
         if self.time_system == "GPS":
             return tag_ns
         return int(to_gps_time(np.datetime64(tag_ns, "ns"), self.time_system).astype(np.int64))
+
+    def epoch_ns(self, *fields: bytes) -> int:
+        """The six fields of an epoch line in GPS time.
+
+        23:59:60 of UTC must keep the offset of its own day, so the minute is converted first.
+        """
+        if self.time_system == "GPS":
+            return tag_ns(*fields)
+        minute_ns = tag_ns(*fields[:5], b"0")
+        return self.gps_ns(minute_ns) + tag_ns(*fields) - minute_ns
 
     def _version(self, content: str) -> None:
         self.version = float(content.split()[0])
@@ -139,7 +163,7 @@ class Header:
         self.marker_number = content[:20].strip()
 
     def _receiver(self, content: str) -> None:
-        self.receiver = content[20:40].strip()
+        self.receiver_number, self.receiver = content[:20].strip(), content[20:40].strip()
 
     def _antenna(self, content: str) -> None:
         """The type takes 16 columns and the radome four; people type them with any spacing."""

@@ -1,7 +1,7 @@
 """Read a RINEX observation file."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from gnsscore.arrays import Ints
 from gnsscore.errors import FormatError, UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.compact_epochs import CompactScanner
+from gnsscore.formats.observations.compact_epochs import CompactScanner, as_version_3_0
 from gnsscore.formats.observations.dataset import iso_time, observation_dataset, typical_interval_s
 from gnsscore.formats.observations.epochs import Scanner, Timeline
 from gnsscore.formats.observations.header import Header, read_header
@@ -47,15 +47,16 @@ def read_observations(
 
     text = b"".join(stream.chunks)
     stream.chunks = iter([text])
-    native, header = _read(stream, systems, kinds)
-    rinex = expand_compact(text, stream.name) if stream.is_compact else text
-    return read_with_georinex(rinex, native, header)
+    native, scanner = _read(stream, systems, kinds)
+    if stream.is_compact:
+        text = expand_compact(as_version_3_0(text, scanner.timeline.line_numbers), stream.name)
+    return read_with_georinex(text, native, scanner.header)
 
 
-def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Dataset, Header]:
+def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Dataset, Scanner]:
     header, rest, header_lines = read_header(stream.chunks, stream.name)
     version, first_header = header.version, (header.marker_name, header.marker_number)
-    scanner = CompactScanner(header) if stream.is_compact else Scanner(header)
+    scanner = (CompactScanner if stream.is_compact else Scanner)(header, lambda: bool(stream.cut))
     records = Records(scanner, systems, kinds)
     for rows in scanner.scan(itertools.chain([rest], stream.chunks), header_lines + 1):
         records.add(rows)
@@ -85,6 +86,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "rinextype": "obs",
         "time_system": "GPS",
         "station": station_aliases(*first_header, stream.file_name)[0],
+        "marker_number": first_header[1] or None,
         "position": next(filter(None, (setup["position_m"] for setup in setups)), None),
         "interval": typical_interval_s(time) or header.interval_s,
         "glonass_channels": header.glonass_channels,
@@ -92,6 +94,8 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "wavelength_factors": factors if any(timeline.wavelength_factors.values()) else None,
         "power_failures": [iso_time(time_ns) for time_ns in timeline.power_failures],
         "dcbs_applied": sorted(header.dcbs_applied),
+        "skipped_systems": sorted(records.skipped_systems) or None,
+        "passed_over": {"cycle slip": slips} if (slips := timeline.cycle_slip_records) else None,
         "warnings": [*stream.warnings, *header.faults.notices()],
     }
     obs = observation_dataset(
@@ -100,7 +104,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         records.variables(cells, shape),
         {key: value for key, value in attrs.items() if value is not None},
     )
-    return obs, header
+    return obs, scanner
 
 
 def _epochs_in_order(timeline: Timeline, header: Header) -> Ints:
@@ -123,7 +127,7 @@ def _epochs_in_order(timeline: Timeline, header: Header) -> Ints:
     return kept
 
 
-def _changes(states: dict[int, dict[str, Any]], timeline: Timeline) -> list[dict[str, Any]]:
+def _changes(states: Mapping[int, Mapping[str, Any]], timeline: Timeline) -> list[dict[str, Any]]:
     """Each state that differs from the one before, with the time of its first epoch."""
     held = [(epoch, state) for epoch, state in states.items() if epoch < len(timeline.times_ns)]
     changes = []

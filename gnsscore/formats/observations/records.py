@@ -8,11 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsscore.arrays import Bools, Floats, Ints, run_slices
-from gnsscore.formats.observations.epochs import FIELDS_PER_LINE_2, Rows, Scanner
-from gnsscore.formats.observations.fields import (
-    NO_INDICATOR,
-    SPACE,
-)
+from gnsscore.formats.observations.epochs import Rows, Scanner
+from gnsscore.formats.observations.fields import FIELDS_PER_LINE_2, NO_INDICATOR, SPACE
 
 INDICATOR = "lli"
 """Suffix of the variable that holds a phase's loss-of-lock indicator."""
@@ -33,6 +30,8 @@ class Records:
         self._scanner, self._header = scanner, scanner.header
         self._systems, self._kinds = systems, kinds
         self.places: list[Places] = []
+        self.skipped_systems: set[str] = set()
+        """Systems with records in the file of which ``systems`` or ``kinds`` leave nothing."""
         self._values: dict[str, list[tuple[int, Floats | NDArray[np.int8]]]] = defaultdict(list)
 
     def add(self, rows: Rows) -> None:
@@ -45,6 +44,8 @@ class Records:
             system, chosen = chr(letters[run.start]), order[run]
             if self._systems is None or system in self._systems:
                 self._add_system(system, rows.take(chosen), satellite[chosen])
+            else:
+                self.skipped_systems.add(system)
 
     def variables(self, cells: list[Ints], shape: tuple[int, int]) -> Iterator[tuple[str, Floats]]:
         """Hand over each variable as a table. ``cells`` holds the flat index of each place.
@@ -111,6 +112,7 @@ class Records:
             return
         wanted = [n for n, code in enumerate(codes) if self._wanted(code) and code not in codes[:n]]
         if not wanted:
+            self.skipped_systems.add(system)
             return
         fields = self._scanner.fields(rows, system, satellite % 100, wanted)
         for row in np.flatnonzero(fields.damaged.any(axis=1)).tolist():

@@ -8,8 +8,8 @@ import xarray as xr
 
 from gnsscore.arrays import Floats, Ints
 from gnsscore.errors import DataError
-from gnsscore.formats.observations.epochs import FIELDS_PER_LINE_2, SATELLITES_PER_LINE_2
-from gnsscore.formats.observations.fields import FIELD_WIDTH, SPACE, Bytes
+from gnsscore.formats.observations.epochs import SATELLITES_PER_LINE_2
+from gnsscore.formats.observations.fields import FIELD_WIDTH, FIELDS_PER_LINE_2, SPACE, Bytes
 from gnsscore.formats.observations.records import INDICATOR
 from gnsscore.formats.product_text import SOFTWARE, encode, labelled
 
