@@ -9,14 +9,24 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from flows import RunFailed, RunSummary, reprocess
+    from gnssbias.ambiguities import AmbiguityFix, fix_ambiguities
+    from gnssbias.baselines import BaselineSolution, baseline
+    from gnssbias.carrier_combinations import Combinations, combinations
+    from gnssbias.estimation import estimate
+    from gnssbias.simulation import SimulatedFiles, simulate
+    from gnssbias.slant_tec import tec
     from gnssbias.solution import Solution
+    from gnssbias.validation import Validation, validate_maps, validate_phase
     from gnssbias.warn import NoticeWarning
     from gnsscore.errors import DataError, FormatError, GnssBiasError, UsageError
     from gnsscore.notices import Notice
     from storage import Archive, open_archive
 
 __all__ = [
+    "AmbiguityFix",
     "Archive",
+    "BaselineSolution",
+    "Combinations",
     "DataError",
     "FormatError",
     "GnssBiasError",
@@ -24,16 +34,33 @@ __all__ = [
     "NoticeWarning",
     "RunFailed",
     "RunSummary",
+    "SimulatedFiles",
     "Solution",
     "UsageError",
+    "Validation",
+    "baseline",
+    "combinations",
+    "estimate",
+    "fix_ambiguities",
     "open_archive",
     "reprocess",
+    "simulate",
+    "tec",
+    "validate_maps",
+    "validate_phase",
 ]
 
 # No module may have the name of a function: importing it would replace the function.
 _EXPORTS = {
     "flows": ("RunFailed", "RunSummary", "reprocess"),
+    "gnssbias.ambiguities": ("AmbiguityFix", "fix_ambiguities"),
+    "gnssbias.baselines": ("BaselineSolution", "baseline"),
+    "gnssbias.carrier_combinations": ("Combinations", "combinations"),
+    "gnssbias.estimation": ("estimate",),
+    "gnssbias.simulation": ("SimulatedFiles", "simulate"),
+    "gnssbias.slant_tec": ("tec",),
     "gnssbias.solution": ("Solution",),
+    "gnssbias.validation": ("Validation", "validate_maps", "validate_phase"),
     "gnssbias.warn": ("NoticeWarning",),
     "gnsscore.errors": ("DataError", "FormatError", "GnssBiasError", "UsageError"),
     "gnsscore.notices": ("Notice",),

@@ -1,15 +1,19 @@
 """What a library function takes in place of files: paths, sources, Datasets, or a list of them."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date, datetime
 from typing import NamedTuple, Self, TypeAlias
 
+import numpy as np
 import xarray as xr
 
 from gnsscore.errors import UsageError
+from gnsscore.formats.identify import FileKind
+from gnsscore.gpstime import parse_day
 
-Source: TypeAlias = str | os.PathLike[str] | xr.Dataset
-Input: TypeAlias = Source | Iterable[Source]
+_OneInput: TypeAlias = str | os.PathLike[str] | xr.Dataset
+Input: TypeAlias = _OneInput | Iterable[_OneInput]
 
 
 class Inputs(NamedTuple):
@@ -39,3 +43,29 @@ class Inputs(NamedTuple):
 
     def __bool__(self) -> bool:
         return bool(self.sources or self.datasets)
+
+    def require_kinds(self, kinds: Collection[FileKind], role: str) -> None:
+        """Refuse a Dataset that is of no use in a role, as a named file would be refused."""
+        for dataset in self.datasets:
+            if (kind := kind_of(dataset)) not in kinds:
+                name = dataset.attrs.get("filename", "a Dataset")
+                raise UsageError(f"{name}: this is {kind.phrase}, of no use as {role}")
+
+
+def kind_of(dataset: xr.Dataset) -> FileKind:
+    """Return the kind of file that a Dataset was read from."""
+    if dataset.attrs.get("kind") not in list(FileKind):
+        raise UsageError(
+            "this Dataset lacks the attributes that gnssbias.read gives it: after a calculation "
+            "that drops them, put them back with assign_attrs"
+        )
+    return FileKind(dataset.attrs["kind"])
+
+
+def one_day(day: str | date | np.datetime64) -> date:
+    """Return the day of a date, a time, or text such as ``2016-01-05`` and ``2016-005``."""
+    if isinstance(day, np.datetime64):
+        return parse_day(str(day.astype("datetime64[D]")))
+    if isinstance(day, date):
+        return day.date() if isinstance(day, datetime) else day
+    return parse_day(str(day))

@@ -1,18 +1,62 @@
 """The result of ``gnssbias.estimate``: one network day, in memory."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flows.settings import Settings
+from gnsscore.errors import DataError, UsageError
+from gnsscore.formats.observations.station import station_id
+from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
+from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice
+from gnsscore.words import pluralize
+
+_PHASE_PRODUCTS = ("clocks", "lanes", "ambiguities", "stations", "events")
+_LINE_WIDTH = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The biases, maps and clocks of one network day."""
+    """The biases, maps and clocks of one network day, as ``estimate`` returns them.
+
+    Asking for a product that was not made raises a ``DataError`` that says why.
+
+    Attributes
+    ----------
+    day
+        The day, in GPS time.
+    settings
+        The settings that it was solved with.
+    dropped
+        The stations that were left out, each with the cause.
+    failures
+        The stages that gave nothing, each with the cause.
+    notices
+        Everything that was mended, left out or doubted, including those causes.
+    datasets
+        All products as Datasets, under the names and in the layouts of a store: ``dcb``,
+        ``maps``, ``phase``, ``clocks``, ``lanes``, ``ambiguities``, ``stations`` and others.
+    station_days
+        The arcs and levelled delays of each station, as in a store.
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> gb.estimate("sim/obs", "sim/products", day="2024-03-01")
+    <Solution of 2024-03-01 by kriging>
+      stations      S001 S002 S003
+      code_biases   ... values of ... satellites and 3 receivers
+      maps          ... maps of ... latitudes and ... longitudes
+      phase_biases  ... values of ... satellites...
+      clocks        ... epochs of ... satellites
+      notices       ...
+    """
 
     day: date
     settings: Settings
@@ -22,8 +66,138 @@ class Solution:
     failures: Mapping[str, Notice]
     notices: list[Notice]
 
+    @property
+    def stations(self) -> list[str]:
+        """The names of the stations that were used."""
+        return [name for name in self.station_days if name not in self.dropped]
+
+    @property
+    def code_biases(self) -> pd.DataFrame:
+        """The DSBs and OSBs of satellites and receivers, one in each row as in Bias-SINEX.
+
+        The columns are ``kind``, ``sv``, ``station`` (empty for a satellite), ``signals`` such as
+        ``C1W-C2W``, ``obs1``, ``obs2``, ``start``, ``end``, ``value_ns`` and ``sigma_ns``. Where
+        the data do not determine a value, it is NaN and ``reason`` says why.
+        """
+        return _bias_frame(self._product("dcb"))
+
+    @property
+    def maps(self) -> xr.Dataset:
+        """``vtec_tecu`` and its standard deviation ``rms_tecu``, by time, lat and lon."""
+        return self._product("maps").copy(deep=True)
+
+    @property
+    def phase_biases(self) -> pd.DataFrame:
+        """The phase OSBs, with the columns of ``code_biases``. They hold with ``clocks``."""
+        return _bias_frame(self._product("phase"))
+
+    @property
+    def clocks(self) -> xr.Dataset:
+        """The satellite clocks ``clock_s`` and their ``clock_sigma_s``, by time and sv."""
+        return self._product("clocks").copy(deep=True)
+
+    def tec(self, station: str | None = None) -> xr.Dataset:
+        """Return slant and vertical TEC, ROT and ROTI, calibrated with this solution's biases.
+
+        Parameters
+        ----------
+        station
+            The name of a station. By default all are returned.
+
+        Returns
+        -------
+        xarray.Dataset
+            A sample for each epoch and satellite, with the variables of ``gnssbias.tec``.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> solution = gb.estimate("sim/obs", "sim/products", day="2024-03-01", only="dcb")
+        >>> tec = solution.tec("S002").sel(time="2024-03-01T02:00:00")
+        >>> tec["station"].values[0], tec["vtec_tecu"].attrs["units"]
+        ('S002', '1e16 m-2')
+        """
+        names = self.stations if station is None else [self._station(station)]
+        biases = self.datasets.get("dcb")
+        parts = [calibrated_stec(self.station_days[name], biases) for name in names]
+        return saveable(in_time_order(xr.concat(parts, "sample")))
+
+    def _station(self, given: str) -> str:
+        known = {*self.station_days, *self.dropped}
+        name = next((n for n in (given.strip().upper(), station_id(given)) if n in known), None)
+        if name is None:
+            raise UsageError(f"{given} is not among the stations: {', '.join(self.stations)}")
+        if cause := self.dropped.get(name):
+            raise DataError(f"the station was dropped: {cause}", code=cause.code)
+        return name
+
+    def _product(self, name: str) -> xr.Dataset:
+        if name not in self.datasets:
+            raise DataError(str(self.absence(name)), code="no-product")
+        return self.datasets[name]
+
     def absence(self, product: str) -> Notice:
-        """Say why the solution lacks a product."""
-        stage = "phase" if product in ("clocks", "lanes", "ambiguities", "stations") else product
-        cause = self.failures.get(stage, f"the {stage} stage was not run")
+        """Say why the solution lacks a product.
+
+        Parameters
+        ----------
+        product
+            A name that is not in ``datasets``.
+
+        Returns
+        -------
+        Notice
+            The cause.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> solution = gb.estimate("sim/obs", "sim/products", day="2024-03-01", only="dcb")
+        >>> print(solution.absence("clocks"))
+        2024-03-01 has no clocks product: the phase stage was not run
+        """
+        stage = "phase" if product in _PHASE_PRODUCTS else product
+        if stage in self.datasets:
+            cause = "the data or the method do not support it, as the notices explain"
+        else:
+            cause = self.failures.get(stage, f"the {stage} stage was not run")
         return Notice("no-product", "", f"{self.day} has no {product} product: {cause}")
+
+    def __repr__(self) -> str:
+        lines = [f"<Solution of {self.day} by {self.settings.ionosphere.method}>"]
+        for label, text in self._overview():
+            line = f"  {label:<14}{text}"
+            lines += textwrap.wrap(line, _LINE_WIDTH, subsequent_indent=" " * 16, max_lines=4)
+        return "\n".join(lines)
+
+    def _overview(self) -> Iterator[tuple[str, str]]:
+        yield "stations", " ".join(self.stations)
+        if "dcb" in self.datasets:
+            yield "code_biases", _owners(self.datasets["dcb"])
+        if maps := self.datasets.get("maps"):
+            counts = (maps.sizes[name] for name in ("time", "lat", "lon"))
+            yield "maps", "{} maps of {} latitudes and {} longitudes".format(*counts)
+        if "phase" in self.datasets:
+            yield "phase_biases", _owners(self.datasets["phase"])
+        if clocks := self.datasets.get("clocks"):
+            yield "clocks", "{time} epochs of {sv} satellites".format(**clocks.sizes)
+        for cause in self.dropped.values():
+            yield "dropped", cause
+        for cause in self.failures.values():
+            yield "failed", cause
+        yield "notices", str(len(self.notices))
+
+
+def _bias_frame(table: xr.Dataset) -> pd.DataFrame:
+    frame = table.to_dataframe().reset_index(drop=True)
+    signals = frame["obs1"].where(frame["obs2"] == "", frame["obs1"] + "-" + frame["obs2"])
+    frame.insert(frame.columns.get_loc("obs1"), "signals", signals)
+    return frame
+
+
+def _owners(table: xr.Dataset) -> str:
+    known = np.isfinite(table["value_ns"].values)
+    station, sv = table["station"].values[known], table["sv"].values[known]
+    text = f"{pluralize(sv.size, 'value')} of {pluralize(len(set(sv[station == ''])), 'satellite')}"
+    receivers = len(set(station) - {""})
+    return f"{text} and {pluralize(receivers, 'receiver')}" if receivers else text

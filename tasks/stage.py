@@ -85,6 +85,8 @@ class Job(Generic[T]):
     """The Datasets of the stages that this one needs or uses, by product name."""
     submit: Submit = submit_here
     background: "Pending[xr.Dataset] | None" = None
+    satellite_biases: "Pending[xr.Dataset] | None" = None
+    """Published code biases, as a ``BIAS_TABLE``, that the estimate is to hold fixed."""
     later_stages: frozenset[str] = frozenset()
     handed_on: dict[str, Pending[Any]] = field(default_factory=dict)
     """Work that a stage has started for a later one of the same day."""

@@ -23,8 +23,8 @@ from gnssbias.cli.serve import serve
 from gnssbias.cli.simulate import simulate
 from gnssbias.cli.status import status
 from gnssbias.cli.upkeep import check, clean, prune
-from gnssbias.cli.validate_maps import validate_maps
-from gnssbias.cli.validate_phase import validate_phase
+from gnssbias.cli.validate import validate
+from gnssbias.warn import NoticeWarning
 from gnsscore.errors import FormatError, UsageError
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -54,10 +54,6 @@ for command in (
     prune,
 ):
     app.command(short_help=command.__doc__)(command)
-
-validate = typer.Typer(help="Test the products on stations that were left out of them.")
-validate.command("maps", short_help=validate_maps.__doc__)(validate_maps)
-validate.command("phase", short_help=validate_phase.__doc__)(validate_phase)
 app.add_typer(validate, name="validate", no_args_is_help=True)
 
 
@@ -91,6 +87,8 @@ def _configure_logs(debug: bool) -> None:
     own = logging.getLogger("gnssbias")
     own.handlers, own.propagate = [_Lines()], False
     own.setLevel(logging.DEBUG if debug else logging.WARNING)
+    # A command prints the notices of its result itself.
+    warnings.simplefilter("ignore", NoticeWarning)
     if not debug:
         logging.lastResort = logging.NullHandler()
         warnings.simplefilter("ignore")
@@ -111,8 +109,8 @@ def invoke(arguments: Sequence[str]) -> int:
             logging.getLogger("gnssbias").exception("the command failed")
         from tasks.faults import explain
 
-        text = explain(error)
-        say(f"error: {text}" + "; --debug shows more" * text.startswith("unexpected"))
+        cause = explain(error)
+        say(f"error: {cause}" + "; --debug shows more" * (cause.code == "unexpected-error"))
         return WRONG_CALL if isinstance(error, UsageError | FormatError) else FAILED
     return 0
 

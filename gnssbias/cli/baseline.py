@@ -1,19 +1,12 @@
 """``gnssbias baseline``."""
 
-from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from gnssbias.cli.common import open_catalog
+import gnssbias
 from gnssbias.cli.options import BriefFormat, Campaign, Config, Products
 from gnssbias.cli.output import print_json, print_rows, say, warn
-from gnsscore.errors import DataError, UsageError
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from flows.settings import Settings
 
 _AXES = {"ecef": ("x", "y", "z"), "enu": ("east", "north", "up")}
 
@@ -50,8 +43,8 @@ def baseline(
     config: Config = None,
 ) -> None:
     """Solve the vector from marker A to marker B, with integer ambiguities."""
-    from flows.settings import missing
     from flows.settings_loader import load_settings
+    from gnsscore.notice_groups import group_notices
 
     solver = {
         "length_m": length,
@@ -70,88 +63,17 @@ def baseline(
     settings = load_settings(
         config, flags | {f"baseline.{key}": given for key, given in solver.items()}
     )
-    if not settings.products:
-        raise missing("products", "SRC")
-    result = _solved(obs_a, obs_b, day, settings, with_maps=store is not None)
-    for line in result["warnings"]:
+    maps = None if store is None else settings.store_url
+    solved = gnssbias.baseline(obs_a, obs_b, day=day, maps=maps, config=settings)
+    for line in group_notices(solved.notices, "the JSON output"):
         warn(line)
     if form == "json":
-        print_json(result)
+        print_json(solved.as_record())
     else:
-        _print_tables(result)
-    if result["contradiction"]:
-        say(f"error: {result['contradiction']}")
+        _print_tables(solved.as_record())
+    if solved.contradiction:
+        say(f"error: {solved.contradiction}")
         raise Exit(1)
-
-
-def _solved(
-    obs_a: str, obs_b: str, day_text: str | None, settings: "Settings", *, with_maps: bool
-) -> dict[str, Any]:
-    from threadpoolctl import threadpool_limits
-
-    from gnsscore.baseline import session, summary
-    from gnsscore.baseline.solve import solve_baseline
-    from gnsscore.gpstime import parse_day
-    from storage.sources.search import Sources
-    from tasks.day_products import load_day_products
-
-    sources = Sources(settings.sources, products=settings.products)
-    a, b = (_read(spec, settings) for spec in (obs_a, obs_b))
-    if obs_a == obs_b:
-        raise UsageError(f"{obs_a} is named twice: both ends would have the same observations")
-    days = session.shared_days(a, b)
-    day = days[0] if day_text is None else parse_day(day_text)
-    found = sources.products(day)
-    warnings = [str(problem) for problem in found.problems]
-    if len(days) > 1 and day_text is None:
-        warnings.append(
-            f"the files share {len(days)} days; {day} is solved, and --day picks another"
-        )
-    products, _ = load_day_products(found.files, day, sources.settings)
-    maps = _maps(settings, day) if with_maps else None
-    # The matrices are small: a second thread only waits for the first.
-    with threadpool_limits(1):
-        ends = session.station_days(a, b, products, day, settings.baseline)
-        solved = solve_baseline(*ends, products, settings.baseline, maps)
-    warnings += [*products.warnings, *solved.warnings]
-    warnings += [
-        f"{end.attrs['station']}: {line}" for end in ends for line in end.attrs["warnings"]
-    ]
-    result = {"station_a": ends[0].attrs["station"], "station_b": ends[1].attrs["station"]}
-    result |= {"mode": settings.baseline.mode, **summary.summary(solved)}
-    result |= {"contradiction": solved.contradiction, "warnings": warnings}
-    if settings.baseline.mode == "static":
-        return result | {"integers": summary.integer_rows(solved)}
-    rows = summary.epoch_rows(solved)
-    return result | {"fixed_epochs": sum(row["fixed"] for row in rows), "solutions": rows}
-
-
-def _read(spec: str, settings: "Settings") -> "xr.Dataset":
-    from gnsscore.baseline.session import systems
-    from gnsscore.formats import read_observations
-    from storage.credentials import withhold
-    from storage.sources.fetch import Fetcher
-    from storage.sources.places import locate
-
-    fetcher, spec = Fetcher(settings.sources), withhold(spec)
-    entries = locate(spec, fetcher, [])
-    if len(entries) != 1 or entries[0].is_folder:
-        raise UsageError(f"{spec}: name one observation file for each station")
-    return read_observations(
-        fetcher.read(entries[0]),
-        name=entries[0].name,
-        systems=systems(settings.baseline),
-        kinds="CL",
-        reader=settings.reader,
-    )
-
-
-def _maps(settings: "Settings", day: date) -> "xr.Dataset":
-    catalog = open_catalog(settings)
-    maps = catalog.read(day, "maps") if catalog.days(day, day) else None
-    if maps is None:
-        raise DataError(f"{catalog.objects.url}: the store has no maps of {day}")
-    return maps
 
 
 def _print_tables(result: dict[str, Any]) -> None:

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
+import gnssbias
 from gnssbias.cli.options import TableFormat
 from gnssbias.cli.output import print_rows
-from gnsscore.errors import DataError, UsageError
+from gnsscore.errors import UsageError
 
 if TYPE_CHECKING:
-    from gnsscore.arrays import Floats
+    from gnssbias.carrier_combinations import Combinations
 
-_CODE_CARRIER_BOUND, _PHASE_BOUND = 5, 20
 _DECIMALS = 4
 
 
@@ -54,80 +54,50 @@ def combinations(
     form: TableFormat = "table",
 ) -> None:
     """List the best code-carrier and phase combinations of some signals."""
-    import numpy as np
-
-    from gnsscore.combinations import code_carrier, phase
-    from gnsscore.combinations.carriers import parse_carriers
-    from gnsscore.combinations.coefficients import default_bound
-
-    carriers = parse_carriers(signals.replace(",", " ").split())
-    count = len(carriers)
-    if not 2 <= count <= 10:
-        raise UsageError("--signals takes 2 to 10 carriers, such as E1,E5a,E5b")
-    if not math.isfinite(keep_geometry + keep_ionosphere + phase_bias + code_bias + baseline_km):
-        raise UsageError("shares, biases and the length must be finite numbers")
-    given = code_carrier.Signals(
-        np.array([carrier.frequency_hz for carrier in carriers]),
-        _each(phase_sigma, count, "--phase-sigma"),
-        _each(code_sigma, count, "--code-sigma"),
+    found = gnssbias.combinations(
+        signals,
+        kind=kind,
+        top=top,
+        max_coefficient=max_coefficient,
+        min_wavelength_m=min_wavelength,
+        phase_sigma_m=_numbers(phase_sigma, "--phase-sigma"),
+        code_sigma_m=_numbers(code_sigma, "--code-sigma"),
+        keep_geometry=keep_geometry,
+        keep_ionosphere=keep_ionosphere,
+        second_order=second_order,
+        max_bias_m=max_bias,
+        phase_bias_m=phase_bias,
+        code_bias_m=code_bias,
+        rank=rank,
+        baseline_km=baseline_km,
+        max_noise=max_noise,
+        max_ionosphere=max_ionosphere,
     )
-    columns: dict[str, dict[str, Any]] = {}
-    if kind != "phase":
-        demands = code_carrier.Demands(
-            keep_geometry, keep_ionosphere, 0.0 if second_order else None
-        )
-        bound = max_coefficient or default_bound(count, _CODE_CARRIER_BOUND)
-        mixed = code_carrier.search(given, demands, bound)
-        allowed = mixed.worst_bias_m(phase_bias, code_bias) <= max_bias
-        mixed = mixed.take(np.flatnonzero(allowed & (mixed.wavelength_m >= min_wavelength)))
-        columns["code-carrier"] = mixed._asdict() | {
-            "discrimination": mixed.discrimination,
-            "worst_bias_m": mixed.worst_bias_m(phase_bias, code_bias),
-        }
-    if kind != "code-carrier":
-        errors = phase.ErrorBudget.typical(float(given.phase_sigma_m[0]), baseline_km)
-        bound = max_coefficient or default_bound(count, _PHASE_BOUND)
-        pure = phase.search(given.frequency_hz, bound, rank, errors, max_noise, max_ionosphere)
-        pure = pure.take(np.flatnonzero(pure.wavelength_m >= min_wavelength))
-        columns["phase"] = pure._asdict() | {"error_m": pure.error_m(errors)}
-    tables = {name: _rows(name, found, top) for name, found in columns.items()}
-    _print(tables, [carrier.name for carrier in carriers], form)
+    _print(found, form)
 
 
-def _each(text: str, count: int, flag: str) -> "Floats":
-    import numpy as np
-
+def _numbers(text: str, flag: str) -> list[float]:
     try:
-        values = np.array(text.replace(",", " ").split(), dtype=float)
+        return [float(word) for word in text.replace(",", " ").split()]
     except ValueError:
-        values = np.zeros(0)
-    if values.size not in (1, count) or not np.all(np.isfinite(values) & (values > 0)):
-        raise UsageError(
-            f"{flag} takes one positive number, or one for each of the {count} signals"
-        )
-    return np.broadcast_to(values, count)
+        raise UsageError(f"{flag} takes numbers with commas between them, not {text!r}") from None
 
 
-def _rows(kind: str, columns: dict[str, Any], top: int) -> list[dict[str, Any]]:
-    values = zip(*(column[:top].tolist() for column in columns.values()), strict=True)
-    return [{"kind": kind, **dict(zip(columns, row, strict=True))} for row in values]
-
-
-def _print(tables: dict[str, list[dict[str, Any]]], names: list[str], form: str) -> None:
-    if not any(tables.values()):
-        raise DataError("no combination is within these limits")
+def _print(found: "Combinations", form: str) -> None:
+    frames = {"code-carrier": found.code_carrier, "phase": found.phase}
+    tables = {kind: frame.to_dict("records") for kind, frame in frames.items() if frame.shape[1]}
     if form != "table":
-        print_rows([row | {"signals": names} for rows in tables.values() for row in rows], form)
+        labelled = [{"kind": kind, **row} for kind, rows in tables.items() for row in rows]
+        print_rows([row | {"signals": found.signals} for row in labelled], form)
         return
+    names = ", ".join(found.signals)
     for number, (kind, rows) in enumerate(tables.items()):
-        print("\n" * bool(number) + f"{kind.capitalize()} combinations of {', '.join(names)}")
-        print_rows(
-            [{key: _text(cell) for key, cell in row.items() if key != "kind"} for row in rows]
-        )
+        print("\n" * bool(number) + f"{kind.capitalize()} combinations of {names}")
+        print_rows([{key: _text(cell) for key, cell in row.items()} for row in rows])
 
 
 def _text(cell: Any) -> str:
     """A wavelength of a few millimetres needs more decimals than other tables have."""
-    if isinstance(cell, list):
+    if isinstance(cell, tuple):
         return ",".join(map(_text, cell))
     return f"{cell + 0.0:.{_DECIMALS}f}" if isinstance(cell, float) else str(cell)

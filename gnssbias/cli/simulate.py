@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from gnssbias.cli.output import say
-from gnsscore.errors import UsageError
+import gnssbias
+from gnsscore.words import pluralize
 
 if TYPE_CHECKING:
+    from gnssbias.simulation import SimulatedFiles
     from gnsscore.simulate.scenario import Scenario
-    from gnsscore.simulate.simulation import Simulation
 
 
 def simulate(
@@ -23,41 +23,15 @@ def simulate(
     ] = "demo",
 ) -> None:
     """Write RINEX and SP3 files of a simulated network, and its true biases and maps."""
-    from pydantic import ValidationError
-
-    from gnsscore.simulate.catalogue import SCENARIOS
-
-    chosen = SCENARIOS.get(scenario.strip().lower())
-    if chosen is None:
-        raise UsageError(f"no scenario is named {scenario!r}; there are {', '.join(SCENARIOS)}")
-    changes = {"stations": stations, "days": days, "seed": seed}
-    try:
-        chosen = chosen.changed(
-            **{key: value for key, value in changes.items() if value is not None}
-        )
-    except ValidationError as error:
-        raise UsageError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-    folder = out.rstrip("/")
-    simulated = write_simulation(chosen, folder).days
-    span = f"--from {simulated[0]} --to {simulated[-1]}"
-    obs, products, reference = (
-        shlex.quote(f"{folder}/{n}") for n in ("obs", "products", "reference")
-    )
-    print(f"Wrote simulated data to {folder}. To process them and compare with the truth:\n")
+    files = gnssbias.simulate(out, scenario, stations=stations, days=days, seed=seed)
+    span = f"--from {files.days[0]} --to {files.days[-1]}"
+    obs, products, reference = map(shlex.quote, (files.obs, files.products, files.reference))
+    stations_written = pluralize(len(files.stations), "station")
+    print(f"Wrote simulated data of {stations_written} to {out.rstrip('/')}.", end=" ")
+    print("To process them and compare with the truth:\n")
     print(f"  gnssbias run --obs {obs} --products {products} {span} --store sim.zarr")
     print(f"  gnssbias compare --store sim.zarr --reference {reference}")
 
 
-def write_simulation(scenario: "Scenario", folder: str) -> "Simulation":
-    from gnsscore.simulate.files import simulated_files
-    from gnsscore.simulate.simulation import Simulation
-    from storage.output import write_file
-
-    simulation = Simulation(scenario)
-    say(
-        f"Simulating {len(simulation.stations)} stations "
-        f"from {simulation.days[0]} to {simulation.days[-1]}."
-    )
-    for path, content in simulated_files(simulation):
-        write_file(f"{folder}/{path}", content)
-    return simulation
+def write_simulation(scenario: "Scenario", folder: str) -> "SimulatedFiles":
+    return gnssbias.simulate(folder, scenario)

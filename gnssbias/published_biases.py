@@ -1,0 +1,98 @@
+"""Published code biases as an input: which file is used for what, and what to beware of."""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.compare.references import Match, Reference, References, day_shares
+from gnsscore.errors import DataError
+from gnsscore.formats.identify import FileKind
+from gnsscore.gpstime import day_start
+from gnsscore.layouts import BIAS_TABLE
+from gnsscore.notices import Notice
+from gnsscore.variables import build
+
+_PREFERENCE = (FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX, FileKind.NAVIGATION)
+_BETWEEN_BANDS = "between bands"
+
+
+class PublishedBiases(NamedTuple):
+    table: xr.Dataset
+    """A ``BIAS_TABLE`` of code biases, all valid on the day."""
+    files: list[str]
+    cautions: list[Notice]
+    """What may make TEC wrong that is calibrated with these biases."""
+
+
+def biases_of_day(references: References, day: date) -> PublishedBiases:
+    """Choose the code biases for a day from the files at hand.
+
+    Every product has a datum of its own, so a system's biases between bands all come from one
+    file. Biases within a band, such as P1−C1, are added from others. Files that cover the day come
+    first, and among them Bias-SINEX, then CODE's DCB files, IONEX and the navigation message.
+    """
+    matches = references.matches([day], lambda file: file.kind in _PREFERENCE)[day]
+    matches.sort(key=lambda match: (abs(match.gap_days), _PREFERENCE.index(match.reference.kind)))
+    taken: set[tuple[str, str]] = set()
+    tables, files, cautions = [], [], []
+    for match in matches:
+        table = _code_biases(match, day)
+        topics = _topics(table)
+        of_satellites = table["station"].values == ""
+        new = {topic for topic, wanted in zip(topics, of_satellites, strict=True) if wanted} - taken
+        if new:
+            taken |= new
+            tables.append(table.isel(bias=np.array([topic in new for topic in topics])))
+            files.append(match.reference.name)
+            cautions += _cautions(match)
+    if not tables:
+        names = ", ".join(file.name for file in references.files) or "the sources"
+        text = f"no satellite code biases for {day} are in {names}"
+        raise DataError("; ".join([text, *references.warnings]), code="no-published-biases")
+    return PublishedBiases(xr.concat(tables, "bias"), files, cautions)
+
+
+def _code_biases(match: Match, day: date) -> xr.Dataset:
+    """Return the rows of the matching day, moved to ``day`` if that is another."""
+    data = match.reference.data
+    columns = {name: data[name].values for name in BIAS_TABLE if name in data}
+    used = day_shares(columns["start"], columns["end"], match.day) > 0
+    used &= np.isfinite(columns["value_ns"]) & (columns["kind"] != "ISB")
+    used &= np.char.startswith(columns["obs1"].astype(str), "C")
+    columns = {"sigma_ns": np.zeros(used.size), "reason": np.full(used.size, ""), **columns}
+    columns = {name: values[used] for name, values in columns.items()}
+    if match.gap_days:
+        columns["start"] = np.full(used.sum(), day_start(day))
+        columns["end"] = columns["start"] + np.timedelta64(1, "D")
+    return build(BIAS_TABLE, **columns)
+
+
+def _topics(table: xr.Dataset) -> list[tuple[str, str]]:
+    """Return each row's system, and which of its biases the row belongs with."""
+    rows = zip(*(table[name].values for name in ("sv", "obs1", "obs2")), strict=True)
+    return [
+        (sv[0], "-".join(sorted((one, other))) if one[1:2] == other[1:2] else _BETWEEN_BANDS)
+        for sv, one, other in rows
+    ]
+
+
+def _cautions(match: Match) -> list[Notice]:
+    name, cautions = match.reference.name, []
+    if match.gap_days:
+        cautions.append(Notice("biases-of-another-day", name, match.note))
+    if model := _antenna_model(match.reference):
+        text = (
+            f"its biases have the antenna offsets of {model} taken out, and these are not put "
+            "back: the TEC of satellites whose phase centres differ between bands, such as "
+            "GPS III, Galileo and BeiDou, can be off by several TECU"
+        )
+        cautions.append(Notice("antenna-convention", name, text))
+    return cautions
+
+
+def _antenna_model(reference: Reference) -> str | None:
+    """Return the calibration that Bias-SINEX's APC_MODEL names (IGSMAIL-8113), if any."""
+    declared = reference.data.attrs.get("description", {}).get("APC_MODEL", [])
+    return next((model for model in declared if model.upper() not in ("", "NONE")), None)
