@@ -9,7 +9,7 @@ from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from gnsscore.report.findings import find
-from gnsscore.report.history import Day, History, StationDay, is_shown
+from gnsscore.report.history import DaySummary, History, StationSummary, is_shown
 from gnsscore.series import BiasSeries
 from gnsscore.simulate.scenario import ReceiverChange, SatelliteSwap, Scenario
 from gnsscore.simulate.simulation import Simulation
@@ -36,14 +36,14 @@ def findings_of(scenario):
         )
         tables.append(solution.biases)
         stations = {
-            name: StationDay.of(
+            name: StationSummary.of(
                 None,
                 station.attrs["quality"] | solution.biases.attrs["stations"][name],
                 station.attrs["setups"],
             )
             for name, station in station_days.items()
         }
-        days.append(Day(day, stations, {"dcb": {}}))
+        days.append(DaySummary(day, stations, {"dcb": {}}))
     return find(History(days, BiasSeries.from_tables(tables).select(is_shown).realigned()))
 
 
