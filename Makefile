@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
-.PHONY: install demo test lint validate bench
+.PHONY: install demo test lint lowest validate bench
 
 install: $(VENV)/.product
 
@@ -30,6 +30,13 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The product beside the lowest versions that pyproject.toml admits.
+lowest: $(VENV)/.tools
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest/bin/python --compile-bytecode \
+		-c tests/lowest/constraints.txt --reinstall-package gnssbias .
+	LOWEST_VENV=$(abspath $(VENV)-lowest) $(BIN)/python -m pytest tests/lowest/check_lowest.py
 
 # Each runs every script of one folder; ONLY=name picks one.
 studies = $(basename $(notdir $(wildcard benchmarks/$(1)/$(or $(ONLY),[a-z]*).py)))
