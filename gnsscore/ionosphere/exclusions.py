@@ -6,7 +6,7 @@ published ones, exclude nothing.
 
 from collections.abc import Iterable
 from datetime import date
-from typing import NamedTuple, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,9 @@ from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.notices import Notice
 from gnsscore.signals import SYSTEM_NAMES
 
+Fault = Literal["impossible", "noise", "shape", "level", "code-offset", "numerical"]
+"""The kind of test that the data failed; docs/methods/code-biases.md explains each."""
+
 
 class ExclusionRecord(TypedDict):
     """An ``Exclusion`` as JSON."""
@@ -24,18 +27,18 @@ class ExclusionRecord(TypedDict):
     sv: str
     span_s: list[float] | None
     signal: str
-    code: str
+    fault: Fault
     cause: str
 
 
 class Exclusion(NamedTuple):
     """A station, or a part of its data, that was found to be wrong."""
 
-    code: str
+    fault: Fault
     cause: str
     station: str
     sv: str = ""
-    """A satellite, a system's letter, or empty for the whole station."""
+    """The satellite of an arc or a code, a system's letter, or empty for the whole station."""
     span_s: tuple[float, float] | None = None
     """First and last epoch of one arc, in seconds of the day; None for all arcs."""
     signal: str = ""
@@ -44,11 +47,17 @@ class Exclusion(NamedTuple):
     def notice(self) -> Notice:
         """Say what was left out, and why."""
         what = SYSTEM_NAMES.get(self.sv, self.sv)
-        if self.span_s is not None:
-            what += " from {} to {}".format(*map(_time_of_day, self.span_s))
-        what = f"{self.signal} of {what}" if self.signal else what
-        subject = f"{self.station}: {what}" if what else self.station
-        return Notice(self.code, subject, f"left out of the code biases and maps: {self.cause}")
+        if self.signal:
+            code, what = "code-excluded", f"the code {self.signal} of {what} is "
+        elif self.span_s is not None:
+            first, last = map(_time_of_day, self.span_s)
+            code, what = "arc-excluded", f"the arc of {what} from {first} to {last} is "
+        elif self.sv:
+            code, what = "system-excluded", f"{what} is "
+        else:
+            code = "station-excluded"
+        text = f"{what}left out of the code biases and maps, because {self.cause}"
+        return Notice(code, self.station, text)
 
     def as_record(self) -> ExclusionRecord:
         """Return the entry of the attribute ``excluded``."""
@@ -57,7 +66,7 @@ class Exclusion(NamedTuple):
             sv=self.sv,
             span_s=None if self.span_s is None else list(self.span_s),
             signal=self.signal,
-            code=self.code,
+            fault=self.fault,
             cause=self.cause,
         )
 
@@ -74,7 +83,7 @@ def exclusions_in(biases: xr.Dataset) -> list[Exclusion]:
     records: Iterable[ExclusionRecord] = biases.attrs.get("excluded", [])
     return [
         Exclusion(
-            record["code"],
+            record["fault"],
             record["cause"],
             record["station"],
             record["sv"],

@@ -1,13 +1,14 @@
 """Vertical TEC maps: the grid, where data support it, and reading values off it."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from gnsscore.arrays import Bools, Floats, Ints, Times
+from gnsscore.arrays import Floats, Ints, Times
 from gnsscore.constants import EARTH_RADIUS_KM, L1_M_PER_TECU, SECONDS_PER_DAY
 from gnsscore.geometry.shell import SUN_DEG_PER_S, unit_vectors
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
@@ -55,8 +56,8 @@ def _longitude_span_deg(lon_deg: Floats) -> tuple[float, float]:
     return float(west) - 0.05, float(east if east >= west else east + 360.0) + 0.05
 
 
-def supported(grid: MapGrid, delays: SlantDelays, reach_km: float) -> Bools:
-    """Nodes (time, lat, lon) with a pierce point within reach and within half an hour."""
+def with_support(grid: MapGrid, delays: SlantDelays, reach_km: float) -> MapGrid:
+    """Mark the nodes that have a pierce point within reach and within half an hour."""
     nodes = unit_vectors(grid.lat_deg[:, np.newaxis], grid.lon_deg)
     points = unit_vectors(delays.lat_deg, delays.lon_deg)
     near = np.zeros((grid.time_s.size, *nodes.shape[:2]), dtype=bool)
@@ -66,12 +67,13 @@ def supported(grid: MapGrid, delays: SlantDelays, reach_km: float) -> Bools:
             tree = KDTree(points[first:last], balanced_tree=False)
             distance = tree.query(nodes, distance_upper_bound=reach_km / EARTH_RADIUS_KM)[0]
             near[index] = np.isfinite(distance)
-    return near
+    return replace(grid, supported=near)
 
 
 def build_maps(
-    day: date, grid: MapGrid, vertical_m: Floats, sigma_m: Floats, attrs: dict[str, Any]
+    day: date, grid: MapGrid, vertical_m: Floats, sigma_m: Floats, attrs: Mapping[str, object]
 ) -> xr.Dataset:
+    """Turn vertical delays on GPS L1 into ``VTEC_MAPS``. Negative values become zero."""
     return build(
         VTEC_MAPS,
         attrs,

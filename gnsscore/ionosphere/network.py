@@ -1,37 +1,39 @@
 """Gathering a network's station-days into what the estimators and the bias solution need."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gnsscore import signals
-from gnsscore.arrays import Floats
+from gnsscore.arrays import Floats, Ints, Strings
+from gnsscore.beidou import beidou3_at_stations, beidou3_satellites
 from gnsscore.errors import DataError
-from gnsscore.geometry.frames import geodetic
-from gnsscore.geometry.shell import mapping_factor, unit_vectors
-from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.geometry.shell import mapping_factor
 from gnsscore.ionosphere.problem import SlantDelays
+from gnsscore.ionosphere.published import PublishedBiases
 from gnsscore.ionosphere.settings import IonosphereSettings
-
-ARC_VARIABLES = (
-    "time",
-    "epoch",
-    "arc_index",
-    "elevation_deg",
-    "pierce_lat_deg",
-    "pierce_lon_deg",
-    "slant_delay_m",
-    "sv",
-    "setup",
-    "channel",
-    "code_signal",
-    "levelling_sigma_m",
+from gnsscore.ionosphere.station_delays import (
+    ARC_VARIABLES,
+    DelaySamples,
+    StationDelays,
+    station_delays,
 )
-INPUT_VARIABLES = (*ARC_VARIABLES, "signal", "code_offset_m", "code_offset_sigma_m")
+from gnsscore.preprocess.attributes import Equipment
+
+__all__ = [
+    "ARC_VARIABLES",
+    "CodeOffset",
+    "Link",
+    "NetworkDelays",
+    "Owner",
+    "gather",
+    "join_stations",
+    "station_links",
+]
 
 
 class Owner(NamedTuple):
@@ -57,8 +59,15 @@ class Link(NamedTuple):
         carrier_hz = signals.frequency_hz(self.receiver.sv, signal[1], self.channel)
         return signals.ionosphere_factor(carrier_hz)
 
+    @property
+    def delay_gain(self) -> float:
+        """The slant delay per metre of the second code's bias less the first's (Wen, eq. 6)."""
+        return 1.0 / (self.factor(self.pair[1]) - self.factor(self.pair[0]))
+
 
 class CodeOffset(NamedTuple):
+    """The mean, over a link's arcs, of a further code less what the levelled pair predicts."""
+
     link: Link
     signal: str
     offset_m: float
@@ -66,8 +75,10 @@ class CodeOffset(NamedTuple):
     receiver_type: str
 
 
-@dataclass
+@dataclass(frozen=True)
 class NetworkDelays:
+    """A day's slant delays and code offsets, and whose biases are in them."""
+
     day: date
     delays: SlantDelays
     delay_biases: list[tuple[Owner, Link]]
@@ -75,109 +86,110 @@ class NetworkDelays:
     links: list[Link]
     """One for each arc of ``delays``."""
     code_offsets: list[CodeOffset]
-    setups: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    setups: dict[str, tuple[Equipment, ...]]
     """By station, in the order of ``delays.arc_station``."""
+    arc_span_s: Floats
+    beidou3: frozenset[str]
+    published: PublishedBiases
 
 
 def gather(station_days: Iterable[xr.Dataset], settings: IonosphereSettings) -> NetworkDelays:
-    """Reads one station-day at a time, and keeps a sample every ``settings.interval_s``."""
-    samples: list[dict[str, Any]] = []
-    links: list[Link] = []
-    arc_sigma_m: list[float] = []
-    offsets: list[CodeOffset] = []
-    setups, frames, station_up = {}, set(), []
-    for station_day in station_days:
-        attrs = station_day.attrs
-        frames.add((attrs["day"], attrs["shell_height_km"]))
-        setups[attrs["station"]] = attrs["setups"]
-        lat_deg, lon_deg, _ = geodetic(np.array(attrs["position_ecef_m"]))
-        station_up.append(unit_vectors(np.array(lat_deg), np.array(lon_deg)))
-        own_links = station_links(station_day)
-        offsets.extend(_code_offsets(station_day, own_links))
-        columns = _samples(station_day, settings)
-        arcs, index = np.unique(columns["arc"], return_inverse=True)
-        samples.append({**columns, "arc": index + len(links)})
-        links.extend(own_links[arc] for arc in arcs)
-        arc_sigma_m.extend(station_day["levelling_sigma_m"].values[arcs])
-    if len(frames) > 1:
-        raise DataError("the stations were pre-processed for different days or shell heights")
-    if not links:
-        raise DataError(f"no station has slant delays above {settings.elevation_mask_deg:g}°")
-    day, height_km = frames.pop()
+    """Join station-days as they are, without any test of their data."""
+    stations = [station_delays(station_day, settings) for station_day in station_days]
+    return join_stations(stations, settings, PublishedBiases())
 
-    merged = {name: np.concatenate([part[name] for part in samples]) for name in samples[0]}
-    order = np.argsort(merged["time_s"], kind="stable")
+
+def join_stations(
+    stations: Sequence[StationDelays], settings: IonosphereSettings, published: PublishedBiases
+) -> NetworkDelays:
+    """Number the arcs and biases of the stations, and put their samples in order of time."""
+    if len({(each.info.day, each.info.shell_height_km) for each in stations}) > 1:
+        raise DataError("the stations were pre-processed for different days or shell heights")
+    if not any(station.samples.arc.size for station in stations):
+        raise DataError(f"no station has slant delays above {settings.elevation_mask_deg:g}°")
+    day, height_km = stations[0].info.day, stations[0].info.shell_height_km
+    beidou3 = beidou3_satellites((station.beidou_signals for station in stations), day)
+
+    samples, sigma_m, span_s = [], [], []
+    links: list[Link] = []
+    offsets: list[CodeOffset] = []
+    for each in stations:
+        seen = set(each.sv[each.used].tolist())
+        own = _links(each.name, each.sv, each.setup, each.channel, each.pair, beidou3 & seen)
+        offsets.extend(_code_offsets(each, own))
+        arcs, index = np.unique(each.samples.arc, return_inverse=True)
+        samples.append(each.samples._replace(arc=index + len(links)))
+        links.extend(own[arc] for arc in arcs)
+        sigma_m.append(each.sigma_m[arcs])
+        span_s.append(each.span_s[arcs])
+
+    merged = DelaySamples(*map(np.concatenate, zip(*samples, strict=True)))
+    order = np.argsort(merged.time_s, kind="stable")
     biases: dict[tuple[Owner, tuple[str, str]], tuple[int, Link]] = {}
     satellite = [biases.setdefault((k.satellite, k.pair), (len(biases), k))[0] for k in links]
     receiver = [biases.setdefault((k.receiver, k.pair), (len(biases), k))[0] for k in links]
-    station_index = {name: index for index, name in enumerate(setups)}
+    delay_biases = [(owner, link) for (owner, _), (_, link) in biases.items()]
+    station_index = {station.name: index for index, station in enumerate(stations)}
     delays = SlantDelays(
-        **{name: column[order] for name, column in merged.items()},
-        mapping=mapping_factor(merged["elevation_deg"][order], height_km, settings.zenith_scale),
+        **{name: column[order] for name, column in merged._asdict().items()},
+        mapping=mapping_factor(merged.elevation_deg[order], height_km, settings.zenith_scale),
         arc_station=np.array([station_index[link.receiver.station] for link in links]),
-        arc_sigma_m=np.array(arc_sigma_m, dtype=float),
+        arc_sigma_m=np.concatenate(sigma_m),
         arc_satellite_bias=np.array(satellite),
         arc_receiver_bias=np.array(receiver),
         n_biases=len(biases),
-        station_up=np.array(station_up),
+        station_up=np.array([station.up for station in stations]),
         shell_height_km=height_km,
+        fixed_bias_m=np.array([_fixed_m(published, *entry) for entry in delay_biases]),
     )
-    delay_biases = [(owner, link) for (owner, _), (_, link) in biases.items()]
-    return NetworkDelays(date.fromisoformat(day), delays, delay_biases, links, offsets, setups)
+    setups = {station.name: station.info.setups for station in stations}
+    return NetworkDelays(
+        day, delays, delay_biases, links, offsets, setups, np.vstack(span_s), beidou3, published
+    )
 
 
 def station_links(station_day: xr.Dataset) -> list[Link]:
-    """The link of each arc."""
-    station = station_day.attrs["station"]
-    columns = [station_day[name].values.tolist() for name in ("sv", "setup", "channel")]
-    has_beidou3 = any(map(_is_beidou3, columns[0]))
+    """Return the link of each arc of a ``STATION_DAY``."""
+    sv, setup, channel = (station_day[name].values for name in ("sv", "setup", "channel"))
+    pair, beidou3 = station_day["code_signal"].values[:, :2], beidou3_at_stations([station_day])
+    return _links(station_day.attrs["station"], sv, setup, channel, pair, beidou3)
+
+
+def _links(
+    station: str,
+    satellites: Strings,
+    setups: Ints,
+    channels: Ints,
+    pairs: Strings,
+    beidou3: Collection[str],
+) -> list[Link]:
+    """``beidou3`` holds those that this station sees. Without any, BeiDou-2 needs no group."""
     links = []
-    for sv, setup, channel, codes in zip(*columns, station_day["code_signal"].values, strict=True):
+    columns = (satellites.tolist(), setups.tolist(), channels.tolist(), pairs.tolist())
+    for sv, setup, channel, (first, second) in zip(*columns, strict=True):
         group = ""
-        if signals.needs_channel(sv[0], codes[0][1]):
+        if signals.needs_channel(sv[0], first[1:2]):
             group = f"channel {channel}"
-        elif sv[0] == "C" and has_beidou3 and not _is_beidou3(sv):
+        elif sv[0] == "C" and beidou3 and sv not in beidou3:
             group = "BeiDou-2"
-        receiver = Owner(sv[0], station, setup, group)
-        links.append(Link(Owner(sv), receiver, (str(codes[0]), str(codes[1])), channel))
+        links.append(Link(Owner(sv), Owner(sv[0], station, setup, group), (first, second), channel))
     return links
 
 
-def _is_beidou3(sv: str) -> bool:
-    return sv[0] == "C" and int(sv[1:]) >= signals.FIRST_BEIDOU3_PRN
+def _fixed_m(published: PublishedBiases, owner: Owner, link: Link) -> float:
+    """The published value of an entry of the estimators' bias vector, or NaN."""
+    known = [] if owner.station else published.connected_m(owner.sv, link.pair)
+    return link.delay_gain * known[0][link.pair[1]] if known else np.nan
 
 
-def _samples(station_day: xr.Dataset, settings: IonosphereSettings) -> dict[str, Any]:
-    start = day_start(date.fromisoformat(station_day.attrs["day"]))
-    time_s: Floats = seconds_since(station_day["time"].values, start)
-    # The first epoch of each interval, so that no sampling rate or phase loses a station.
-    tick, first = np.unique((time_s + 1e-6) // settings.interval_s, return_index=True)
-    punctual = time_s[first] - tick * settings.interval_s
-    first = first[punctual <= np.median(punctual) + 1e-6]
-    epoch = station_day["epoch"].values
-    keep = np.isin(epoch, first) & (
-        station_day["elevation_deg"].values >= settings.elevation_mask_deg
-    )
-    names = {
-        "delay_m": "slant_delay_m",
-        "elevation_deg": "elevation_deg",
-        "lat_deg": "pierce_lat_deg",
-        "lon_deg": "pierce_lon_deg",
-    }
-    columns = {ours: station_day[name].values[keep].astype(float) for ours, name in names.items()}
-    return {**columns, "time_s": time_s[epoch[keep]], "arc": station_day["arc_index"].values[keep]}
-
-
-def _code_offsets(station_day: xr.Dataset, links: list[Link]) -> list[CodeOffset]:
-    """One per link and signal: the weighted mean over the link's arcs."""
-    codes = station_day["signal"].values.tolist()
-    offset_m = station_day["code_offset_m"].values.astype(float)
-    weight = station_day["code_offset_sigma_m"].values.astype(float) ** -2
+def _code_offsets(station: StationDelays, links: list[Link]) -> list[CodeOffset]:
+    """One for each link and signal: the weighted mean over the link's arcs."""
     sums: dict[tuple[Link, str], Floats] = {}
-    for arc, column in zip(*np.nonzero(np.isfinite(offset_m)), strict=True):
-        total = sums.setdefault((links[arc], codes[column]), np.zeros(2))
-        total += weight[arc, column] * np.array([offset_m[arc, column], 1.0])
-    types = [setup["receiver"] for setup in station_day.attrs["setups"]]
+    for arc, column in zip(*np.nonzero(np.isfinite(station.offset_m)), strict=True):
+        total = sums.setdefault((links[arc], station.signals[column]), np.zeros(2))
+        weight = station.offset_sigma_m[arc, column] ** -2
+        total += weight * np.array([station.offset_m[arc, column], 1.0])
+    types = [setup.receiver for setup in station.info.setups]
     return [
         CodeOffset(link, signal, summed / total, total**-0.5, types[link.receiver.setup])
         for (link, signal), (summed, total) in sums.items()

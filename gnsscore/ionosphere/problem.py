@@ -9,11 +9,15 @@ that defect to a wide prior on each bias; the datum is set afterwards, over all 
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self, TypedDict
+
+import numpy as np
 
 from gnsscore.arrays import Bools, Floats, Ints
 
 BIAS_PRIOR_SIGMA_M = 100.0
+# The prior of a bias that is held at its published value.
+FIXED_SIGMA_M = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,17 @@ class SlantDelays:
     station_up: Floats
     """Unit vector of each station, from its latitude and longitude."""
     shell_height_km: float
+    fixed_bias_m: Floats | None = None
+    """The entries of the bias vector that are held at published values; NaN for the others."""
+
+    def bias_prior_m(self) -> tuple[Floats, Floats]:
+        """Return the mean and the standard deviation of each bias before any data."""
+        fixed_m = np.full(self.n_biases, np.nan) if self.fixed_bias_m is None else self.fixed_bias_m
+        sigma_m = np.where(np.isfinite(fixed_m), FIXED_SIGMA_M, BIAS_PRIOR_SIGMA_M)
+        return np.nan_to_num(fixed_m), sigma_m
 
     def select(self, rows: Bools | Ints | slice) -> Self:
-        """Some of the samples. Arcs and biases keep their indices."""
+        """Return some of the samples. Arcs and biases keep their indices."""
         columns = ("time_s", "arc", "delay_m", "mapping", "elevation_deg", "lat_deg", "lon_deg")
         return replace(self, **{name: getattr(self, name)[rows] for name in columns})
 
@@ -50,17 +62,31 @@ class MapGrid:
     time_s: Floats
     lat_deg: Floats
     lon_deg: Floats
+    supported: Bools | None = None
+    """(time, lat, lon): the nodes that have data near them. Estimators may skip the others."""
+
+
+class VariogramCurve(TypedDict):
+    """The variogram of simultaneous vertical delays, beside the model that was fitted."""
+
+    distance_km: list[float]
+    empirical_m2: list[float]
+    fitted_m2: list[float]
 
 
 @dataclass(frozen=True)
 class Fit:
+    """An estimator's answer."""
+
     bias_m: Floats
     covariance_m2: Floats
-    """Of the biases, starting from independent priors of ``BIAS_PRIOR_SIGMA_M`` around zero."""
+    """Of the biases, starting from the independent priors of ``SlantDelays.bias_prior_m``."""
     residual_m: Floats
     """Post-fit, per sample; NaN for samples that the estimator did not use."""
     vertical_m: Floats | None = None
     """On the map grid (time, lat, lon), if one was given."""
     vertical_sigma_m: Floats | None = None
-    diagnostics: dict[str, Any] = field(default_factory=dict)
-    """Plain JSON values: fitted parameters, and ``variogram`` where the method has one."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    """What the method has fitted to the day, by name."""
+    variogram: VariogramCurve | None = None
+    station_weight: Floats | None = None

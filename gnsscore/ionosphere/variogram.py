@@ -4,7 +4,7 @@ Time counts as a fourth coordinate: a lag τ is as far as the distance ``speed_k
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from gnsscore.arrays import Bools, Floats, group_mean
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.geometry.shell import unit_vectors
-from gnsscore.ionosphere.problem import SlantDelays
+from gnsscore.ionosphere.problem import SlantDelays, VariogramCurve
 
 DISTANCE_EDGES_KM = np.geomspace(25.0, 3000.0, 22)
 # Pairs are drawn within one epoch of the filter, and between epochs this far apart.
@@ -137,7 +137,7 @@ def _modelled_m2(variogram: Variogram, empirical: EmpiricalVariogram) -> Floats:
     return variogram.structure_m2(distance_km) + nugget_m2
 
 
-def spatial_curve(variogram: Variogram, empirical: EmpiricalVariogram) -> dict[str, Any]:
+def spatial_curve(variogram: Variogram, empirical: EmpiricalVariogram) -> VariogramCurve:
     """The bins without a lag and the model there, as in the paper's Figure 2."""
     shown = empirical.simultaneous
     return {

@@ -2,11 +2,12 @@
 
 Signals that some receiver tracks together form a family. Each family is a tree of pairs, and the
 satellite DSBs of every pair in the tree have zero mean. All other DSBs and the OSBs follow from
-these, so they close exactly.
+these, so they close exactly. Between signals whose satellite biases are held at published values,
+the publisher's datum stays.
 """
 
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def add(total: Terms, terms: Terms, scale: float = 1.0) -> Terms:
 
 
 class Datum:
-    """Of one system."""
+    """The datum of one system."""
 
     def __init__(self, system: str, network: NetworkDelays, solution: BiasSolution) -> None:
         self._system, self._solution = system, solution
@@ -46,6 +47,12 @@ class Datum:
             if owner.station and owner.sv == system and not owner.group
             for pair in ordered_pairs(list(codes))
         )
+        self._fixed = {
+            pair
+            for owner, biases_m in solution.unknowns.fixed_m
+            if owner.sv[0] == system
+            for pair in permutations(biases_m, 2)
+        }
         levelled = Counter(link.pair for link in network.links if link.receiver.sv == system)
         standard = signals.CLOCK_SIGNALS[system]
         roots = [pair for pair, _ in levelled.most_common()]
@@ -54,7 +61,8 @@ class Datum:
                 self._grow_family(root)
 
     def _grow_family(self, root: Pair) -> None:
-        self.level[root[0]] = {}
+        partners = [code for code in self.level if (code, root[0]) in self._fixed]
+        self.level[root[0]] = self.level[partners[0]] if partners else {}
         self.clock_pair[root[0]] = root
         self._attach(root[1], root[0])
         while edges := [
@@ -68,12 +76,15 @@ class Datum:
             self._attach(new, known)
 
     def _attach(self, new: str, known: str) -> None:
+        self.clock_pair[new] = self.clock_pair[known]
+        if partners := [code for code in self.level if (code, new) in self._fixed]:
+            self.level[new] = self.level[partners[0]]
+            return
         members = self._determined_together(known, new)
         mean: Terms = {}
         for owner in members:
             mean |= {(owner, new): 1.0 / len(members), (owner, known): -1.0 / len(members)}
         self.level[new] = add(self.level[known], mean)
-        self.clock_pair[new] = self.clock_pair[known]
         self.satellites[ordered_pairs([known, new])[0]] = [owner.sv for owner in members]
 
     def _determined_together(self, first: str, second: str) -> list[Owner]:

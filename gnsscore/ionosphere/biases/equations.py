@@ -13,7 +13,8 @@ satellites and receivers. A wide prior keeps the equations regular, so whatever 
 determine shows itself by a huge variance. ``bias_table`` sets the datum.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma, run_slices
 from gnsscore.ionosphere.network import CodeOffset, Link, NetworkDelays, Owner
-from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M
+from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M, FIXED_SIGMA_M
 from gnsscore.matrices import invert
 
 Terms = dict[tuple[Owner, str], float]
@@ -60,6 +61,16 @@ class Unknowns:
             [_GROUP_SIGMA_M if owner.group else BIAS_PRIOR_SIGMA_M for owner, _ in keys]
         )
         self.of_receiver = np.array([bool(owner.station) for owner, _ in keys])
+        levelled: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        for link, _ in tracked:
+            levelled[link.receiver.sv].add(link.pair)
+        self.fixed_m = [
+            (owner, biases_m)
+            for owner, codes in self.signals.items()
+            if not owner.station
+            for biases_m in network.published.connected_m(owner.sv, codes, levelled[owner.sv[0]])
+        ]
+        """Sets of a satellite's signals whose differences are held at published values."""
 
     def matrix(self, rows: Iterable[Terms]) -> sparse.csr_array:
         starts, columns, values = [0], [], []
@@ -105,19 +116,30 @@ class BiasSolution:
         design = unknowns.matrix(map(_offset_terms, offsets))
         observed_m = np.array([offset.offset_m for offset in offsets])
         weight = _offset_weights(design, observed_m, offsets, unknowns)
+        if unknowns.fixed_m:
+            terms, fixed_m = zip(*_fixed_differences(unknowns), strict=True)
+            design = sparse.vstack([design, unknowns.matrix(terms)], format="csr")
+            observed_m = np.append(observed_m, fixed_m)
+            weight = np.append(weight, np.full(len(terms), FIXED_SIGMA_M**-2))
 
         self._delay_design = unknowns.matrix(_delay_terms(*entry) for entry in network.delay_biases)
         information = invert(covariance_m2)
+        # A fixed bias enters once, with all its signals above, and not again as a prior.
+        prior_m, prior_sigma_m = network.delays.bias_prior_m()
+        prior_weight = prior_sigma_m**-2 - BIAS_PRIOR_SIGMA_M**-2
+        delay_right = information @ (bias_m - prior_m)
+        information[np.diag_indices_from(information)] -= prior_weight
+        delay_right += information @ prior_m
         shared = ~unknowns.of_receiver | (abs(self._delay_design).sum(axis=0) > 0)
         in_shared = self._delay_design[:, shared]
         self._normals = _reduce(
             design, weight, unknowns, shared, in_shared.T @ (in_shared.T @ information).T
         )
-        right = design.T @ (weight * observed_m) + self._delay_design.T @ (information @ bias_m)
+        right = design.T @ (weight * observed_m) + self._delay_design.T @ delay_right
         self._solution_m = self._normals.solve(right)
 
     def values_m(self, rows: sparse.csr_array) -> tuple[Floats, Floats]:
-        """Each combination of the unknowns, and its standard deviation."""
+        """Return each combination of the unknowns, and its standard deviation."""
         variance_m2 = np.zeros(rows.shape[0])
         for start in range(0, rows.shape[0], _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
@@ -127,21 +149,26 @@ class BiasSolution:
         return rows @ self._solution_m, np.sqrt(np.maximum(variance_m2, 0.0))
 
     def covariance_m2(self, rows: sparse.csr_array) -> Floats:
-        """Of combinations of satellite biases, or of biases that slant delays show."""
+        """Return the covariance of combinations of satellite biases."""
         shared, _ = self._normals.reduce(rows)
         covariance_m2: Floats = shared @ (shared @ self._normals.covariance).T
         return covariance_m2
 
     def link_sigmas_m(self, satellite: Ints, receiver: Ints) -> Floats:
-        """Of the sum of two entries of the estimators' bias vector, which no datum touches."""
+        """Return the σ of sums of two entries of the estimators' bias vector, free of any datum."""
         return self.values_m(self._delay_design[satellite] + self._delay_design[receiver])[1]
 
 
 def _delay_terms(owner: Owner, link: Link) -> Terms:
     """The owner's share of the bias in the link's slant delays."""
-    first, second = link.pair
-    gain = 1.0 / (link.factor(second) - link.factor(first))
-    return {(owner, first): -gain, (owner, second): gain}
+    return {(owner, link.pair[0]): -link.delay_gain, (owner, link.pair[1]): link.delay_gain}
+
+
+def _fixed_differences(unknowns: Unknowns) -> Iterator[tuple[Terms, float]]:
+    for owner, biases_m in unknowns.fixed_m:
+        first, *others = biases_m
+        for code in others:
+            yield {(owner, code): 1.0, (owner, first): -1.0}, biases_m[code]
 
 
 def _offset_terms(offset: CodeOffset) -> Terms:

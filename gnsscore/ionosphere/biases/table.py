@@ -1,8 +1,9 @@
 """From the joint solution to the day's rows: a DSB for every tracked pair, and the OSBs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,7 +28,10 @@ class _Row(NamedTuple):
     """Of the owner's biases, by signal."""
 
 
-def bias_table(network: NetworkDelays, solution: BiasSolution, attrs: dict[str, Any]) -> xr.Dataset:
+def bias_table(
+    network: NetworkDelays, solution: BiasSolution, attrs: Mapping[str, object]
+) -> xr.Dataset:
+    """Set the datum, and return the ``BIAS_TABLE`` with ``attrs`` among its attributes."""
     unknowns = solution.unknowns
     systems = [s for s in signals.SYSTEMS if any(k.receiver.sv == s for k in network.links)]
     datums = {system: Datum(system, network, solution) for system in systems}
@@ -50,7 +54,8 @@ def bias_table(network: NetworkDelays, solution: BiasSolution, attrs: dict[str, 
     ]
     missing = np.array(reason) != ""
     start, end = zip(*(_validity(network, row.owner) for row in rows), strict=True)
-    described = {
+    described: dict[str, object] = {
+        "beidou3": sorted(network.beidou3),
         "datum": {
             system: {"-".join(pair): members for pair, members in datum.satellites.items()}
             for system, datum in datums.items()
@@ -60,9 +65,13 @@ def bias_table(network: NetworkDelays, solution: BiasSolution, attrs: dict[str, 
             for system, datum in datums.items()
         },
     }
+    if fixed := sorted({owner.sv for owner, _ in unknowns.fixed_m}):
+        described["fixed_satellite_biases"] = {
+            system: list(members) for system, members in groupby(fixed, key=lambda sv: sv[0])
+        }
     return build(
         BIAS_TABLE,
-        attrs | described,
+        {**attrs, **described},
         kind=["DSB" if row.obs2 else "OSB" for row in rows],
         sv=[row.sv for row in rows],
         station=[row.owner.station for row in rows],
@@ -124,6 +133,6 @@ def _reason(row: _Row, tracked: dict[str, None], sigma_m: float) -> str:
 
 def _validity(network: NetworkDelays, owner: Owner) -> tuple[np.datetime64, np.datetime64]:
     start = day_start(network.day)
-    changes = [np.datetime64(s["start"], "ns") for s in network.setups.get(owner.station, [])[1:]]
+    changes = [np.datetime64(s.start, "ns") for s in network.setups.get(owner.station, ())[1:]]
     edges = [start, *changes, day_start(network.day + timedelta(days=1))]
     return edges[owner.setup], edges[owner.setup + 1]

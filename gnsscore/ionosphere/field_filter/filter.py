@@ -128,14 +128,11 @@ def _predict(
 ) -> tuple[Floats, Floats]:
     """Move the field on, drop the levels of the arcs that have set, and add those that rise."""
     n_new, n_old = step.transition.shape
-    levels = n_old + staying
 
     def moved(matrix: Floats) -> Floats:
-        rising = np.zeros((rising_sigma_m.size, matrix.shape[1]))
-        return np.vstack([step.transition @ matrix[:n_old], matrix[levels], rising])
+        return np.vstack([step.transition @ matrix[:n_old], matrix[n_old:]])
 
     covariance = moved(moved(covariance).T)
     covariance[:n_new, :n_new] += step.process_noise_m2
-    added = np.arange(n_new + staying.size, len(covariance))
-    covariance[added, added] = rising_sigma_m**2
-    return moved(state), covariance
+    kept = np.concatenate([np.arange(n_new), n_new + staying])
+    return kalman.keep_and_add(moved(state), covariance, kept, rising_sigma_m)

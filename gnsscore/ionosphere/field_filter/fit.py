@@ -19,7 +19,7 @@ from gnsscore.ionosphere.field_filter.filter import (
     run_filter,
     trend_terms,
 )
-from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M, Fit, MapGrid, SlantDelays
+from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.variogram import (
     EmpiricalVariogram,
     Variogram,
@@ -78,21 +78,21 @@ def fit_field(
 
     empirical = _variogram_about_trend(thinned, _vertical_m(thinned, first.bias_m), interval_s)
     variogram = fit_variogram(empirical, exponent)
-    delays = _without_trust_in_outliers(delays, first.residual_m)
+    delays = _downweight_outlying_arcs(delays, first.residual_m)
     fit = _filter_network(delays, field, variogram, interval_s, grid)
 
     # What the filter makes of a shell at the wrong height: ∂m/∂h = −m (m² − 1) / (R + h).
     slant_m = _vertical_m(delays, fit.bias_m) * delays.mapping
     mistaken_m = slant_m * (delays.mapping**2 - 1) * HEIGHT_SHARE
     mistaken = replace(delays, delay_m=mistaken_m)
+    if delays.fixed_bias_m is not None:
+        mistaken = replace(mistaken, fixed_bias_m=0.0 * delays.fixed_bias_m)
     shift_m = _filter_network(mistaken, field, variogram, coarse_s, None).bias_m
     return replace(
         fit,
         covariance_m2=fit.covariance_m2 + np.outer(shift_m, shift_m),
-        diagnostics={
-            "variogram": spatial_curve(variogram, empirical),
-            "parameters": asdict(variogram),
-        },
+        parameters=asdict(variogram),
+        variogram=spatial_curve(variogram, empirical),
     )
 
 
@@ -104,11 +104,12 @@ def epoch_rows(delays: SlantDelays, interval_s: float) -> list[Ints]:
     ]
 
 
-def _solve(normals: Floats) -> _Constants:
-    sigma_m = np.full(len(normals) - 1, BIAS_PRIOR_SIGMA_M)
-    sigma_m[:TREND_TERMS] = LEVEL_SIGMA_M
-    factor = linalg.cholesky(normals[1:, 1:] + np.diag(sigma_m**-2.0), lower=True)
-    return _Constants(linalg.cho_solve((factor, True), normals[1:, 0]), invert_factored(factor))
+def _solve(normals: Floats, delays: SlantDelays) -> _Constants:
+    bias_m, bias_sigma_m = delays.bias_prior_m()
+    weight = np.concatenate([np.full(TREND_TERMS, LEVEL_SIGMA_M), bias_sigma_m]) ** -2.0
+    right = normals[1:, 0] + weight * np.concatenate([np.zeros(TREND_TERMS), bias_m])
+    factor = linalg.cholesky(normals[1:, 1:] + np.diag(weight), lower=True)
+    return _Constants(linalg.cho_solve((factor, True), right), invert_factored(factor))
 
 
 def _biases_from_trend(delays: SlantDelays, interval_s: float) -> Floats:
@@ -116,7 +117,7 @@ def _biases_from_trend(delays: SlantDelays, interval_s: float) -> Floats:
     for rows in epoch_rows(delays, interval_s):
         weighted = constant_design(delays.select(rows)) / delays.mapping[rows, None]
         normals += weighted.T @ weighted
-    return _solve(normals).value_m[TREND_TERMS:]
+    return _solve(normals, delays).value_m[TREND_TERMS:]
 
 
 def _vertical_m(delays: SlantDelays, bias_m: Floats) -> Floats:
@@ -142,7 +143,7 @@ def _shell_error_m2(delays: SlantDelays, variogram: Variogram) -> float:
     return max(variogram.nugget_m2 - float(levelling_m2), 0.0)
 
 
-def _without_trust_in_outliers(delays: SlantDelays, residual_m: Floats) -> SlantDelays:
+def _downweight_outlying_arcs(delays: SlantDelays, residual_m: Floats) -> SlantDelays:
     """An arc that lies far off is given its offset as σ."""
     offset_m = np.abs(group_mean(delays.arc, residual_m, size=delays.arc_sigma_m.size))
     usual_m = np.maximum(delays.arc_sigma_m, robust_sigma(residual_m))
@@ -165,6 +166,7 @@ def _subnetworks(delays: SlantDelays) -> Iterator[tuple[Ints, Ints, SlantDelays]
             arc_satellite_bias=np.searchsorted(biases, delays.arc_satellite_bias),
             arc_receiver_bias=np.searchsorted(biases, delays.arc_receiver_bias),
             n_biases=biases.size,
+            fixed_bias_m=None if delays.fixed_bias_m is None else delays.fixed_bias_m[biases],
         )
         yield rows, biases, renumbered
 
@@ -190,11 +192,11 @@ def _filter_network(
         filtered = run_filter(part, field(part, epochs, variogram), noise_m2[rows], set(nearest))
         columns = np.concatenate([np.arange(1 + TREND_TERMS), 1 + TREND_TERMS + biases])
         normals[np.ix_(columns, columns)] += filtered.normals
-        constants = _solve(filtered.normals)
+        constants = _solve(filtered.normals, part)
         residual_m[rows[filtered.rows]] = filtered.residuals @ constants.combination.astype("f4")
         if grid:
             maps.append(_maps(filtered, constants, grid, nearest))
-    value_m, covariance_m2 = _solve(normals)
+    value_m, covariance_m2 = _solve(normals, delays)
     fit = Fit(value_m[TREND_TERMS:], covariance_m2[TREND_TERMS:, TREND_TERMS:], residual_m)
     if not maps:
         return fit

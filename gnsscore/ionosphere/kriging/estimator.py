@@ -1,6 +1,6 @@
 """The default estimator's steps: activity, variances, forward filter, biases, smoothed maps."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from gnsscore.ionosphere.kriging.levels import GroupLevels, LevelSolution, solve
 from gnsscore.ionosphere.kriging.rays import LAYERS, Covariance, Rays, sample_paths, trace
 from gnsscore.ionosphere.kriging.smoother import smooth_maps
 from gnsscore.ionosphere.kriging.variances import fit_covariance
-from gnsscore.ionosphere.maps import supported
-from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
+from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays, VariogramCurve
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.variogram import DISTANCE_EDGES_KM, MIN_PAIRS_PER_BIN
 
@@ -25,7 +24,26 @@ _VARIOGRAM_RAYS = 200
 _SHELL_ERROR = 0.02
 
 
+class FilteredDay(NamedTuple):
+    """What the forward filter has made of a day, before any bias is estimated."""
+
+    activity: Activity
+    rays: Rays
+    rows: Ints
+    """The samples that the filter has used."""
+    epoch: Ints
+    """The filter's step for each of them."""
+    covariance: Covariance
+    groups: list[GroupLevels]
+
+
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
+    """Estimate the biases, and the maps if a grid is given."""
+    return fit_filtered(filter_day(delays), delays, settings, grid)
+
+
+def filter_day(delays: SlantDelays) -> FilteredDay:
+    """Fit the covariance of the field, and filter the levels of the arcs."""
     activity = Activity(delays)
     rays = trace(sample_paths(delays), delays.time_s, activity.of_samples, activity.noise_m2)
     rows, epoch = _filter_epochs(delays)
@@ -38,23 +56,30 @@ def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None)
         _filter_group(thinned, thinned_rays, epoch, covariance, group)
         for group in station_groups(delays.station_up, in_view)
     ]
-    solution = _with_shell_error(delays, solve_levels(delays, groups))
+    return FilteredDay(activity, rays, rows, epoch, covariance, groups)
 
+
+def fit_filtered(
+    day: FilteredDay, delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None
+) -> Fit:
+    """Adjust the filtered levels for the biases, and smooth the maps."""
+    solution = _with_shell_error(delays, solve_levels(delays, day.groups))
     vertical_m = sigma_m = None
     if grid is not None:
-        wanted = supported(grid, delays, settings.maps.reach_km)
         vertical_m, sigma_m = smooth_maps(
-            delays, rays, covariance, activity, solution, grid, wanted, settings.zenith_scale
+            delays, day.rays, day.covariance, day.activity, solution, grid, settings.zenith_scale
         )
-    diagnostics = {
-        "parameters": _parameters(covariance, solution),
-        "variogram": _variogram(thinned, thinned_rays, epoch, covariance, solution),
-        "station_weights": (1.0 / solution.station_factor).round(3).tolist(),
-    }
-    # The smoothed field follows each arc's phase, so the level's error is what remains.
-    residual_m = solution.error_m[delays.arc]
+    thinned, thinned_rays = delays.select(day.rows), day.rays.take(day.rows)
     return Fit(
-        solution.bias_m, solution.covariance_m2, residual_m, vertical_m, sigma_m, diagnostics
+        solution.bias_m,
+        solution.covariance_m2,
+        # The smoothed field follows each arc's phase, so the level's error is what remains.
+        solution.error_m[delays.arc],
+        vertical_m,
+        sigma_m,
+        _parameters(day.covariance, solution),
+        _variogram(thinned, thinned_rays, day.epoch, day.covariance, solution),
+        1.0 / solution.station_factor,
     )
 
 
@@ -109,7 +134,7 @@ def _parameters(covariance: Covariance, solution: LevelSolution) -> dict[str, fl
 
 def _variogram(
     delays: SlantDelays, rays: Rays, epoch: Ints, covariance: Covariance, solution: LevelSolution
-) -> dict[str, Any]:
+) -> VariogramCurve:
     """Of simultaneous vertical delays (Wen et al., eq. 11), beside what the model expects of it."""
     vertical_m = (delays.delay_m - solution.level_m[delays.arc]) / delays.mapping
     pairs: list[Floats] = []
@@ -125,5 +150,5 @@ def _variogram(
     columns = np.concatenate(pairs, axis=1)
     cell = np.searchsorted(DISTANCE_EDGES_KM, columns[0])
     shown = np.flatnonzero(np.bincount(cell)[: DISTANCE_EDGES_KM.size] >= MIN_PAIRS_PER_BIN)
-    names = ("distance_km", "empirical_m2", "fitted_m2")
-    return {n: group_mean(cell, c)[shown].tolist() for n, c in zip(names, columns, strict=True)}
+    distance_km, empirical, fitted = (group_mean(cell, c)[shown].tolist() for c in columns)
+    return VariogramCurve(distance_km=distance_km, empirical_m2=empirical, fitted_m2=fitted)

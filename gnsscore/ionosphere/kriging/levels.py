@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from gnsscore.arrays import Floats, Ints
 from gnsscore.ionosphere.kriging.forward import ArcLevels
 from gnsscore.ionosphere.kriging.variances import rescaled
-from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M, SlantDelays
+from gnsscore.ionosphere.problem import SlantDelays
 from gnsscore.matrices import invert, invert_factored, whiten
 
 _ITERATIONS = 6
@@ -118,8 +118,8 @@ def _adjust(
     delays: SlantDelays, groups: list[GroupLevels], arc_m2: Floats, link_m2: float, link: Ints
 ) -> tuple[Floats, Floats, _Tested]:
     """Generalised least squares over all groups, and the residuals' test quantities."""
-    information = np.eye(delays.n_biases) / BIAS_PRIOR_SIGMA_M**2
-    right = np.zeros(delays.n_biases)
+    prior_m, prior_sigma_m = delays.bias_prior_m()
+    information, right = np.diag(1.0 / prior_sigma_m**2), prior_m / prior_sigma_m**2
     reduced = []
     for (arcs, level_m, field_m2), given in groups:
         same_link = link[arcs, np.newaxis] == link[arcs]

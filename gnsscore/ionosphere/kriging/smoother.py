@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import softmax
 
-from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.arrays import Floats, Ints
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.geometry.shell import (
     central_angle_rad,
@@ -42,14 +42,16 @@ def smooth_maps(
     activity: Activity,
     solution: LevelSolution,
     grid: MapGrid,
-    wanted: Bools,
     zenith_scale: float,
 ) -> tuple[Floats, Floats]:
-    """Vertical delay and its standard deviation at the ``wanted`` nodes; NaN at the others."""
+    """Vertical delay and its standard deviation at the supported nodes; NaN at the others."""
     calibrated_m = delays.delay_m - solution.level_m[delays.arc]
     points = unit_vectors(delays.lat_deg, delays.lon_deg)
     lat_deg, lon_deg = (a.ravel() for a in np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij"))
-    nodes, wanted = unit_vectors(lat_deg, lon_deg), wanted.reshape(grid.time_s.size, -1)
+    nodes = unit_vectors(lat_deg, lon_deg)
+    shape = (grid.time_s.size, grid.lat_deg.size, grid.lon_deg.size)
+    wanted = np.ones(shape, dtype=bool) if grid.supported is None else grid.supported
+    wanted = wanted.reshape(grid.time_s.size, -1)
     user_paths = _user_paths(delays, lat_deg, lon_deg, zenith_scale)
     vertical_paths = Paths(nodes, lat_deg, lon_deg, np.full(len(nodes), 90.0), np.ones(len(nodes)))
     tiles = list(_tiles(nodes, np.flatnonzero(wanted.any(axis=0))))
@@ -68,7 +70,6 @@ def smooth_maps(
             level_m2 = _level_covariance_m2(delays, solution, delays.arc[rows])
             weights, sigma_m = _krige(covariance, rays.take(rows), level_m2, slanted, upright)
             maps[:, index, here] = calibrated_m[rows] @ weights, sigma_m
-    shape = (grid.time_s.size, grid.lat_deg.size, grid.lon_deg.size)
     return maps[0].reshape(shape), maps[1].reshape(shape)
 
 

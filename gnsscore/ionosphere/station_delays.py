@@ -1,0 +1,142 @@
+"""The part of a station-day that the code bias solution needs, small enough to keep in memory."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from gnsscore.arrays import Bools, Floats, Ints, Strings
+from gnsscore.beidou import station_signals
+from gnsscore.geometry.frames import geodetic
+from gnsscore.geometry.shell import unit_vectors
+from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.ionosphere.exclusions import Exclusion, arc_spans_s
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.layouts import STATION_DAY
+from gnsscore.preprocess.attributes import StationDayInfo
+from gnsscore.variables import check
+
+ARC_VARIABLES = (
+    "time",
+    "epoch",
+    "arc_index",
+    "elevation_deg",
+    "pierce_lat_deg",
+    "pierce_lon_deg",
+    "slant_delay_m",
+    "sv",
+    "setup",
+    "channel",
+    "code_signal",
+    "levelling_sigma_m",
+)
+INPUT_VARIABLES = (*ARC_VARIABLES, "signal", "code_offset_m", "code_offset_sigma_m")
+
+
+class DelaySamples(NamedTuple):
+    """The samples above the mask, one for each arc and interval."""
+
+    delay_m: Floats
+    elevation_deg: Floats
+    lat_deg: Floats
+    lon_deg: Floats
+    time_s: Floats
+    arc: Ints
+
+
+@dataclass(frozen=True)
+class StationDelays:
+    """One station's samples, and its arcs in the order of the station-day."""
+
+    info: StationDayInfo
+    samples: DelaySamples
+    sv: Strings
+    setup: Ints
+    channel: Ints
+    pair: Strings
+    """(arc, 2): the codes to which the arc is levelled."""
+    span_s: Floats
+    sigma_m: Floats
+    used: Bools
+    signals: list[str]
+    offset_m: Floats
+    """(arc, signal): the offsets of the further codes; NaN where there is none."""
+    offset_sigma_m: Floats
+    beidou_signals: dict[str, set[str]]
+
+    @property
+    def name(self) -> str:
+        return self.info.station
+
+    @property
+    def up(self) -> Floats:
+        """The unit vector of the station's latitude and longitude."""
+        lat_deg, lon_deg, _ = geodetic(self.info.position_ecef_m)
+        return unit_vectors(np.array(lat_deg), np.array(lon_deg))
+
+    @property
+    def system(self) -> Strings:
+        return self.sv.astype("U1")
+
+    def without(self, exclusions: Iterable[Exclusion]) -> Self:
+        """Return the station less what ``exclusions`` say about it. Arcs keep their indices."""
+        own = [each for each in exclusions if each.station == self.name]
+        if not own:
+            return self
+        used, offset_m = self.used.copy(), self.offset_m.copy()
+        for exclusion in own:
+            covered = exclusion.covers(self.sv, self.span_s)
+            if exclusion.signal:
+                offset_m[covered, self.signals.index(exclusion.signal)] = np.nan
+            else:
+                used &= ~covered
+        offset_m[~used] = np.nan
+        samples = DelaySamples(*(column[used[self.samples.arc]] for column in self.samples))
+        seen = set(self.sv[used].tolist())
+        beidou = {sv: codes for sv, codes in self.beidou_signals.items() if sv in seen}
+        return replace(self, samples=samples, used=used, offset_m=offset_m, beidou_signals=beidou)
+
+
+def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> StationDelays:
+    """Check a station-day's layout, and keep a sample every ``settings.interval_s``."""
+    check(station_day, STATION_DAY, "a pre-processed station-day", INPUT_VARIABLES)
+    info = StationDayInfo.of(station_day)
+    time_s = seconds_since(station_day["time"].values, day_start(info.day))
+    epoch, elevation_deg = station_day["epoch"].values, station_day["elevation_deg"].values
+    keep = np.isin(epoch, _first_epochs(time_s, settings.interval_s))
+    keep &= elevation_deg >= settings.elevation_mask_deg
+
+    def column(name: str) -> Floats:
+        return station_day[name].values[keep].astype(float)
+
+    return StationDelays(
+        info=info,
+        samples=DelaySamples(
+            delay_m=column("slant_delay_m"),
+            elevation_deg=column("elevation_deg"),
+            lat_deg=column("pierce_lat_deg"),
+            lon_deg=column("pierce_lon_deg"),
+            time_s=time_s[epoch[keep]],
+            arc=station_day["arc_index"].values[keep],
+        ),
+        sv=station_day["sv"].values.astype(str),
+        setup=station_day["setup"].values,
+        channel=station_day["channel"].values,
+        pair=station_day["code_signal"].values[:, :2].astype(str),
+        span_s=arc_spans_s(station_day),
+        sigma_m=station_day["levelling_sigma_m"].values.astype(float),
+        used=np.ones(station_day.sizes["arc"], dtype=bool),
+        signals=station_day["signal"].values.tolist(),
+        offset_m=station_day["code_offset_m"].values.astype(float),
+        offset_sigma_m=station_day["code_offset_sigma_m"].values.astype(float),
+        beidou_signals=station_signals(station_day),
+    )
+
+
+def _first_epochs(time_s: Floats, interval_s: float) -> Ints:
+    """The first epoch of each interval, so that no sampling rate or phase loses a station."""
+    tick, first = np.unique((time_s + 1e-6) // interval_s, return_index=True)
+    late_s = time_s[first] - tick * interval_s
+    return first[late_s <= np.median(late_s) + 1e-6] if first.size else first
