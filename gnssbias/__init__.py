@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gnssbias.baselines import BaselineSolution, baseline
     from gnssbias.carrier_combinations import Combinations, combinations
     from gnssbias.estimation import estimate
+    from gnssbias.reading import inspect, read
     from gnssbias.simulation import SimulatedFiles, simulate
     from gnssbias.slant_tec import tec
     from gnssbias.solution import Solution
@@ -42,7 +43,9 @@ __all__ = [
     "combinations",
     "estimate",
     "fix_ambiguities",
+    "inspect",
     "open_archive",
+    "read",
     "reprocess",
     "simulate",
     "tec",
@@ -59,6 +62,7 @@ _EXPORTS = {
     "gnssbias.estimation": ("estimate",),
     "gnssbias.simulation": ("SimulatedFiles", "simulate"),
     "gnssbias.slant_tec": ("tec",),
+    "gnssbias.reading": ("inspect", "read"),
     "gnssbias.solution": ("Solution",),
     "gnssbias.validation": ("Validation", "validate_maps", "validate_phase"),
     "gnssbias.warn": ("NoticeWarning",),

@@ -47,7 +47,7 @@ def one_per_owner(table: xr.Dataset, system: str, first: str, second: str) -> li
     """DSB(first, second), satellites before stations, for formats with one value for each.
 
     Rows of single links are left out. Of a station whose equipment changed, the value that held
-    longest is taken. Stations are cut to four characters unless that makes two alike.
+    longest is taken.
     """
     longest: dict[tuple[str, str], Bias] = {}
     for row in sorted(known_rows(table), key=lambda row: row.end - row.start):
@@ -59,11 +59,15 @@ def one_per_owner(table: xr.Dataset, system: str, first: str, second: str) -> li
             longest[row.station, row.sv] = row._replace(
                 obs1=first, obs2=second, value_ns=-row.value_ns
             )
-    short = [station[:4] for station, _ in longest]
-    return [
-        row._replace(station=station[:4]) if short.count(station[:4]) == 1 else row
-        for (station, _), row in sorted(longest.items())
-    ]
+    return [longest[owner] for owner in sorted(longest)]
+
+
+def station_field(station: str) -> str:
+    """Fill a four-character name field and the identifier after it.
+
+    A longer name goes into the identifier alone, so that no reader takes it for its namesake.
+    """
+    return station if len(station) <= 4 else f"{'':5}{station}"
 
 
 def station_name(text: str) -> str:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gnsscore.arrays import Floats
 from gnsscore.errors import DataError
+from gnsscore.formats.bias_table import station_field
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.product_text import (
     AGENCY,
@@ -27,6 +28,7 @@ from gnsscore.formats.product_text import (
 )
 from gnsscore.formats.unpack import Source
 from gnsscore.formats.wide_lanes import WideLane, read_wide_lanes, usual_bands
+from gnsscore.netcdf import saveable
 from gnsscore.variables import Layout, Variable, build
 
 _SATELLITE, _STATION = ("time", "sv"), ("time", "station")
@@ -65,7 +67,7 @@ def read_clock(source: Source, *, name: str | None = None) -> xr.Dataset:
         receiver_clock_s=received[..., 0],
         receiver_clock_sigma_s=received[..., 1],
     )
-    return clocks.assign(wide_lanes.data_vars)
+    return saveable(clocks.assign(wide_lanes.data_vars))
 
 
 def read_clock_wide_lanes(source: Source, *, name: str | None = None) -> xr.Dataset:
@@ -175,7 +177,7 @@ def _header(
         labelled(f"{len(stations_m):6d}    The frame of the orbits", "# OF SOLN STA / TRF"),
         *(
             labelled(
-                f"{name[:4]:25}{x * 1e3:11.0f} {y * 1e3:11.0f} {z * 1e3:11.0f}",
+                f"{station_field(name):25}{x * 1e3:11.0f} {y * 1e3:11.0f} {z * 1e3:11.0f}",
                 "SOLN STA NAME / NUM",
             )
             for name, (x, y, z) in stations_m.items()

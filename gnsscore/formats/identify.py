@@ -27,6 +27,8 @@ class FileKind(StrEnum):
 class UnknownFormatError(FormatError):
     """No GNSS file of a kind that is read here, as opposed to a damaged one."""
 
+    code = "unknown-format"
+
 
 _PHRASES = {
     FileKind.OBSERVATIONS: "a RINEX observation file",
@@ -42,7 +44,7 @@ _PHRASES = {
 }
 _FIRST_LINES = {
     FileKind.OBSERVATIONS: rb".*CRINEX VERS|\s*[\d.]+\s+O.*RINEX VERSION",
-    FileKind.NAVIGATION: rb"\s*[\d.]+\s+[NGHELJ].*RINEX VERSION",
+    FileKind.NAVIGATION: rb"\s*[\d.]+\s+([NGHELJ]|C.*NAV).*RINEX VERSION",
     FileKind.CLOCK: rb"\s*[\d.]+\s+C.*RINEX VERSION",
     FileKind.SP3: rb"#[a-d ][PV ]\d{4} ",
     FileKind.SINEX: rb"%=SNX",
@@ -77,6 +79,8 @@ def _what_else(head: bytes, first_line: bytes) -> str:
         return "this is a RINEX meteorological file, which is not read"
     if head[257:262] == b"ustar":
         return "this is a tar archive: unpack it first"
+    if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
+        return "this is a NetCDF or HDF5 file: open it with xarray.open_dataset"
     if b"\0" in head[:2000]:
         return "not a known GNSS format: it holds binary data"
     return f"not a known GNSS format: it begins with {first_line[:40].decode('latin-1').strip()!a}"

@@ -10,7 +10,7 @@ import xarray as xr
 from gnsscore.arrays import Floats
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.errors import DataError
-from gnsscore.formats.bias_table import Bias, known_rows, one_per_owner
+from gnsscore.formats.bias_table import Bias, known_rows, one_per_owner, station_field
 from gnsscore.formats.ionex import NO_VALUE, VALUES_PER_LINE
 from gnsscore.formats.product_text import AGENCY, SOFTWARE, as_datetime, encode, labelled, now
 from gnsscore.gpstime import seconds_since
@@ -127,7 +127,9 @@ def _format_bias(row: Bias) -> str:
     sigma = f"{row.sigma_ns:10.3f}" if math.isfinite(row.sigma_ns) else ""
     values = f"{row.value_ns:10.3f}{sigma}"
     if row.station:
-        return labelled(f"   {row.sv}  {row.station:<20.20}{values}", "STATION / BIAS / RMS")
+        return labelled(
+            f"   {row.sv}  {station_field(row.station):<20.20}{values}", "STATION / BIAS / RMS"
+        )
     return labelled(f"   {row.sv}{values}", "PRN / BIAS / RMS")
 
 

@@ -38,7 +38,7 @@ class ProductText:
 
     def __init__(self, source: Source, name: str | None, kind: FileKind) -> None:
         text = load(source, name, expect=kind)
-        self.name = text.name
+        self.name, self._kind = text.name, kind
         self.lines = text.data.decode("latin-1").split("\n")
         while len(self.lines) > 1 and not self.lines[-1].strip():
             self.lines.pop()
@@ -69,7 +69,7 @@ class ProductText:
 
     def attrs(self, **more: Any) -> dict[str, Any]:
         warnings = [*self._unpacking, *self._faults.notices()]
-        return {"filename": self.name, "warnings": warnings, **more}
+        return {"filename": self.name, "kind": self._kind.value, "warnings": warnings, **more}
 
 
 def number(text: str) -> float:

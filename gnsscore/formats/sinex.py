@@ -17,6 +17,8 @@ _ROW, _TIME = ("solution",), "datetime64[ns]"
 COORDINATES: Layout = {
     "xyz": Variable(("xyz",), "str", "", "Earth-fixed axis"),
     "station": Variable(_ROW, "str", "", "four-character site code"),
+    "point": Variable(_ROW, "str", "", "code of the marker at the site"),
+    "domes": Variable(_ROW, "str", "", "IERS number of the marker, if the file gives one"),
     "start": Variable(_ROW, _TIME, "", "first data of the solution"),
     "end": Variable(_ROW, _TIME, "", "last data of the solution"),
     "epoch": Variable(_ROW, _TIME, "", "time at which the position holds"),
@@ -43,12 +45,16 @@ def read_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
     text.expect_end("-SOLUTION/ESTIMATE")
     spans = _read_spans(text)
     start, end = zip(*(spans.get(key, (epochs[key],) * 2) for key in whole), strict=True)
+    #  SITE  A 12345M001 P Description
+    domes = {_solution(line[1:8])[:2]: line[9:18].strip() for _, line in block(text, "SITE/ID")}
     table = np.array([values[key] for key in whole])
     return build(
         COORDINATES,
         text.attrs(version=text.lines[0][6:10], agency=text.lines[0][11:14]),
         xyz=list("xyz"),
         station=[key[0] for key in whole],
+        point=[key[1] for key in whole],
+        domes=[domes.get(key[:2], "") for key in whole],
         start=start,
         end=end,
         epoch=[epochs[key] for key in whole],

@@ -1,39 +1,118 @@
 """What ``inspect`` says of each kind of file, after reading all of it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple, Required, TypedDict, cast
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Times
-from gnsscore.formats.antex import read_antex
-from gnsscore.formats.bias_sinex import read_bias_sinex
-from gnsscore.formats.clock import read_clock
-from gnsscore.formats.code_dcb import read_code_dcb
-from gnsscore.formats.fcb import read_fcb
+from gnsscore.errors import FormatError, GnssBiasError
+from gnsscore.formats.antex_table import calibrations_of
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.ionex import read_ionex
-from gnsscore.formats.navigation import read_navigation
 from gnsscore.formats.observations.dataset import iso_time
-from gnsscore.formats.observations.reader import read_observations
 from gnsscore.formats.observations.records import INDICATOR
-from gnsscore.formats.sinex import read_sinex
-from gnsscore.formats.sp3 import read_sp3
-from gnsscore.formats.unpack import open_text
+from gnsscore.formats.readers import READERS
+from gnsscore.formats.unpack import Source, open_text, read_source
+from gnsscore.formats.zips import ZIP_MARKS, members
+from gnsscore.words import pluralize
 
-Facts = dict[str, Any]
+
+class FileDetails(TypedDict, total=False):
+    """The keys that only some kinds of file have."""
+
+    station: str
+    receiver: str
+    antenna: str
+    position_ecef_m: list[float] | None
+    interval_s: float | None
+    epochs: int
+    satellites: dict[str, int]
+    types: dict[str, list[str]]
+    values: int
+    records: int
+    messages: dict[str, int]
+    stations: int
+    wide_lanes: int
+    receiver_antennas: int
+    satellite_antennas: int
+    biases: dict[str, int]
+    maps: int
+    shell_height_km: float
+    passed_over: dict[str, int]
 
 
-def summarise(data: bytes, name: str) -> Facts:
+class FileSummary(FileDetails, total=False):
+    """One entry of the JSON output of ``inspect``. A file that cannot be read has ``error``."""
+
+    file: Required[str]
+    kind: str | None
+    packing: list[str]
+    version: str | None
+    first: str | None
+    last: str | None
+    summary: str
+    warnings: list[str]
+    notices: Required[list[dict[str, str]]]
+    error: str
+
+
+class _Contents(NamedTuple):
+    times: Times
+    phrases: list[str]
+    details: FileDetails
+
+
+def describe(source: Source, name: str | None = None) -> list[FileSummary]:
+    """Read a file in full and sum it up: one entry, or for a zip of several one for each member.
+
+    A member that cannot be read gets an entry with ``error``; a single file raises instead.
+    """
+    data, name = read_source(source, name)
+    found = list(members(data, name)) if data.startswith(ZIP_MARKS) else []
+    if len(found) < 2:
+        return [_summarise(data, name)]
+    entries = []
+    for member in found:
+        try:
+            entries.append(_summarise(member.read(), member.name))
+        except FormatError as error:
+            entry = failure(member.name, error)
+            entry.update({"kind": None, "first": None, "last": None})
+            entry.update({"summary": error.cause, "warnings": []})
+            entries.append(entry)
+    return entries
+
+
+def failure(name: str, error: GnssBiasError) -> FileSummary:
+    """Return the entry of a file that cannot be read."""
+    return {"file": name, "error": str(error), "notices": [error.notice(name).as_record()]}
+
+
+def _summarise(data: bytes, name: str) -> FileSummary:
     stream = open_text(data, name, expand=False)
-    facts = _FACTS[stream.kind](data, name)
-    return {"file": name, "kind": stream.kind.value, "packing": stream.packing, **facts}
+    table = READERS[stream.kind](data, name=name)
+    times, phrases, details = _CONTENTS[stream.kind](table)
+    if passed_over := table.attrs.get("passed_over"):
+        details["passed_over"] = dict(passed_over)
+    times, version = times[~np.isnat(times)], table.attrs.get("version")
+    entry = {
+        "file": name,
+        "kind": stream.kind.value,
+        "packing": stream.packing,
+        "version": f"{version:.2f}" if isinstance(version, float) else version,
+        "first": iso_time(times.min()) if times.size else None,
+        "last": iso_time(times.max()) if times.size else None,
+        "summary": ", ".join(phrases),
+        **details,
+        "warnings": table.attrs["warnings"],
+        "notices": [notice.as_record() for notice in table.attrs["warnings"]],
+    }
+    return cast("FileSummary", entry)
 
 
-def _observations(data: bytes, name: str) -> Facts:
-    obs = read_observations(data, name=name)
+def _observations(obs: xr.Dataset) -> _Contents:
     systems, setup = obs["sv"].values.astype("U1"), obs.attrs["setups"][0]
     types: dict[str, list[str]] = {}
     values = 0
@@ -43,11 +122,8 @@ def _observations(data: bytes, name: str) -> Facts:
         for system in np.unique(systems[counts > 0]).tolist():
             types.setdefault(system, []).append(code)
     interval_s = obs.attrs.get("interval")
-    epochs = _count(obs.sizes["time"], "epoch") + (f" at {interval_s:g} s" if interval_s else "")
-    return _facts(
-        obs.attrs,
-        obs["time"].values,
-        [obs.attrs["station"], epochs, _satellites(obs)],
+    epochs = pluralize(obs.sizes["time"], "epoch") + (f" at {interval_s:g} s" if interval_s else "")
+    details = FileDetails(
         station=obs.attrs["station"],
         receiver=setup["receiver"],
         antenna=setup["antenna"],
@@ -58,104 +134,80 @@ def _observations(data: bytes, name: str) -> Facts:
         types=dict(sorted(types.items())),
         values=values,
     )
+    return _Contents(obs["time"].values, [obs.attrs["station"], epochs, _satellites(obs)], details)
 
 
-def _navigation(data: bytes, name: str) -> Facts:
-    table = read_navigation(data, name=name)
+def _navigation(table: xr.Dataset) -> _Contents:
+    time, messages = table["time"].values, dict(Counter(table["message"].values.tolist()))
+    details = FileDetails(records=time.size, satellites=_by_system(table), messages=messages)
+    return _Contents(time, [pluralize(time.size, "record"), _satellites(table)], details)
+
+
+def _series(table: xr.Dataset) -> _Contents:
+    """Sum up a product that is laid out by time and satellite."""
     time = table["time"].values
-    parts = [_count(time.size, "record"), _satellites(table)]
-    return _facts(table.attrs, time, parts, records=time.size, satellites=_by_system(table))
+    details = FileDetails(epochs=time.size, satellites=_by_system(table))
+    phrases = [pluralize(time.size, "epoch"), _satellites(table)]
+    if stations := table.sizes.get("station"):
+        details["stations"] = stations
+        phrases.append(pluralize(stations, "station"))
+    if lanes := table.sizes.get("lane"):
+        details["wide_lanes"] = lanes
+        phrases.append(pluralize(lanes, "wide lane"))
+    return _Contents(time, phrases, details)
 
 
-def _series(read: Callable[..., xr.Dataset]) -> Callable[[bytes, str], Facts]:
-    """For a product by time and satellite."""
-
-    def facts(data: bytes, name: str) -> Facts:
-        table = read(data, name=name)
-        time = table["time"].values
-        counts = {"epochs": time.size, "satellites": _by_system(table)}
-        parts = [_count(time.size, "epoch"), _satellites(table)]
-        for dim, key, noun in (
-            ("station", "stations", "station"),
-            ("lane", "wide_lanes", "wide lane"),
-        ):
-            if size := table.sizes.get(dim):
-                counts[key] = size
-                parts.append(_count(size, noun))
-        return _facts(table.attrs, time, parts, **counts)
-
-    return facts
-
-
-def _sinex(data: bytes, name: str) -> Facts:
-    table = read_sinex(data, name=name)
+def _sinex(table: xr.Dataset) -> _Contents:
     stations = len(set(table["station"].values))
-    return _facts(table.attrs, _span(table), [_count(stations, "station")], stations=stations)
+    return _Contents(_validities(table), [pluralize(stations, "station")], {"stations": stations})
 
 
-def _antex(data: bytes, name: str) -> Facts:
-    calibrations, attrs = read_antex(data, name=name)
-    flying = sum(calibration.is_satellite for calibration in calibrations)
-    others = len(calibrations) - flying
-    parts = [_count(others, "receiver antenna"), _count(flying, "satellite antenna")]
-    no_time = np.array([], "datetime64[ns]")
-    return _facts(attrs, no_time, parts, receiver_antennas=others, satellite_antennas=flying)
+def _antex(table: xr.Dataset) -> _Contents:
+    counts = Counter(calibration.is_satellite for calibration in calibrations_of(table))
+    return _Contents(
+        np.array([], "datetime64[ns]"),
+        [
+            pluralize(counts[False], "receiver antenna"),
+            pluralize(counts[True], "satellite antenna"),
+        ],
+        {"receiver_antennas": counts[False], "satellite_antennas": counts[True]},
+    )
 
 
-def _biases(read: Callable[..., xr.Dataset]) -> Callable[[bytes, str], Facts]:
-    def facts(data: bytes, name: str) -> Facts:
-        table = read(data, name=name)
-        parts, counts = _bias_counts(table)
-        return _facts(table.attrs, _span(table), parts, **counts)
+def _biases(table: xr.Dataset) -> _Contents:
+    kinds = dict(Counter(table["kind"].values.tolist()))
+    stations = len(set(table["station"].values) - {""})
+    of_satellites = table.isel(bias=table["station"].values == "")
+    phrases = [pluralize(count, kind) for kind, count in kinds.items()]
+    phrases += [_satellites(of_satellites), pluralize(stations, "station")]
+    details = FileDetails(biases=kinds, satellites=_by_system(of_satellites), stations=stations)
+    return _Contents(_validities(table), phrases if kinds else ["no biases"], details)
 
-    return facts
 
-
-def _ionex(data: bytes, name: str) -> Facts:
-    table = read_ionex(data, name=name)
-    parts, counts = _bias_counts(table)
+def _ionex(table: xr.Dataset) -> _Contents:
+    biases = _biases(table)
     maps, height_km = table.sizes["time"], table.attrs["shell_height_km"]
-    parts.insert(0, f"{_count(maps, 'map')} at {height_km:g} km")
-    time = table["time"].values if maps else _span(table)
-    return _facts(table.attrs, time, parts, maps=maps, shell_height_km=height_km, **counts)
+    details = FileDetails(maps=maps, shell_height_km=height_km)
+    details.update(biases.details)
+    phrases = [f"{pluralize(maps, 'map')} at {height_km:g} km", *biases.phrases]
+    return _Contents(table["time"].values if maps else biases.times, phrases, details)
 
 
-_FACTS: dict[FileKind, Callable[[bytes, str], Facts]] = {
+_CONTENTS: dict[FileKind, Callable[[xr.Dataset], _Contents]] = {
     FileKind.OBSERVATIONS: _observations,
     FileKind.NAVIGATION: _navigation,
-    FileKind.SP3: _series(read_sp3),
-    FileKind.CLOCK: _series(read_clock),
-    FileKind.FCB: _series(read_fcb),
+    FileKind.SP3: _series,
+    FileKind.CLOCK: _series,
+    FileKind.FCB: _series,
     FileKind.SINEX: _sinex,
     FileKind.ANTEX: _antex,
-    FileKind.BIAS_SINEX: _biases(read_bias_sinex),
-    FileKind.CODE_DCB: _biases(read_code_dcb),
+    FileKind.BIAS_SINEX: _biases,
+    FileKind.CODE_DCB: _biases,
     FileKind.IONEX: _ionex,
 }
 
 
-def _facts(attrs: dict[Any, Any], time: Times, parts: Iterable[str], **more: Any) -> Facts:
-    time, version = time[~np.isnat(time)], attrs.get("version")
-    return {
-        "version": f"{version:.2f}" if isinstance(version, float) else version,
-        "first": iso_time(time.min()) if time.size else None,
-        "last": iso_time(time.max()) if time.size else None,
-        "summary": ", ".join(parts),
-        **more,
-        "warnings": attrs["warnings"],
-    }
-
-
-def _bias_counts(table: xr.Dataset) -> tuple[list[str], Facts]:
-    kinds = dict(Counter(table["kind"].values.tolist()))
-    stations = len(set(table["station"].values) - {""})
-    flying = table.isel(bias=table["station"].values == "")
-    parts = [_count(count, kind) for kind, count in kinds.items()]
-    parts += [_satellites(flying), _count(stations, "station")] if kinds else ["no biases"]
-    return parts, {"biases": kinds, "satellites": _by_system(flying), "stations": stations}
-
-
-def _span(table: xr.Dataset) -> Times:
+def _validities(table: xr.Dataset) -> Times:
     return np.concatenate([table["start"].values, table["end"].values])
 
 
@@ -165,8 +217,5 @@ def _by_system(table: xr.Dataset) -> dict[str, int]:
 
 def _satellites(table: xr.Dataset) -> str:
     counts = _by_system(table)
-    return _count(sum(counts.values()), "satellite") + (f" ({''.join(counts)})" if counts else "")
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+    letters = f" ({''.join(counts)})" if counts else ""
+    return pluralize(sum(counts.values()), "satellite") + letters

@@ -132,7 +132,9 @@ def _unpacked(data: bytes, stream: Stream) -> Iterator[bytes]:
 def _only_member(data: bytes, name: str) -> Member:
     found = list(members(data, name))
     if len(found) != 1:
-        raise FormatError(name, f"this is a zip of {len(found)} files, where one file is needed")
+        cause = f"this is a zip of {len(found)} files, where one file is needed"
+        names = ", ".join(member.path for member in found[:3]) + ", ..." * (len(found) > 3)
+        raise FormatError(name, f"{cause}: unpack it ({names})" if found else cause)
     return found[0]
 
 

@@ -1,18 +1,20 @@
 """Broadcast orbits: which record holds when, and which records are not to be believed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Bools, Floats, Ints, Times
+from gnsscore.arrays import Bools, Floats, Ints, Strings, Times
 from gnsscore.constants import SECONDS_PER_WEEK, SPEED_OF_LIGHT_M_S
+from gnsscore.formats.navigation import is_fnav
+from gnsscore.formats.navigation_layouts import EPHEMERIDES, MODERN_MESSAGES
 from gnsscore.gpstime import GPS_MINUS_BEIDOU_S, GPS_ORIGIN, day_start, seconds_since
 from gnsscore.notices import Notice
 from gnsscore.orbits.dynamics import propagate
-from gnsscore.orbits.kepler import is_beidou_geostationary, kepler_position_m
+from gnsscore.orbits.kepler import is_tilted, kepler_position_m
 from gnsscore.orbits.track import OrbitState
 
 
@@ -31,7 +33,11 @@ _VALIDITY = {
     "C": _Validity(3601, 7201, 3.0),
     "J": _Validity(3601, 3601, 3.0),
 }
+# GPS fits its CNAV records to three hours, and its legacy ones to four.
+_CNAV_VALIDITY = _VALIDITY | {"G": _Validity(5401, 5401, 1.5)}
 _GEOSTATIONARY_SIGMA_M = 15.0
+# CNAV has a bit each for L1, L2 and L5. GPS flags L5 on sound satellites too, as pre-operational.
+_CNAV_HEALTH_BITS = 0b110
 # A QZSS satellite sends L1 C/A or L1 C/B, and flags the other as unhealthy.
 _QZSS_HEALTH_BITS = 0b101110
 _ORBIT_RADII_M = (2.0e7, 5.0e7)
@@ -42,22 +48,36 @@ _ORIGIN = day_start(GPS_ORIGIN)
 
 @dataclass(frozen=True)
 class BroadcastTrack:
+    """The records of one satellite: either its legacy messages or its CNAV messages."""
+
     sv: str
     records: Mapping[str, Floats]
-    """Variables of ``read_navigation``, with ``toc`` and ``toe`` in GPS seconds since 1980."""
+    """Variables of ``read_navigation``, with ``toc`` and ``toe`` in GPS seconds since 1980.
+
+    ``faults`` holds the health bits that matter, and ``file`` the index of the record's file.
+    """
+    validity: _Validity
+    fallback: "BroadcastTrack | None" = None
+    """Serves at the times for which this track has no record."""
 
     def state(self, time: Times) -> OrbitState:
-        record, since_toe_s, known = self._select(time)
-        state = OrbitState.unknown(time.size)
-        found = self.evaluate(record[known], since_toe_s[known])
-        for whole, part in zip(state, found, strict=True):
-            whole[known] = part
+        record, since_toe_s, in_time = self._select(time)
+        state, known = OrbitState.unknown(time.size), in_time & self.healthy()[record]
+        parts = [(known, self.evaluate(record[known], since_toe_s[known]))]
+        if self.fallback and not in_time.all():
+            parts.append((~in_time, self.fallback.state(time[~in_time])))
+        for rows, found in parts:
+            for whole, part in zip(state, found, strict=True):
+                whole[rows] = part
         return state
 
     def sigma_m(self, time: Times) -> Floats:
-        geostationary = is_beidou_geostationary(self.sv)
-        sigma_m = _GEOSTATIONARY_SIGMA_M if geostationary else _VALIDITY[self.sv[0]].sigma_m
-        return np.where(self._select(time)[2], sigma_m, np.nan)
+        record, _, in_time = self._select(time)
+        tilted = is_tilted(self.sv, self.records)
+        own_m = np.where(tilted, _GEOSTATIONARY_SIGMA_M, self.validity.sigma_m)
+        own_m[~self.healthy()] = np.nan
+        otherwise_m = self.fallback.sigma_m(time) if self.fallback else np.nan
+        return np.where(in_time, own_m[record], otherwise_m)
 
     def evaluate(self, record: Ints, since_toe_s: Floats) -> OrbitState:
         rows = {name: values[record] for name, values in self.records.items()}
@@ -77,12 +97,11 @@ class BroadcastTrack:
         return replace(self, records={name: values[rows] for name, values in self.records.items()})
 
     def healthy(self) -> Bools:
-        health = np.clip(self.records["health"], -1, 2**31).astype(int)
-        return np.asarray((health & _QZSS_HEALTH_BITS if self.sv[0] == "J" else health) == 0)
+        return np.asarray(self.records["faults"] == 0)
 
     def _select(self, time: Times) -> tuple[Ints, Floats, Bools]:
-        """The record of each epoch, the time since its reference, and whether it may be used."""
-        toe, validity = self.records["toe"], _VALIDITY[self.sv[0]]
+        """The record of each epoch, the time since its reference, and whether it is valid then."""
+        toe, validity = self.records["toe"], self.validity
         # Seconds since 1980 resolve only 0.2 µs, so times are taken from the first record on.
         seconds = seconds_since(time, _ORIGIN + np.timedelta64(int(toe[0]), "s"))
         toe = toe - int(toe[0])
@@ -90,12 +109,7 @@ class BroadcastTrack:
         record = np.searchsorted(handover, seconds)
         since_s = seconds - toe[record]
         in_time = (since_s >= -validity.before_s) & (since_s <= validity.after_s)
-        return record, since_s, in_time & self.healthy()[record]
-
-
-def is_fnav(data_source: Floats) -> Bools:
-    """Bit 1 of a Galileo record's data source."""
-    return np.asarray(data_source // 2 % 2 == 1)
+        return record, since_s, in_time
 
 
 def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> OrbitState:
@@ -112,36 +126,56 @@ def _glonass_state(rows: Mapping[str, Floats], since_s: Floats) -> OrbitState:
 
 
 def broadcast_tracks(files: Iterable[xr.Dataset]) -> tuple[dict[str, BroadcastTrack], list[Notice]]:
-    """A track for each satellite of the navigation files, and a warning for each false record."""
+    """Return a track for each satellite of the files, and a notice for each false record.
+
+    The legacy messages are preferred, and CNAV fills the times for which they have no record.
+    """
     files = list(files)
     if not files:
         return {}, []
     names = [str(file.attrs.get("filename", "")) for file in files]
-    columns = {
-        str(name): np.concatenate([file[name].values for file in files]) for name in files[0]
-    }
-    satellites, time = columns.pop("sv").astype(str), columns.pop("time")
-    columns["toc"] = seconds_since(time, _ORIGIN)
+    columns = {name: np.concatenate([file[name].values for file in files]) for name in EPHEMERIDES}
+    satellites, messages = columns.pop("sv").astype(str), columns.pop("message").astype(str)
+    columns["toc"] = seconds_since(columns.pop("time"), _ORIGIN)
     columns["file"] = np.repeat(np.arange(len(files)), [file.sizes["record"] for file in files])
-    tracks, warnings = {}, []
+    columns["faults"] = _health_faults(satellites.astype("U1"), messages, columns["health"])
+    modern = np.isin(messages, MODERN_MESSAGES)
+    tracks: dict[str, BroadcastTrack] = {}
+    notices = []
     for sv in np.unique(satellites).tolist():
-        own = satellites == sv
-        records = {name: values[own] for name, values in columns.items()}
-        track = _in_order(sv, records)
-        believed = _believed(track)
-        for file, toc in zip(
-            track.records["file"][~believed], track.records["toc"][~believed], strict=True
-        ):
-            when = np.datetime_as_string(_ORIGIN + np.timedelta64(round(toc), "s"), "s")
-            cause = f"the record of {sv} for {when} is no orbit, or not that of the others; skipped"
-            warnings.append(Notice("false-ephemeris", names[file], cause))
-        if believed.any():
-            track = track.keep(believed)
-            tracks[sv] = track.keep(np.unique(track.records["toe"], return_index=True)[1])
-    return tracks, warnings
+        for family, validities in ((modern, _CNAV_VALIDITY), (~modern, _VALIDITY)):
+            if not (own := (satellites == sv) & family).any():
+                continue
+            records = {name: values[own] for name, values in columns.items()}
+            track = _in_order(sv, records, validities[sv[0]])
+            believed = _believed(track)
+            notices += _false_records(track.keep(~believed), names)
+            if believed.any():
+                track = track.keep(believed)
+                track = track.keep(np.unique(track.records["toe"], return_index=True)[1])
+                tracks[sv] = replace(track, fallback=tracks.get(sv))
+    return tracks, notices
 
 
-def _in_order(sv: str, records: dict[str, Floats]) -> BroadcastTrack:
+def _health_faults(systems: Strings, messages: Strings, health: Floats) -> Ints:
+    """Clear the health bits that say nothing about the orbit and the usual signals."""
+    mask = np.select(
+        [messages == "CNAV", (systems == "J") & (messages == "LNAV")],
+        [_CNAV_HEALTH_BITS, _QZSS_HEALTH_BITS],
+        -1,
+    )
+    faults: Ints = np.clip(health, -1, 2**31).astype(int) & mask
+    return faults
+
+
+def _false_records(track: BroadcastTrack, file_names: Sequence[str]) -> Iterator[Notice]:
+    for file, toc in zip(track.records["file"], track.records["toc"], strict=True):
+        when = np.datetime_as_string(_ORIGIN + np.timedelta64(round(toc), "s"), "s")
+        cause = f"the record of {track.sv} for {when} is no orbit, or not that of the others"
+        yield Notice("false-ephemeris", file_names[file], f"{cause}; skipped")
+
+
+def _in_order(sv: str, records: dict[str, Floats], validity: _Validity) -> BroadcastTrack:
     """Records by time, without copies. F/NAV comes first: its clock is that of E1 and E5a."""
     toe = records["toc"]
     if sv[0] != "R":
@@ -150,7 +184,7 @@ def _in_order(sv: str, records: dict[str, Floats]) -> BroadcastTrack:
         ahead_s = records["toe_s"] + (GPS_MINUS_BEIDOU_S if sv[0] == "C" else 0) - toe
         toe = toe + (ahead_s + half_week_s) % SECONDS_PER_WEEK - half_week_s
     records = {name: values for name, values in records.items() if np.isfinite(values).any()}
-    track = BroadcastTrack(sv, records | {"toe": toe})
+    track = BroadcastTrack(sv, records | {"toe": toe}, validity)
     fnav = is_fnav(records.get("data_source", np.zeros(toe.size)))
     order = np.lexsort((~fnav, track.healthy(), toe))
     mark = np.clip(records["x_km" if sv[0] == "R" else "m0_rad"], -1e6, 1e6).round(4)
@@ -160,7 +194,7 @@ def _in_order(sv: str, records: dict[str, Floats]) -> BroadcastTrack:
 
 def _believed(track: BroadcastTrack) -> Bools:
     """False for a record that is no orbit, or that contradicts neighbours which agree."""
-    toe, validity = track.records["toe"], _VALIDITY[track.sv[0]]
+    toe, validity = track.records["toe"], track.validity
     rows = np.arange(toe.size)
     pairs = [(rows[:-lag], rows[lag:]) for lag in (1, 2, 3)]
     first, second = (np.concatenate(side) for side in zip(*pairs, strict=True))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.gpstime import add_seconds, day_start
 from gnsscore.notices import Notice
 from gnsscore.orbits.broadcast import BroadcastTrack, broadcast_tracks
-from gnsscore.orbits.orbits import Orbits
+from gnsscore.orbits.orbits import Orbits, OrbitSource
 from gnsscore.orbits.tables import precise_tracks
 from gnsscore.orbits.track import Trajectory
 from gnsscore.signals import SYSTEM_NAMES, SYSTEMS
@@ -39,7 +39,7 @@ class _Offer:
     """For each probe of the day: whether any satellite is known."""
     grade: tuple[float, ...]
 
-    def rank(self) -> tuple[Any, ...]:
+    def rank(self) -> tuple[float, bool, tuple[float, ...], int, str]:
         """Lower is better."""
         coverage = min(float(self.covered.mean()), _WHOLE_DAY)
         return -coverage, not self.precise, self.grade, -len(self.tracks), self.name
@@ -162,7 +162,7 @@ def _offer(
 
 def _combine(ranked: Mapping[str, Sequence[_Offer]], channels: Mapping[str, int]) -> Orbits:
     tracks: dict[str, Trajectory] = {}
-    sources: dict[str, dict[str, Any]] = {}
+    sources: dict[str, OrbitSource] = {}
     for system, (best, *rest) in ranked.items():
         tracks |= best.tracks
         sources[system] = {"name": best.name, "precise": best.precise}

@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Bools
+from gnsscore.beidou import usually_beidou3
 from gnsscore.formats.bias_table import Bias, to_table
-from gnsscore.orbits.broadcast import is_fnav
-from gnsscore.signals import FIRST_BEIDOU3_PRN, frequency_hz
+from gnsscore.formats.navigation import is_fnav
+from gnsscore.formats.navigation_layouts import MODERN_MESSAGES
+from gnsscore.signals import frequency_hz
 
 # The message does not tell tracking modes apart, so a delay serves for each of them.
 _PAIRS = {
@@ -16,32 +18,44 @@ _PAIRS = {
     "C": {"tgd_s": [("C2I", "C6I")], "tgd2_s": [("C7I", "C6I")]},
 }
 _LARGEST_DELAY_S = 1e-6
+# The most negative of CNAV's 13 bits of 2⁻³⁵ s says that the delay is not available.
+_CNAV_UNAVAILABLE_S = -(2.0**-23)
 
 
 def group_delay_biases(navigation: xr.Dataset) -> xr.Dataset:
-    """A bias table with the median of each satellite's records of each day."""
+    """Return a bias table with the median of each satellite's records of each day.
+
+    The TGD of a CNAV message counts only on days without a legacy message of that satellite.
+    """
     satellites = navigation["sv"].values.astype(str)
     days = navigation["time"].values.astype("datetime64[D]")
+    legacy = ~np.isin(navigation["message"].values.astype(str), MODERN_MESSAGES)
     rows = []
     for sv in np.unique(satellites).tolist():
         for variable, pairs in _PAIRS.get(sv[0], {}).items():
             delay_s = navigation[variable].values
             usable = (satellites == sv) & _is_sent(navigation, sv, variable)
             for day in np.unique(days[usable]):
-                delay_ns = 1e9 * float(np.median(delay_s[usable & (days == day)]))
+                # Files fill the second delay also for BeiDou-3, which has none.
+                if variable == "tgd2_s" and usually_beidou3(sv, day.item()):
+                    continue
+                of_day = usable & (days == day)
+                chosen = of_day & legacy if (of_day & legacy).any() else of_day
+                delay_ns = 1e9 * float(np.median(delay_s[chosen]))
                 rows += [
                     Bias("DSB", sv, "", *pair, day, day + 1, _factor(sv[0], *pair) * delay_ns)
                     for pair in pairs
                 ]
-    return to_table(rows, navigation.attrs)
+    return to_table(rows, {key: value for key, value in navigation.attrs.items() if key != "kind"})
 
 
 def _is_sent(navigation: xr.Dataset, sv: str, variable: str) -> Bools:
-    """Files fill the second delay also for F/NAV and BeiDou-3, which have none."""
-    sent: Bools = np.abs(navigation[variable].values) < _LARGEST_DELAY_S
-    if variable == "tgd2_s" and sv[0] == "C":
-        return sent & (int(sv[1:]) < FIRST_BEIDOU3_PRN)
-    if variable == "tgd2_s":
+    """Files fill the second delay also for F/NAV, which has none."""
+    delay_s = navigation[variable].values
+    sent: Bools = np.abs(delay_s) < _LARGEST_DELAY_S
+    if sv[0] in "GJ":
+        return sent & ~np.isclose(delay_s, _CNAV_UNAVAILABLE_S, atol=0)
+    if variable == "tgd2_s" and sv[0] == "E":
         return sent & ~is_fnav(navigation["data_source"].values)
     return sent
 

@@ -1,11 +1,15 @@
-"""Broadcast Keplerian orbits of GPS, Galileo, BeiDou and QZSS (IS-GPS-200, Table 20-IV)."""
+"""Broadcast Keplerian orbits of GPS, Galileo, BeiDou and QZSS (IS-GPS-200, Table 20-IV).
+
+The CNAV messages add rates of the semi-major axis and of the mean motion (Table 30-II).
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from gnsscore.arrays import Floats
+from gnsscore.arrays import Bools, Floats
 from gnsscore.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
+from gnsscore.formats.navigation import is_geostationary
 
 # Each system's orbits are fitted with the constants of its own interface document.
 _GPS_GM_M3_S2 = 3.986005e14
@@ -13,11 +17,19 @@ _BEIDOU_ROTATION_RAD_S = 7.2921150e-5
 _BEIDOU_GEOSTATIONARY_TILT_RAD = np.radians(-5.0)
 
 Elements = Mapping[str, Floats]
-"""Variables of ``read_navigation``, one row for each epoch."""
+"""Variables of ``read_navigation``, one row for each epoch. Only CNAV has the rates."""
 
 
 def is_beidou_geostationary(sv: str) -> bool:
+    """Tell by the PRN, for callers that have no orbital elements."""
     return sv[0] == "C" and not 5 < int(sv[1:]) < 59
+
+
+def is_tilted(sv: str, elements: Elements) -> Bools:
+    """For each record, whether it is that of a geostationary BeiDou satellite."""
+    if sv[0] != "C":
+        return np.zeros(elements["health"].shape, bool)
+    return is_geostationary(elements["sqrt_a"], elements["inclination_rad"])
 
 
 def kepler_position_m(sv: str, elements: Elements, since_toe_s: Floats) -> Floats:
@@ -32,9 +44,9 @@ def kepler_position_m(sv: str, elements: Elements, since_toe_s: Floats) -> Float
     )
     y, z = across_m * np.cos(inclination), across_m * np.sin(inclination)
     x, y = _turn(along_m, y, -node)
-    if is_beidou_geostationary(sv):
+    if (tilted := is_tilted(sv, elements)).any():
         # Their elements refer to a tilted plane (BDS-SIS-ICD-B1I 3.0, 5.2.4.12).
-        y, z = _turn(y, z, _BEIDOU_GEOSTATIONARY_TILT_RAD)
+        y, z = _turn(y, z, tilted * _BEIDOU_GEOSTATIONARY_TILT_RAD)
     x, y = _turn(x, y, spin_rad_s * since_toe_s)
     return np.stack([x, y, z], axis=-1)
 
@@ -45,6 +57,9 @@ def _in_orbital_plane(
     """Coordinates along and across the line of nodes, and the inclination."""
     axis_m, eccentricity = elements["sqrt_a"] ** 2, elements["eccentricity"]
     motion_rad_s = np.sqrt(gm_m3_s2 / axis_m**3) + elements["delta_n_rad_s"]
+    if "axis_rate_m_s" in elements:
+        motion_rad_s = motion_rad_s + elements["delta_n_rate_rad_s2"] * since_toe_s / 2
+        axis_m = axis_m + elements["axis_rate_m_s"] * since_toe_s
     anomaly = _eccentric_anomaly(elements["m0_rad"] + motion_rad_s * since_toe_s, eccentricity)
     cosine = np.cos(anomaly)
     true_anomaly = np.arctan2(np.sqrt(1 - eccentricity**2) * np.sin(anomaly), cosine - eccentricity)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import xarray as xr
@@ -13,16 +13,22 @@ from gnsscore.orbits.tables import precise_tracks
 from gnsscore.orbits.track import OrbitState, Trajectory
 
 
+class OrbitSource(TypedDict):
+    """Where the orbits of one system come from, as station-days store it."""
+
+    name: str
+    precise: bool
+    others: NotRequired[dict[str, list[str]]]
+    """Further files, each with the satellites that were taken from it."""
+
+
 @dataclass(frozen=True)
 class Orbits:
     """Precise orbits give the centre of mass, broadcast ones the antenna's phase centre."""
 
     tracks: Mapping[str, Trajectory]
-    sources: Mapping[str, Mapping[str, Any]]
-    """For each system the ``name`` of its file and whether that is ``precise``.
-
-    ``others`` maps further files to the satellites that were taken from them.
-    """
+    sources: Mapping[str, OrbitSource]
+    """By system."""
     glonass_channels: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod

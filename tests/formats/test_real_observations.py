@@ -10,7 +10,8 @@ import gnsscore.formats
 from benchmarks.accuracy.readers import differences_from_georinex
 from gnsscore.errors import FormatError
 from gnsscore.formats import read_observations
-from gnsscore.formats.describe import describe, peek
+from gnsscore.formats.describe import peek
+from gnsscore.formats.summaries import describe
 from tests.support.rinex import epoch, event, header, record, row, text, varied_file
 
 KINDS = {

@@ -16,8 +16,9 @@ import xarray as xr
 
 from gnsscore.errors import FormatError
 from gnsscore.formats import compression, limits, read_observations
-from gnsscore.formats.describe import describe, peek
+from gnsscore.formats.describe import peek
 from gnsscore.formats.identify import FileKind, UnknownFormatError
+from gnsscore.formats.summaries import describe
 from gnsscore.formats.text import decode_text
 from gnsscore.formats.unpack import load, members
 from tests.support.rinex import START, epoch, header, record, row, seconds, text, varied_file

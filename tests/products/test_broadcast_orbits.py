@@ -6,13 +6,16 @@ from gnsscore.formats.bias_table import known_rows
 from gnsscore.formats.navigation import read_navigation
 from gnsscore.orbits.group_delays import group_delay_biases
 from gnsscore.orbits.products import load_products
+from gnsscore.signals import SYSTEM_NAMES
 from tests.support.product_files import (
     DAY,
     at,
     circle_m,
     glonass_record,
     kepler_record,
+    label,
     navigation,
+    text,
 )
 
 FNAV, INAV = 258, 517
@@ -37,13 +40,19 @@ def test_beidou_time_is_14_s_behind():
     assert error_m(products, "C11", [6000, 9000], behind_s=14).max() < 0.5
 
 
-@pytest.mark.parametrize("sv", ["C03", "C59"])
+@pytest.mark.parametrize("sv", ["C03", "C59", "C20"])
 def test_a_beidou_geostationary_satellite_stands_still(sv):
     radius_m = (EARTH_GM_M3_S2 / EARTH_ROTATION_RAD_S**2) ** (1 / 3)
     elements = {"radius": radius_m, "inclination": np.radians(5), "node": np.pi, "anomaly": 0.5}
     position_m = load(kepler_record(sv, 0, **elements)).orbits.state(sv, at(14, 1800, 3600))[0]
     still_m = -radius_m * np.array([np.cos(0.5), np.sin(0.5), 0])
     np.testing.assert_allclose(position_m, np.tile(still_m, (3, 1)), atol=1.0)
+
+
+def test_a_medium_orbit_on_a_geostationary_prn_is_not_tilted():
+    products = load(kepler_record("C03", 7200))
+    assert error_m(products, "C03", [6000, 9000], behind_s=14).max() < 0.5
+    assert products.orbits.sigma_m("C03", at(7200)) == 3.0
 
 
 @pytest.mark.parametrize(("version", "kind"), [(2.11, "G"), (3.04, "N"), (3.05, "N")])
@@ -75,13 +84,31 @@ def test_rinex_2_with_any_exponent(exponent):
     assert read_navigation(old).equals(read_navigation(navigation(kepler_record("G05", 7200))))
 
 
+@pytest.mark.parametrize("sv", ["J01", "E11", "C21", "G05"])
+@pytest.mark.parametrize("style", ["J 1", "J01", "J 1, narrow", "system", "type", "title"])
+def test_rinex_2_12_of_every_system(sv, style):
+    head, *rest = kepler_record(sv, 7200, version=2.12, exponent="D")
+    kind = {
+        "system": f"{'N':20}{sv[0]}",
+        "type": f"{sv[0].replace('G', 'N')}: NAV DATA",
+        "title": f"N: {SYSTEM_NAMES[sv[0]].upper()} NAV DATA",
+    }.get(style, f"{'N':20}M")
+    if style.startswith("J"):
+        head = sv + head[2:] if style == "J01" else sv[0] + head
+        rest = rest if style.endswith("narrow") else [" " + line for line in rest]
+    first = label(f"{2.12:9.2f}{'':11}{kind}", "RINEX VERSION / TYPE")
+    records = read_navigation(text(first, label("", "END OF HEADER"), head, *rest))
+    assert records.equals(read_navigation(navigation(kepler_record(sv, 7200))))
+    assert (records["sv"].item(), records.attrs["warnings"]) == (sv, [])
+
+
 def test_rinex_4_passes_over_other_messages():
     record = kepler_record("G05", 7200)
     ionosphere = ["> ION G05 LNAV", "    2021 03 07 00 00 00" + f"{0:19.12E}" * 3]
-    cnav = ["> EPH G05 CNAV", *record, record[-1]]
-    records = read_navigation(navigation(ionosphere, cnav, ["> EPH G05 LNAV"], record, version=4.0))
+    cdma = ["> EPH R05 L3OC", *glonass_record("R05", 900), *record[1:6]]
+    records = read_navigation(navigation(ionosphere, cdma, ["> EPH G05 LNAV"], record, version=4.0))
     assert records.equals(read_navigation(navigation(record)))
-    assert records.attrs["passed_over"] == {"ION": 1, "CNAV": 1}
+    assert records.attrs["passed_over"] == {"ION": 1, "L3OC": 1}
     assert records.attrs["warnings"] == []
 
 

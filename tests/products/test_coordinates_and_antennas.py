@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 from gnsscore.errors import FormatError
 from gnsscore.formats.antex import read_antex
@@ -26,6 +27,41 @@ def test_a_marker_moves_with_the_solution_that_holds_on_the_day():
     )
     assert products.station_position("ELSE") is None
     assert products.warnings == []
+
+
+WEEK = ("21:063", "21:070")
+HERE, NEXT_PILLAR = np.array([4e6, 1e6, 5e6]), np.array([4e6 + 4, 1e6, 5e6])
+
+
+@pytest.mark.parametrize(
+    ("station", "header", "found"),
+    [
+        ("SITE", {"position": NEXT_PILLAR}, True),
+        ("SITE", {"position": NEXT_PILLAR, "marker_number": "12345M002"}, False),
+        ("SITE", {"position": NEXT_PILLAR, "marker_name": "SITE10GBR"}, False),
+        ("SITE", {"filename": "SITE10GBR_R_20210660000_01D_30S_GO.crx.gz"}, False),
+        ("SITE00GBR", {"position": NEXT_PILLAR}, False),
+        ("SITE00GBR", {"position": HERE + 0.2}, True),
+        ("SITE10GBR", {}, False),
+        ("SITE10GBR", {"position": NEXT_PILLAR}, False),
+        ("SITE10GBR", {"position": HERE + 0.2}, True),
+        ("SITE10GBR", {"position": NEXT_PILLAR, "marker_number": "12345 M001"}, True),
+        ("SITEX3F9A", {}, False),
+        ("SITEX3F9A", {"position": HERE}, True),
+    ],
+)
+def test_a_station_never_gets_the_marker_of_its_neighbour(station, header, found):
+    products = load(made.sinex(("SITE", 1, *WEEK, HERE, None), domes={"SITE": "12345M001"}))
+    position_m = products.station_position(station, xr.Dataset(attrs=header))
+    assert position_m.tolist() == HERE.tolist() if found else position_m is None
+
+
+def test_two_markers_under_one_code_are_told_apart():
+    solutions = ("SITE", 1, *WEEK, HERE, None), ("SITE  B", 1, *WEEK, NEXT_PILLAR, None)
+    products = load(made.sinex(*solutions, domes={"SITE  B": "12345M002"}))
+    assert products.station_position("SITE") is None
+    for header in ({"position": NEXT_PILLAR + 0.1}, {"marker_number": "12345M002"}):
+        assert (products.station_position("SITE", xr.Dataset(attrs=header)) == NEXT_PILLAR).all()
 
 
 def test_old_coordinates_without_velocities_give_a_warning():

@@ -92,6 +92,29 @@ def kepler_record(sv, toe_s, *, version=3.04, exponent="E", spare=True, like=Non
     return _record(sv, toe_s, rows, version, exponent)
 
 
+def cnav_record(sv, toe_s, message, *, axis_rate=0.0, motion_rate=0.0, delays=True, **changes):
+    """The orbit of ``kepler_record`` as a RINEX 4 record of CNAV, CNV1, CNV2 or CNV3."""
+    lines = kepler_record(sv, toe_s, **changes)[:6]
+    health, tgd = changes.get("health", 0), changes.get("tgd", 0)
+
+    def put(line, place, value):
+        start = 4 + 19 * place
+        lines[line] = f"{lines[line][:start]}{value:19.12E}{lines[line][start + 19 :]}"
+
+    put(1, 0, axis_rate)
+    put(5, 1, motion_rate)
+    known = [1e-9, 2e-9, 3e-9, 4e-9] * delays
+    if sv[0] != "C":
+        put(3, 0, 542700)  # The time of prediction, where other messages have that of ephemeris.
+        rest = [[-1, health, tgd, 7], known, *[known[:2]] * (message == "CNV2"), [6, 2148]]
+    elif message == "CNV3":
+        rest = [[0, -4, -1, -1], [9, health, 0, 5e-9], [6]]
+    else:
+        rest = [[0, -4, -1, -1], known, [9, health, 0, 20], [6]]
+    rest = ["    " + "".join(f"{value:19.12E}" for value in row) for row in rest]
+    return [f"> EPH {sv} {message}", *lines, *rest]
+
+
 def glonass_record(sv, utc_s, *, version=3.04, channel=-3):
     """The state of ``circle_m`` at this time of UTC, which is 18 s behind GPS time."""
     position = circle_m(sv, utc_s + 18) / 1e3
@@ -170,18 +193,24 @@ def maps(lat_deg=(40.0, 42.5, 45.0), lon_deg=tuple(range(-10, 90, 5)), tecu=None
     )
 
 
-def sinex(*solutions):
-    """Each solution is (site, number, first day, last day, position, velocity or None)."""
+def sinex(*solutions, domes=None):
+    """Each solution is (site, number, first day, last day, position, velocity or None).
+
+    A site is four characters, with point code A, or those and another code: ``SITE  B``.
+    """
     spans, estimates = [], []
-    for site, number, first, last, position, velocity in solutions:
-        spans.append(f" {site}  A {number:4d} P {first}:00000 {last}:00000 {first}:00000")
+    sites = [f" {(site + '  A')[:7]} {number} P A place" for site, number in (domes or {}).items()]
+    for name, number, first, last, position, velocity in solutions:
+        site = f"{name}  A"[:7]
+        spans.append(f" {site} {number:4d} P {first}:00000 {last}:00000 {first}:00000")
         names = ["STAX", "STAY", "STAZ", "VELX", "VELY", "VELZ"]
         estimates += [
-            f"{1:6d} {name:6} {site}  A {number:4d} 15:001:00000 m    2 {value:21.14e} 1.00000e-03"
+            f"{1:6d} {name:6} {site} {number:4d} 15:001:00000 m    2 {value:21.14e} 1.00000e-03"
             for name, value in zip(names, [*position, *(velocity or [])], strict=False)
         ]
     return text(
         "%=SNX 2.02 AAA 21:070:00000 AAA 15:001:00000 21:067:00000 P 00003 2 S",
+        *["+SITE/ID", *sites, "-SITE/ID"],
         *["+SOLUTION/EPOCHS", *spans, "-SOLUTION/EPOCHS"],
         *["+SOLUTION/ESTIMATE", *estimates, "-SOLUTION/ESTIMATE", "%ENDSNX"],
     )

@@ -82,10 +82,12 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
     factors = _changes(timeline.wavelength_factors, timeline)
     attrs = {
         "filename": stream.name,
+        "kind": FileKind.OBSERVATIONS.value,
         "version": version,
         "rinextype": "obs",
         "time_system": "GPS",
         "station": station_aliases(*first_header, stream.file_name)[0],
+        "marker_name": first_header[0] or None,
         "marker_number": first_header[1] or None,
         "position": next(filter(None, (setup["position_m"] for setup in setups)), None),
         "interval": typical_interval_s(time) or header.interval_s,
