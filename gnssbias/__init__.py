@@ -12,11 +12,18 @@ if TYPE_CHECKING:
     from gnssbias.ambiguities import AmbiguityFix, fix_ambiguities
     from gnssbias.baselines import BaselineSolution, baseline
     from gnssbias.carrier_combinations import Combinations, combinations
+    from gnssbias.comparing import compare
+    from gnssbias.comparison import Comparison
     from gnssbias.estimation import estimate
+    from gnssbias.exporting import ExportIncomplete, export
+    from gnssbias.querying import query
     from gnssbias.reading import inspect, read
+    from gnssbias.reporting import report
     from gnssbias.simulation import SimulatedFiles, simulate
     from gnssbias.slant_tec import tec
     from gnssbias.solution import Solution
+    from gnssbias.store_status import Status, status
+    from gnssbias.upkeep import CheckResult, check, clean, prune
     from gnssbias.validation import Validation, validate_maps, validate_phase
     from gnssbias.warn import NoticeWarning
     from gnsscore.errors import DataError, FormatError, GnssBiasError, UsageError
@@ -27,8 +34,11 @@ __all__ = [
     "AmbiguityFix",
     "Archive",
     "BaselineSolution",
+    "CheckResult",
     "Combinations",
+    "Comparison",
     "DataError",
+    "ExportIncomplete",
     "FormatError",
     "GnssBiasError",
     "Notice",
@@ -37,17 +47,26 @@ __all__ = [
     "RunSummary",
     "SimulatedFiles",
     "Solution",
+    "Status",
     "UsageError",
     "Validation",
     "baseline",
+    "check",
+    "clean",
     "combinations",
+    "compare",
     "estimate",
+    "export",
     "fix_ambiguities",
     "inspect",
     "open_archive",
+    "prune",
+    "query",
     "read",
+    "report",
     "reprocess",
     "simulate",
+    "status",
     "tec",
     "validate_maps",
     "validate_phase",
@@ -59,11 +78,18 @@ _EXPORTS = {
     "gnssbias.ambiguities": ("AmbiguityFix", "fix_ambiguities"),
     "gnssbias.baselines": ("BaselineSolution", "baseline"),
     "gnssbias.carrier_combinations": ("Combinations", "combinations"),
+    "gnssbias.comparing": ("compare",),
+    "gnssbias.comparison": ("Comparison",),
     "gnssbias.estimation": ("estimate",),
+    "gnssbias.exporting": ("ExportIncomplete", "export"),
+    "gnssbias.querying": ("query",),
+    "gnssbias.reporting": ("report",),
     "gnssbias.simulation": ("SimulatedFiles", "simulate"),
     "gnssbias.slant_tec": ("tec",),
     "gnssbias.reading": ("inspect", "read"),
     "gnssbias.solution": ("Solution",),
+    "gnssbias.store_status": ("Status", "status"),
+    "gnssbias.upkeep": ("CheckResult", "check", "clean", "prune"),
     "gnssbias.validation": ("Validation", "validate_maps", "validate_phase"),
     "gnssbias.warn": ("NoticeWarning",),
     "gnsscore.errors": ("DataError", "FormatError", "GnssBiasError", "UsageError"),

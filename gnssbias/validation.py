@@ -23,7 +23,7 @@ from gnsscore.notices import Notice, as_notices
 from gnsscore.phase import solve as phase_biases
 from gnsscore.phase import validate as phase_test
 from gnsscore.phase.settings import PhaseSettings
-from storage.archive import Archive
+from storage.archive import Archive, catalog_of
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.references import fetch_references
@@ -202,7 +202,7 @@ def _settings(
 
 def _catalog(store: Archive | str | os.PathLike[str], settings: Settings) -> Catalog:
     if isinstance(store, Archive):
-        return store._catalog()
+        return catalog_of(store)
     return Catalog.open(os.fspath(store), settings.storage, settings.campaign)
 
 

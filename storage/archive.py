@@ -1,21 +1,20 @@
-"""Queries of a store: by time, satellite, station and signal, without loading the rest."""
+"""The archive: a store as its readers see it."""
 
 import os
-from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
+from datetime import date
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from gnsscore.errors import DataError, UsageError
-from gnsscore.gpstime import day_start
-from gnsscore.series import BiasSeries, Column, Period
+from gnsscore.errors import GnssBiasError
+from gnsscore.series import Period
+from gnsscore.words import pluralize
 from storage.catalog import Catalog
-from storage.selection import Day, Names, Selection
+from storage.display import facts_html, facts_text, some_names
+from storage.queries import StoreReader, joined_days, joined_samples
+from storage.selection import DayLike, Names, Selection
 from storage.settings import StorageSettings
-from storage.store.series import read_series
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -26,31 +25,113 @@ def open_archive(
     endpoint_url: str | None = None,
     anonymous: bool = False,
 ) -> "Archive":
-    """Open a store for reading: each day's newest result, or that of a campaign or run."""
+    """Open a store for reading.
+
+    Parameters
+    ----------
+    url
+        The store: a folder or an ``s3://`` URL.
+    campaign
+        The campaign or run whose results are read. By default each day's newest result is.
+    endpoint_url
+        The S3 server. By default that of ``AWS_ENDPOINT_URL``, or else Amazon's.
+    anonymous
+        Whether requests go unsigned, as suits a public bucket.
+
+    Returns
+    -------
+    Archive
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> gb.open_archive("sim.zarr")
+    <gnssbias.Archive of 2 days, 2024-03-01 to 2024-03-02>
+      store:    .../sim.zarr
+      campaign: simulated
+      stations: S001, S002, S003 (on the last day)
+      products: dcb, maps, phase, ...
+    """
     settings = StorageSettings(endpoint_url=endpoint_url, anonymous=anonymous)
     return Archive(Catalog.open(os.fspath(url), settings, campaign))
 
 
 class Archive:
-    """Days are dates or text as on the command line, both ends included; names may be lists.
+    """The results in a store, by day, satellite, station and signal. ``open_archive`` makes one.
 
-    Each query sees the store as it is then. One that matches nothing raises ``DataError``.
+    Each query sees the store as it is at that moment, and returns data that are in memory. A
+    query that matches nothing raises ``DataError``. Time is GPS time.
+
+    Parameters
+    ----------
+    catalog
+        The store's list of days, which ``open_archive`` supplies.
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> archive = gb.open_archive("sim.zarr")
+    >>> archive.dcb(station="S001", signals="C1W-C2W").receiver_ns.shape
+    (2, 1, 1, 1)
     """
 
     def __init__(self, catalog: Catalog) -> None:
-        self._objects, self._campaign = catalog.objects, catalog.campaign
+        self._opened = catalog
 
-    def _catalog(self) -> Catalog:
-        return Catalog(self._objects, self._campaign)
+    def __repr__(self) -> str:
+        return facts_text(*self._facts())
+
+    def _repr_html_(self) -> str:
+        return facts_html(*self._facts())
+
+    def _facts(self) -> tuple[str, dict[str, str]]:
+        catalog = catalog_of(self)
+        facts = {"store": catalog.objects.url}
+        try:
+            current = catalog.current()
+            if not current:
+                return "gnssbias.Archive without products", facts
+            latest = catalog.manifest(max(current))
+        except GnssBiasError as error:
+            return "gnssbias.Archive that cannot be read", facts | {"error": str(error)}
+        span = " to ".join(map(str, sorted({min(current), latest.day})))
+        return f"gnssbias.Archive of {pluralize(len(current), 'day')}, {span}", facts | {
+            "campaign": some_names(sorted({entry.campaign for entry in current.values()})),
+            "stations": some_names(latest.used_stations)
+            + " (on the last day)" * (len(current) > 1),
+            "products": ", ".join(latest.products),
+        }
+
+    def _reader(
+        self,
+        first: DayLike,
+        last: DayLike,
+        sat: Names = None,
+        station: Names = None,
+        signals: Names = None,
+    ) -> StoreReader:
+        return StoreReader.of(catalog_of(self), Selection.of(first, last, sat, station, signals))
 
     def days(self) -> list[date]:
-        """The days that have products."""
-        return self._catalog().days()
+        """List the days that have products.
+
+        Returns
+        -------
+        list of datetime.date
+            In ascending order.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> gb.open_archive("sim.zarr").days()
+        [datetime.date(2024, 3, 1), datetime.date(2024, 3, 2)]
+        """
+        return catalog_of(self).days()
 
     def dcb(
         self,
-        first: Day = None,
-        last: Day = None,
+        first: DayLike = None,
+        last: DayLike = None,
         *,
         sat: Names = None,
         station: Names = None,
@@ -58,156 +139,253 @@ class Archive:
         realign: bool = True,
         mean: Period | None = None,
     ) -> "xr.Dataset":
-        """Daily code biases: ``satellite_ns`` (time, sv, signal), ``receiver_ns`` (time, station,
-        system, signal), and ``link_ns`` where a receiver's bias differs between satellites.
+        """Read daily code biases, in ns.
 
-        ``signals`` such as ``C1W-C2W`` choose DSBs, and such as ``C1W`` OSBs. With ``realign``
-        all days have the datum of the first. A ``mean`` comes with its scatter and count of days.
+        True = observed − bias, and a DSB is the bias of its first signal minus that of its second.
+
+        Parameters
+        ----------
+        first, last
+            The range of days, both included: dates, or text such as ``2024-03-01`` or
+            ``2024-061``. An end that is not given is open.
+        sat
+            Satellites such as ``G05``, or the letters of systems: one name or a list.
+        station
+            Stations, by their stored or their long names. ``sat`` alone gives only satellites,
+            ``station`` alone only receivers, and neither gives both.
+        signals
+            Pairs such as ``C1W-C2W`` choose DSBs, and single signals such as ``C1W`` choose OSBs.
+            By default every DSB is returned.
+        realign
+            Whether all days are put on the datum of the first. Otherwise each keeps its own zero
+            mean, which moves when a satellite comes or goes.
+        mean
+            ``week`` or ``month``, for means over GPS weeks or calendar months.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``satellite_ns`` (time, sv, signal) and ``receiver_ns`` (time, station, system,
+            signal), and ``link_ns`` (time, link, signal) where a receiver's bias differs between
+            satellites. Each has a ``…_sigma_ns``, and a mean also ``…_scatter_ns`` and ``…_days``.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> biases = gb.open_archive("sim.zarr").dcb(signals="C1W-C2W", realign=False)
+        >>> biases.satellite_ns.dims
+        ('time', 'sv', 'signal')
+        >>> abs(biases.satellite_ns.mean("sv")).round(3).values.ravel()  # the datum
+        array([0., 0.])
         """
-        selection = Selection.of(first, last, sat, station, signals)
-        series = code_biases(self._catalog(), selection, realign=realign, mean=mean)
-        return series.to_dataset().assign_attrs(datum="first day" if realign else "each day's own")
+        reader = self._reader(first, last, sat, station, signals)
+        biases = reader.code_biases(realign=realign, mean=mean).to_dataset()
+        return biases.assign_attrs(datum="first day" if realign else "each day's own")
 
     def phase(
         self,
-        first: Day = None,
-        last: Day = None,
+        first: DayLike = None,
+        last: DayLike = None,
         *,
         sat: Names = None,
         station: Names = None,
         signals: Names = None,
     ) -> "xr.Dataset":
-        """Daily phase OSBs, laid out as in ``dcb``. Each day's hold with that day's clocks."""
-        selection = Selection.of(first, last, sat, station, signals)
-        return phase_biases(self._catalog(), selection).to_dataset()
+        """Read daily phase OSBs, in ns. A day's hold only with that day's code OSBs and clocks.
+
+        Parameters
+        ----------
+        first, last, sat, station
+            As in ``dcb``.
+        signals
+            Phases such as ``L1C``. By default all.
+
+        Returns
+        -------
+        xarray.Dataset
+            Laid out as the result of ``dcb``.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> gb.open_archive("sim.zarr").phase(sat="G").signal.values.tolist()
+        ['L1C', 'L2W']
+        """
+        return self._reader(first, last, sat, station, signals).phase_biases().to_dataset()
 
     def vtec(
         self,
-        first: Day = None,
-        last: Day = None,
+        first: DayLike = None,
+        last: DayLike = None,
         *,
         lat: float | None = None,
         lon: float | None = None,
     ) -> "xr.Dataset":
-        """``vtec_tecu`` and ``rms_tecu``: maps (time, lat, lon), or a series at one place."""
-        return _joined(list(daily_vtec(self._catalog(), Selection.of(first, last), lat, lon)))
+        """Read maps of vertical TEC, or interpolate them to one place.
+
+        Parameters
+        ----------
+        first, last
+            As in ``dcb``.
+        lat, lon
+            The latitude and longitude of a place, in degrees. Give both or neither.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``vtec_tecu`` and its standard deviation ``rms_tecu``, by (time, lat, lon) or at a
+            place by time. They are NaN where no data support them.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> archive = gb.open_archive("sim.zarr")
+        >>> archive.vtec().vtec_tecu.dims, archive.vtec(lat=52, lon=5).vtec_tecu.dims
+        (('time', 'lat', 'lon'), ('time',))
+        """
+        return joined_days(self._reader(first, last).vertical_tec(lat, lon))
 
     def stec(
         self,
-        first: Day = None,
-        last: Day = None,
+        first: DayLike = None,
+        last: DayLike = None,
         *,
         sat: Names = None,
         station: Names = None,
         signals: Names = None,
+        min_elevation_deg: float | None = None,
     ) -> "xr.Dataset":
-        """Calibrated slant TEC along ``sample``, labelled by time, station and satellite."""
-        import xarray as xr
+        """Read the TEC along each ray, calibrated with the biases of its day.
 
-        selection = Selection.of(first, last, sat, station, signals)
-        return xr.concat(list(slant_tec(self._catalog(), selection)), "sample")
+        Parameters
+        ----------
+        first, last, sat, station
+            As in ``dcb``.
+        signals
+            The pairs of codes to which the arcs are levelled, such as ``C1W-C2W``. By default all.
+        min_elevation_deg
+            Samples below this elevation, in degrees, are left out.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables of ``gnssbias.tec`` along ``sample``, labelled by ``time``, ``station``,
+            ``sv`` and ``signals``. The calibrated ``stec_tecu`` is NaN where a bias is unknown,
+            and for data that the network solution excluded.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> rays = gb.open_archive("sim.zarr").stec(station="S001", min_elevation_deg=30)
+        >>> rays.stec_tecu.dims, bool(rays.elevation_deg.min() >= 30)
+        (('sample',), True)
+        """
+        reader = self._reader(first, last, sat, station, signals)
+        return joined_samples(reader.slant_tec(min_elevation_deg))
+
+    def clocks(
+        self, first: DayLike = None, last: DayLike = None, *, sat: Names = None
+    ) -> "xr.Dataset":
+        """Read the satellite clocks with which the phase biases hold.
+
+        Each day is solved by itself, so the clocks may jump at midnight.
+
+        Parameters
+        ----------
+        first, last, sat
+            As in ``dcb``.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``clock_s`` and ``clock_sigma_s`` by (time, sv), in seconds and without the periodic
+            relativistic term. They are NaN while no station saw the satellite.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> clocks = gb.open_archive("sim.zarr").clocks(sat="G")
+        >>> clocks.clock_s.dims, clocks.clock_s.units
+        (('time', 'sv'), 's')
+        """
+        return joined_days(self._reader(first, last, sat).clocks())
+
+    def stations(
+        self, first: DayLike = None, last: DayLike = None, *, station: Names = None
+    ) -> "pd.DataFrame":
+        """Tabulate each station's state, equipment, position and data quality by day.
+
+        Parameters
+        ----------
+        first, last, station
+            As in ``dcb``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each ``day`` and ``station``. ``state`` is ``used``, ``excluded`` by a
+            network solution, or ``dropped`` before it, with the ``reason``. ``receiver`` and
+            ``antenna`` are those at the end of the day. The marker is at ``lat_deg``, ``lon_deg``
+            and ellipsoidal ``height_m``, or Earth-fixed at ``x_m``, ``y_m`` and ``z_m``. Where
+            ``position_estimated`` is true, that is the phase stage's estimate, with ``sigma_x_m``
+            and so on; elsewhere it is the position from SINEX, the header or the codes. The
+            remaining columns are the quality figures of pre-processing and of the solutions.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> stations = gb.open_archive("sim.zarr").stations(last="2024-03-01")
+        >>> stations[["day", "station", "state", "epochs"]]
+                 day station state  epochs
+        0 2024-03-01    S001  used     240
+        1 2024-03-01    S002  used     240
+        2 2024-03-01    S003  used     240
+        """
+        from storage.day_tables import station_table
+
+        return station_table(self._reader(first, last, station=station))
+
+    def ambiguities(
+        self,
+        first: DayLike = None,
+        last: DayLike = None,
+        *,
+        sat: Names = None,
+        station: Names = None,
+    ) -> "pd.DataFrame":
+        """Tabulate the integer ambiguities of each arc.
+
+        The integers hold up to one whole number for each receiver and one for each pass of a
+        satellite, so the double differences of simultaneous arcs are the true ones.
+
+        Parameters
+        ----------
+        first, last, sat, station
+            As in ``dcb``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each arc, with its ``day``, ``station``, ``sv``, ``bands``, ``start`` and
+            ``end``. ``wide_lane`` (N1 − N2), ``narrow_lane`` (N1) and ``extra_wide_lane``
+            (N2 − N3) are in cycles, and NaN if they were not fixed. Each has a
+            ``…_residual_cycles``, which is the float value minus the nearest integer.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> arcs = gb.open_archive("sim.zarr").ambiguities(station="S001")
+        >>> list(arcs.columns[:7])
+        ['day', 'station', 'sv', 'bands', 'start', 'end', 'wide_lane']
+        >>> bool((arcs.wide_lane.dropna() % 1 == 0).all())
+        True
+        """
+        from storage.day_tables import ambiguity_table
+
+        return ambiguity_table(self._reader(first, last, sat, station))
 
 
-def code_biases(
-    catalog: Catalog, selection: Selection, *, realign: bool, mean: Period | None
-) -> BiasSeries:
-    if mean not in (None, "week", "month"):
-        raise UsageError(f"a mean is over a week or a month, not {mean!r}")
-    series = read_series(catalog.objects, catalog.require(*selection.span), selection.needed())
-    held = series.select(lambda column: bool(column.station) == bool(selection.stations))
-    series = selection.turned(series).select(lambda column: selection.has_signal(column.signal))
-    series = (series.realigned() if realign else series).select(selection.has_owner)
-    _require_match(series, held, selection, "code bias")
-    return series.means(mean) if mean else series
-
-
-def phase_biases(catalog: Catalog, selection: Selection) -> BiasSeries:
-    parts, held = [], BiasSeries.join([])
-    for _, table in dated_products(catalog, "phase", selection):
-        held = BiasSeries.from_table(table)
-        parts.append(held.select(selection.has_phase))
-    series = BiasSeries.join(parts)
-    _require_match(series, held, selection, "phase bias")
-    return series
-
-
-def _require_match(series: BiasSeries, held: BiasSeries, selection: Selection, what: str) -> None:
-    if not series.columns:
-        own: Iterable[Column] = held.select(selection.has_owner).columns
-        signals = ", ".join(sorted({column.signal for column in own}))
-        raise DataError(f"no {what} matches {selection}" + f"; there are {signals}" * bool(signals))
-
-
-def dated_products(
-    catalog: Catalog, product: str, selection: Selection
-) -> Iterator[tuple[date, "xr.Dataset"]]:
-    """The product of each day that has it. That none has is an error."""
-    days, found = list(catalog.require(*selection.span)), False
-    for day in days:
-        if (dataset := catalog.read(day, product)) is not None:
-            found = True
-            yield day, dataset
-    if not found:
-        raise catalog.absence(days[-1], product)
-
-
-def daily_vtec(
-    catalog: Catalog, selection: Selection, lat: float | None, lon: float | None
-) -> Iterator["xr.Dataset"]:
-    """Each day's maps or series, without the closing map, which belongs to the next day."""
-    if (lat is None) != (lon is None):
-        raise UsageError("a place needs both its latitude and its longitude")
-    if lat is not None and lon is not None and not (abs(lat) <= 90 and -180 <= lon <= 360):
-        raise UsageError(f"{lat}, {lon} is no latitude and longitude in degrees")
-    # Nothing is handed out until something has a value, so that an error comes without output.
-    held, is_covered = [], False
-    for day, maps in dated_products(catalog, "maps", selection):
-        values = maps if lat is None or lon is None else _at_place(maps, lat, lon)
-        values = values.isel(time=values["time"].values < day_start(day + timedelta(days=1)))
-        is_covered |= bool(np.isfinite(values["vtec_tecu"].values).any())
-        held.append(values)
-        if is_covered:
-            yield from held
-            held.clear()
-    if not is_covered:
-        extent = [f"{maps[n].values[0]:g}° to {maps[n].values[-1]:g}°" for n in ("lat", "lon")]
-        raise DataError(
-            f"no data support the maps there; they lie within latitudes {extent[0]} "
-            f"and longitudes {extent[1]}"
-        )
-
-
-def _at_place(maps: "xr.Dataset", lat: float, lon: float) -> "xr.Dataset":
-    from gnsscore.ionosphere.maps import interpolate
-
-    series = maps.isel(lat=0, lon=0).assign_coords(lat=float(lat), lon=float(lon))
-    time = maps["time"].values
-    return series.copy(data={name: interpolate(maps, time, lat, lon, str(name)) for name in maps})
-
-
-def _joined(days: list["xr.Dataset"]) -> "xr.Dataset":
-    import xarray as xr
-
-    joined = xr.concat(days, "time", coords="minimal", compat="override", join="outer")
-    # It would speak for the first day alone, and netCDF cannot hold it.
-    joined.attrs.pop("provenance", None)
-    return joined
-
-
-def slant_tec(catalog: Catalog, selection: Selection) -> Iterator["xr.Dataset"]:
-    """One station-day at a time."""
-    from gnsscore.ionosphere.slant import INPUT_VARIABLES, calibrated_stec
-
-    found = False
-    for day in catalog.require(*selection.span):
-        stations = [n for n in catalog.manifest(day).used_stations if selection.has_station(n)]
-        biases = catalog.read(day, "dcb") if stations else None
-        for station in stations:
-            stec = calibrated_stec(catalog.station_day(day, station, INPUT_VARIABLES), biases)
-            links = zip(stec["sv"].values, stec["signals"].values, strict=True)
-            chosen = stec.isel(sample=np.array([selection.has_link(*link) for link in links], bool))
-            if chosen.sizes["sample"]:
-                found = True
-                yield chosen.set_coords(["time", "station", "sv", "signals"])
-    if not found:
-        raise DataError(f"no slant TEC matches {selection}")
+def catalog_of(archive: Archive) -> Catalog:
+    """Return a new view of an archive's store, which shows it as it is now."""
+    opened = archive._opened
+    return Catalog(opened.objects, opened.campaign, opened.settings)

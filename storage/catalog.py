@@ -183,6 +183,10 @@ class Catalog:
         attempts = self.failed_attempts(first, last)
         return {attempt.day: "; ".join(attempt.failures.values()) for attempt in attempts}
 
+    def elevation_mask_deg(self, day: date) -> float:
+        """Return the mask below which the day's code bias solution used no data."""
+        return float(self.manifest(day).settings["ionosphere"]["elevation_mask_deg"])
+
     def has(self, day: date, product: str) -> bool:
         return product in self.manifest(day).products
 

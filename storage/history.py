@@ -2,14 +2,22 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from gnsscore.gpstime import days_between
 from gnsscore.report.findings import find
-from gnsscore.report.history import DaySummary, Finding, History, StationSummary, is_shown
+from gnsscore.report.history import (
+    DaySummary,
+    Finding,
+    History,
+    StageFigures,
+    StationSummary,
+    is_shown,
+)
 from gnsscore.series import BiasSeries
 from storage.catalog import Catalog
 from storage.selection import Selection
+from storage.stations import exclusions
 from storage.store.groups import Stored
 from storage.store.manifest import Manifest
 from storage.store.series import read_series
@@ -28,7 +36,7 @@ def stored_findings(
     last: date | None = None,
     references: "References | None" = None,
 ) -> list[Finding]:
-    """Of a range of days; without ``first``, of its last ``RECENT_DAYS``."""
+    """Return the findings of a range of days; without ``first``, of its last ``RECENT_DAYS``."""
     entries = catalog.entries(first, last)
     if not entries:
         return []
@@ -66,19 +74,31 @@ def read_history(
     return History(days, in_range, published), findings
 
 
-def _day(catalog: Catalog, manifest: Manifest) -> DaySummary:
+def station_summaries(catalog: Catalog, manifest: Manifest) -> dict[str, StationSummary]:
+    """Gather what a day's manifest and its code bias solution say about each station."""
     path = manifest.products.get("dcb")
     solved = Stored(catalog.objects, path).read(()).attrs.get("stations", {}) if path else {}
-    stations = {
+    excluded = exclusions(manifest)
+    return {
         name: StationSummary.of(
-            record.dropped, record.quality | solved.get(name, {}), record.setups
+            record.dropped,
+            record.quality | solved.get(name, {}),
+            record.setups,
+            {stage: notice.text for stage, notice in excluded.get(name, {}).items()},
         )
         for name, record in manifest.stations.items()
     }
+
+
+def _day(catalog: Catalog, manifest: Manifest) -> DaySummary:
     return DaySummary(
         manifest.day,
-        stations,
-        {name: stage.summary for name, stage in manifest.stages.items() if stage.products},
+        station_summaries(catalog, manifest),
+        {
+            name: cast(StageFigures, stage.summary)
+            for name, stage in manifest.stages.items()
+            if stage.products
+        },
         manifest.failures,
         {name: stage.left_out for name, stage in manifest.stages.items() if stage.left_out},
         not all(source["precise"] for source in manifest.orbit_sources.values()),

@@ -2,23 +2,24 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from typing import Protocol
 
 import xarray as xr
 
-from gnsscore.compare.references import Reference, References, load_references
-from gnsscore.formats.identify import FileKind
+from gnsscore.compare.references import References, load_references
 from gnsscore.notices import as_notices
 from storage.catalog import Catalog
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import read_bytes
 from storage.sources.search import Sources
 from storage.sources.settings import SourceSettings
+from storage.stations import known_stations
 
 
 def fetch_references(
     specs: Sequence[str], days: Iterable[date], settings: SourceSettings
 ) -> References:
-    """Each file that speaks for one of the days. One that cannot be read is a warning."""
+    """Read each published file that serves one of the days. An unreadable one is a warning."""
     sources = Sources(settings, references=specs)
     found = [sources.references(day) for day in days]
     problems = [problem for result in found for problem in result.problems] + sources.strays()
@@ -31,15 +32,30 @@ def fetch_references(
     return References(warnings=warnings) + load_references(contents)
 
 
-class StoredProducts(Mapping[date, xr.Dataset]):
-    """By day, read on access. Several bias tables are joined, on the days that have them all."""
+def references_for(
+    catalog: Catalog, specs: Sequence[str], days: Sequence[date], settings: SourceSettings
+) -> References:
+    """Fetch the published files for stored days, with their stations named as in the store."""
+    return fetch_references(specs, days, settings).with_our_names(known_stations(catalog, days))
 
-    def __init__(self, catalog: Catalog, days: Iterable[date], *products: str) -> None:
-        self._catalog, self._products = catalog, products
-        self._days = [day for day in days if set(products) <= set(catalog.manifest(day).products)]
+
+class ProductSource(Protocol):
+    """Holds the products of some days, as a ``Catalog`` does."""
+
+    def has(self, day: date, product: str) -> bool: ...
+
+    def read(self, day: date, product: str) -> xr.Dataset | None: ...
+
+
+class StoredProducts(Mapping[date, xr.Dataset]):
+    """A product by day, read on access. Several bias tables are joined where a day has them all."""
+
+    def __init__(self, source: ProductSource, days: Iterable[date], *products: str) -> None:
+        self._source, self._products = source, products
+        self._days = [day for day in days if all(source.has(day, name) for name in products)]
 
     def __getitem__(self, day: date) -> xr.Dataset:
-        parts = [self._catalog.read(day, product) for product in self._products]
+        parts = [self._source.read(day, product) for product in self._products]
         tables = [part for part in parts if part is not None]
         return tables[0] if len(tables) == 1 else xr.concat(tables, "bias")
 
@@ -48,18 +64,3 @@ class StoredProducts(Mapping[date, xr.Dataset]):
 
     def __len__(self) -> int:
         return len(self._days)
-
-
-def campaign_references(catalog: Catalog, days: Iterable[date]) -> References:
-    """Another campaign's biases and maps, as if they had been published."""
-    shared = sorted(set(days).intersection(catalog.days()))
-    name = f"campaign {catalog.campaign}"
-    biases = {
-        **StoredProducts(catalog, shared, "dcb"),
-        **StoredProducts(catalog, shared, "dcb", "phase"),
-    }
-    maps = StoredProducts(catalog, shared, "maps")
-    return References(
-        [Reference(name, FileKind.BIAS_SINEX, table) for table in biases.values()]
-        + [Reference(name, FileKind.IONEX, day_maps) for day_maps in maps.values()]
-    )

@@ -23,6 +23,7 @@ from storage.output import write_file
 from storage.progress import track
 from storage.references import StoredProducts, fetch_references
 from storage.sources.settings import SourceSettings
+from storage.stations import known_stations
 
 DETAILED_DAYS = 7
 DETAILED_STATIONS = 30
@@ -54,6 +55,8 @@ def write_report(
     references = loaded or References()
     if reference and days:
         references += fetch_references(reference, days, sources or SourceSettings())
+    if references.files:
+        references = references.with_our_names(known_stations(catalog, days))
     history, findings = read_history(catalog, first, last, references)
 
     def days_with(stage: str) -> list[date]:
@@ -117,7 +120,7 @@ def _day_detail(catalog: Catalog, day: date, references: References) -> DayDetai
         [catalog.station_day(day, name, INPUT_VARIABLES) for name in sampled],
         {name: position_m for name, position_m in positions_m.items() if position_m},
         references.maps(day),
-        manifest.settings["ionosphere"]["elevation_mask_deg"],
+        catalog.elevation_mask_deg(day),
     )
 
 

@@ -9,18 +9,18 @@ from typing import Self
 import numpy as np
 
 from gnsscore.errors import UsageError
-from gnsscore.formats.observations.station import station_id
 from gnsscore.gpstime import parse_day
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import SYSTEMS
 from storage.station_list import station_names
 from storage.store.series import Needed
 
-Day = date | str | np.datetime64 | None
+DayLike = date | str | np.datetime64 | None
 Names = str | Iterable[str] | None
 
 
-def _day(given: Day) -> date | None:
+def as_day(given: DayLike) -> date | None:
+    """Return the date that a user's value stands for."""
     if isinstance(given, np.datetime64):
         given = str(given.astype("M8[D]"))
     if isinstance(given, datetime):
@@ -28,7 +28,7 @@ def _day(given: Day) -> date | None:
     return parse_day(given) if isinstance(given, str) else given
 
 
-def _words(given: Names) -> list[str]:
+def split_names(given: Names) -> list[str]:
     if given is None:
         return []
     text = given if isinstance(given, str) else ",".join(map(str, given))
@@ -36,9 +36,9 @@ def _words(given: Names) -> list[str]:
 
 
 def satellite_names(given: Names) -> tuple[str, ...]:
-    """``G05``, also written ``g5``; or a system's letter, for all its satellites."""
+    """Accept ``G05``, ``g5``, or a system's letter for all its satellites."""
     names = []
-    for word in _words(given):
+    for word in split_names(given):
         if not re.fullmatch(rf"[{SYSTEMS}]\d{{0,2}}", word):
             raise UsageError(f"{word!r} is not a satellite: write G05, or a letter of {SYSTEMS}")
         names.append(word[0] + word[1:].zfill(2) if word[1:] else word)
@@ -46,7 +46,7 @@ def satellite_names(given: Names) -> tuple[str, ...]:
 
 
 def _signal_names(given: Names) -> tuple[str, ...]:
-    names = tuple(word.replace("−", "-") for word in _words(given))
+    names = tuple(word.replace("−", "-") for word in split_names(given))
     for name in names:
         if not re.fullmatch(r"[CL]\d[A-Z](-C\d[A-Z])?", name):
             raise UsageError(f"{name!r} is not a signal: write RINEX 3 codes, as in C1W-C2W or L1C")
@@ -59,7 +59,7 @@ def _swapped(signal: str) -> str:
 
 @dataclass(frozen=True)
 class Selection:
-    """An empty list of names stands for all."""
+    """The days and names that a query asks for. An empty list of names stands for all."""
 
     span: tuple[date | None, date | None]
     satellites: tuple[str, ...] = ()
@@ -68,13 +68,17 @@ class Selection:
 
     @classmethod
     def of(
-        cls, first: Day, last: Day, sat: Names = None, station: Names = None, signals: Names = None
+        cls,
+        first: DayLike,
+        last: DayLike,
+        sat: Names = None,
+        station: Names = None,
+        signals: Names = None,
     ) -> Self:
-        start, end = _day(first), _day(last)
+        start, end = as_day(first), as_day(last)
         if start and end and end < start:
             raise UsageError(f"the last day, {end}, is before the first, {start}")
-        typed = station_names(station if isinstance(station, str | None) else list(station))
-        stations = tuple(map(station_id, typed))
+        stations = station_names(station if isinstance(station, str | None) else list(station))
         return cls((start, end), satellite_names(sat), stations, _signal_names(signals))
 
     def __str__(self) -> str:
@@ -103,7 +107,7 @@ class Selection:
         return is_asked and self.has_satellite(column.sv)
 
     def has_signal(self, signal: str) -> bool:
-        """Of code biases: every DSB unless signals are named."""
+        """Tell whether a code bias is asked for. Unless signals are named, every DSB is."""
         return signal in self.signals if self.signals else "-" in signal
 
     def has_phase(self, column: Column) -> bool:
@@ -112,8 +116,8 @@ class Selection:
     def has_link(self, sv: str, signals: str) -> bool:
         return self.has_satellite(sv) and self.has_signal(signals)
 
-    def turned(self, series: BiasSeries) -> BiasSeries:
-        """With the DSBs that are asked for the other way round turned so."""
+    def oriented(self, series: BiasSeries) -> BiasSeries:
+        """Reverse the DSBs that are asked for in the other order."""
         turn = [
             c.signal not in self.signals and _swapped(c.signal) in self.signals
             for c in series.columns

@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 
+from gnsscore.notices import Notice
 from storage.catalog import list_entries, newest, read_manifests
+from storage.progress import track
 from storage.store.groups import METADATA, Group
 from storage.store.leases import lapsed_leases
 from storage.store.manifest import MANIFESTS, ManifestEntry
@@ -23,9 +25,11 @@ from storage.store.series import (
 
 @dataclass
 class Inspection:
+    """What was read of a store, and what was found wrong with it."""
+
     manifests: int = 0
     groups: int = 0
-    damage: dict[str, str] = field(default_factory=dict)
+    damage: dict[str, Notice] = field(default_factory=dict)
     """What is wrong, by the key of the manifest, group or series."""
     broken: list[ManifestEntry] = field(default_factory=list)
     """Manifests that cannot be read, or that name a damaged group."""
@@ -37,12 +41,12 @@ def inspect_store(objects: Objects, first: date | None, last: date | None) -> In
     found = Inspection()
     entries = list_entries(objects, first, last)
     seen: set[str] = set()
-    for entry in entries:
+    for entry in track(entries, "Checking"):
         found.manifests += 1
         try:
             (manifest,) = read_manifests(objects, [entry])
         except DamagedStoreError as error:
-            found.damage[entry.key] = error.finding
+            found.damage[entry.key] = error.notice()
             found.broken.append(entry)
             continue
         for path in sorted(set(manifest.groups) - seen):
@@ -65,7 +69,7 @@ def _verify(objects: Objects, path: str, found: Inspection) -> None:
     try:
         Group.open(objects, path).verify()
     except DamagedStoreError as error:
-        found.damage[path] = error.finding
+        found.damage[path] = error.notice()
 
 
 def repair(objects: Objects, found: Inspection) -> None:

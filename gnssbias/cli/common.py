@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from flows.settings import Settings
-    from gnsscore.notices import Notice
     from storage.catalog import Catalog
 
 
@@ -18,8 +17,3 @@ def open_catalog(settings: "Settings") -> "Catalog":
 def stored_days(catalog: "Catalog", settings: "Settings") -> list[date]:
     """The days of the range that have products. That there are none is an error."""
     return list(catalog.require(settings.first, settings.last))
-
-
-def lacking_days(catalog: "Catalog", settings: "Settings") -> "list[Notice]":
-    """Why days between ``--from`` and ``--to`` have no products. An open range lacks none."""
-    return catalog.missing_days(settings.first, settings.last)

@@ -1,16 +1,24 @@
 """Results go to standard output as a table, CSV or JSON; all else goes to standard error."""
 
-import csv
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from gnsscore.text_table import Rows, column_names, is_missing, printable, table
+from gnsscore.text_table import (
+    TableRow,
+    column_names,
+    is_missing,
+    notes_text,
+    printable,
+    table,
+    write_csv,
+)
 
 _ROWS_PER_TABLE = 100_000
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def say(text: str) -> None:
@@ -21,10 +29,27 @@ def warn(text: str) -> None:
     say(f"warning: {text}")
 
 
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Print each notice that the library warns of at once, so that it precedes any error."""
+    from gnssbias.warn import NoticeWarning
+
+    with warnings.catch_warnings(action="always", category=NoticeWarning):
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, *where: Any) -> None:
+            if isinstance(message, NoticeWarning):
+                warn(message.notice)
+            else:
+                show_other(message, *where)
+
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 def print_notes(notes: Mapping[str, Sequence[str]]) -> None:
-    for heading, lines in notes.items():
-        if lines:
-            print(printable("\n  ".join([f"\n{heading}:", *lines])))
+    for paragraph in notes_text(notes):
+        print(paragraph)
 
 
 def print_json(value: Any) -> None:
@@ -34,8 +59,8 @@ def print_json(value: Any) -> None:
     print()
 
 
-def print_rows(rows: Rows, form: str = "table") -> None:
-    """Rows that may differ in their keys."""
+def print_rows(rows: Sequence[TableRow], form: str = "table") -> None:
+    """Print rows that may differ in their keys."""
     if form == "json":
         print_json(rows)
     else:
@@ -43,18 +68,14 @@ def print_rows(rows: Rows, form: str = "table") -> None:
         stream_rows(({name: row.get(name) for name in columns} for row in rows), form)
 
 
-def stream_rows(rows: Iterable[Mapping[str, Any]], form: str) -> None:
-    """Rows with the same keys and plain values, as they come, however many they are."""
+def stream_rows(rows: Iterable[TableRow], form: str) -> None:
+    """Print rows with the same keys and plain values as they come, however many they are."""
     if form == "table":
         remaining = iter(rows)
         while page := list(islice(remaining, _ROWS_PER_TABLE)):
             print(table(page))
     elif form == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        for number, row in enumerate(rows):
-            if number == 0:
-                writer.writerow(row)
-            writer.writerow(map(_csv_cell, row.values()))
+        write_csv(rows, sys.stdout)
     else:
         opening = "["
         for row in rows:
@@ -62,12 +83,3 @@ def stream_rows(rows: Iterable[Mapping[str, Any]], form: str) -> None:
             sys.stdout.write(f"{opening}\n {json.dumps(line)}")
             opening = ","
         print("[]" if opening == "[" else "\n]")
-
-
-def _csv_cell(value: Any) -> Any:
-    """A spreadsheet must not take text from an input file for a formula."""
-    if isinstance(value, list | tuple):
-        value = " ".join(map(str, value))
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return "" if is_missing(value) else value

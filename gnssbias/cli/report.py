@@ -21,12 +21,10 @@ def report(
     config: Config = None,
 ) -> None:
     """Write one HTML file that shows whether the products can be trusted."""
-    from flows.report import write_report
     from flows.settings_loader import load_settings
-    from gnsscore.errors import UsageError
+    from gnssbias import reporting
 
-    if not out.lower().endswith((".html", ".htm")):
-        raise UsageError(f"{out}: a report's name ends in .html")
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
-    findings = write_report(load_settings(config, flags | {"reference": reference}), out)
+    settings = load_settings(config, flags | {"reference": reference})
+    findings = reporting.report(out=out, config=settings)
     say(f"Wrote {out}, with {pluralize(len(findings), 'finding')}")

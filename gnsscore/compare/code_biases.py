@@ -29,7 +29,7 @@ from gnsscore.compare.rows import (
 )
 from gnsscore.compare.summaries import Spread, by_name, joined, mean, overall_label
 from gnsscore.formats.identify import FileKind
-from gnsscore.signals import FIRST_BEIDOU3_PRN, SYSTEMS
+from gnsscore.signals import SYSTEMS
 
 CodeBiasComparison = BiasComparison[CodeBiasSummary, CodeBiasDifference]
 
@@ -67,7 +67,7 @@ def compare_code_biases(
 
     ``exclude`` names satellites, stations or systems that take no part, not even in the datum.
     """
-    comparison = CodeBiasComparison([], [])
+    comparison: CodeBiasComparison = BiasComparison([], [])
     for days in aligned_series(estimates, references, exclude, nearest=nearest):
         _add_series(comparison, days)
     return comparison
@@ -87,7 +87,7 @@ def aligned_series(
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(matches)
         for match in matches:
-            theirs = DayBiases.of(match.reference.data, match.day)
+            theirs = DayBiases.published(match)
             for system, pair in ours.pairs:
                 if aligned := _align_or_bridge(ours, theirs, bridges, system, pair):
                     key = match.reference.series, SYSTEMS.find(system), pair
@@ -105,7 +105,7 @@ def day_matches(
 def same_band_bridges(matches: Iterable[Match]) -> list[tuple[Match, DayBiases]]:
     """CODE's P1−C1 and P2−C2 files, with which products of P codes are meant to be used."""
     files = (match for match in matches if match.reference.kind == FileKind.CODE_DCB)
-    read = ((match, DayBiases.of(match.reference.data, match.day)) for match in files)
+    read = ((match, DayBiases.published(match)) for match in files)
     return [(m, biases) for m, biases in read if all(a[1] == b[1] for _, (a, b) in biases.pairs)]
 
 
@@ -136,13 +136,13 @@ def align(ours: DayBiases, theirs: DayBiases, system: str, pair: SignalPair) -> 
         return None
     own, published = ours.along(system, (pair,)), theirs.along(system, path)
     raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
-    groups = [group for group in _datum_groups(raw) if len(group) > 1]
+    groups = [group for group in _datum_groups(raw, ours.beidou3) if len(group) > 1]
     if not groups:
         return None
     satellites = {sv: group[sv] - mean(list(group.values())) for group in groups for sv in group}
-    receivers = {}
+    receivers, listed = {}, theirs.receivers_of(ours.receivers)
     for station, links in sorted(ours.receivers.items()):
-        found = _receiver(links, theirs.station(station), own, theirs, system, pair)
+        found = _receiver(links, listed.get(station, {}), own, theirs, system, pair)
         if found:
             receivers[station], published[station] = found
     note = joined(
@@ -151,11 +151,9 @@ def align(ours: DayBiases, theirs: DayBiases, system: str, pair: SignalPair) -> 
     return Aligned(satellites, receivers, published, mean([raw[sv] for sv in satellites]), note)
 
 
-def _datum_groups(differences: dict[str, float]) -> list[dict[str, float]]:
+def _datum_groups(differences: dict[str, float], beidou3: frozenset[str]) -> list[dict[str, float]]:
     """Receivers delay BeiDou-2 and BeiDou-3 differently, so the offset between them is a datum."""
-    old = {
-        sv: v for sv, v in differences.items() if sv[0] == "C" and int(sv[1:]) < FIRST_BEIDOU3_PRN
-    }
+    old = {sv: v for sv, v in differences.items() if sv[0] == "C" and sv not in beidou3}
     return [old, {sv: value for sv, value in differences.items() if sv not in old}]
 
 

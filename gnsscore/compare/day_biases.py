@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Bools
-from gnsscore.compare.references import day_shares
+from gnsscore.beidou import beidou3_in_biases
+from gnsscore.compare.references import Match, day_shares
+from gnsscore.compare.stations import pair_stations
 
 SignalPair = tuple[str, str]
 """Two signals. An OSB is the pair of its signal and ``""``."""
@@ -22,15 +24,21 @@ PairBiases = dict[SignalPair, float]
 
 @dataclass
 class DayBiases:
+    """The biases of one day, by satellite and by receiver."""
+
     satellites: dict[str, PairBiases] = field(default_factory=dict)
     receivers: dict[str, dict[str, PairBiases]] = field(default_factory=dict)
     """By station, and then by the system's letter or the satellite of a single link."""
     pairs: dict[tuple[str, SignalPair], None] = field(default_factory=dict)
     """The systems and pairs of the satellites' code DSBs, in the table's order."""
+    beidou3: frozenset[str] = frozenset()
+    """The BeiDou satellites of the third generation."""
+    has_our_names: bool = False
+    """Whether a published table's stations have been given the names of ours."""
 
     @classmethod
     def of(cls, table: xr.Dataset, day: date, exclude: Iterable[str] = ()) -> "DayBiases":
-        """Values that change within the day are averaged over it."""
+        """Read one day of a bias table. Values that change within the day are averaged."""
         share = day_shares(table["start"].values, table["end"].values, day)
         value_ns = table["value_ns"].values
         used = (share > 0) & np.isfinite(value_ns) & (table["kind"].values != "ISB")
@@ -45,7 +53,15 @@ class DayBiases:
         biases = cls()
         for (station, sv, obs1, obs2), (total, weights) in sums.items():
             biases._add(station.upper(), sv, (obs1, obs2), total / weights)
+        if any(sv[0] == "C" for sv in biases.satellites):
+            biases.beidou3 = beidou3_in_biases(table, day)
         return biases
+
+    @classmethod
+    def published(cls, match: Match) -> "DayBiases":
+        """Read the day of a published file that has been matched to one of ours."""
+        biases = cls.of(match.reference.data, match.day)
+        return replace(biases, has_our_names=match.reference.has_our_names)
 
     def _add(self, station: str, sv: str, pair: SignalPair, value_ns: float) -> None:
         owners = self.receivers.setdefault(station, {}) if station else self.satellites
@@ -65,10 +81,12 @@ class DayBiases:
             station: merged(own, other.receivers.get(station, {}))
             for station, own in self.receivers.items()
         }
-        return DayBiases(merged(self.satellites, other.satellites), receivers, self.pairs)
+        return replace(
+            self, satellites=merged(self.satellites, other.satellites), receivers=receivers
+        )
 
     def usual_path(self, system: str, pair: SignalPair) -> SignalPath | None:
-        """The way to a pair that serves most of the system's satellites."""
+        """Return the chain of DSBs that gives a pair for most of the system's satellites."""
         own = (edges for sv, edges in self.satellites.items() if sv[0] == system)
         paths = Counter(path for edges in own if (path := shortest_path(edges, pair)))
         return paths.most_common(1)[0][0] if paths else None
@@ -77,27 +95,22 @@ class DayBiases:
         """The sum over a path for each of the system's satellites that has all its steps."""
         return sums_along({sv: e for sv, e in self.satellites.items() if sv[0] == system}, path)
 
-    def station(self, name: str) -> dict[str, PairBiases]:
-        """A four-character name matches a nine-character one, if only one begins with it."""
-        if name in self.receivers:
-            return self.receivers[name]
-        alike = [
-            known
-            for known in self.receivers
-            if known[:4] == name[:4] and 4 in (len(known), len(name))
-        ]
-        return self.receivers[alike[0]] if len(alike) == 1 else {}
+    def receivers_of(self, names: Collection[str]) -> dict[str, dict[str, PairBiases]]:
+        """Return the receivers of those of our stations that are in the table, by our names."""
+        if self.has_our_names:
+            return self.receivers
+        pairs = pair_stations(dict.fromkeys(names, ()), self.receivers)
+        return {name: self.receivers[listed] for name, listed in pairs.published.items()}
 
 
 def excluded_rows(table: xr.Dataset, exclude: Iterable[str]) -> Bools:
-    """The rows of the named satellites, stations and systems, in either case; G1 is G01."""
+    """Mark the rows of the named satellites, stations and systems, in either case; G1 is G01."""
     names = {re.sub(r"^([A-Z])(\d)$", r"\g<1>0\2", name.strip().upper()) for name in exclude}
     names.discard("")
     if not names:
         return np.zeros(table.sizes["bias"], bool)
-    names |= {name[:4] for name in names}
     owners = zip(table["sv"].values, table["station"].values, strict=True)
-    return np.array([not names.isdisjoint((sv, sv[0], at[:4].upper())) for sv, at in owners], bool)
+    return np.array([not names.isdisjoint((sv, sv[0], at.upper())) for sv, at in owners], bool)
 
 
 def sums_along(owners: Mapping[str, PairBiases], path: SignalPath) -> dict[str, float]:

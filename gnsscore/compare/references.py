@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Ints, Times
+from gnsscore.compare.stations import KnownStations, pair_stations
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import FormatError, UsageError
 from gnsscore.formats.bias_sinex import read_bias_sinex
@@ -73,6 +74,8 @@ class Reference:
     kind: FileKind
     data: xr.Dataset
     """A bias table, maps or wide lanes, or several of them."""
+    has_our_names: bool = False
+    """Whether its stations are named as ours are."""
 
     @cached_property
     def series(self) -> str:
@@ -125,6 +128,34 @@ class References:
 
     def __add__(self, other: "References") -> "References":
         return References(self.files + other.files, self.warnings + other.warnings)
+
+    def with_our_names(self, stations: KnownStations) -> "References":
+        """Name the published receivers as our stations are named, and leave out all others.
+
+        A name that could stand for several stations is left out too, with a warning.
+        """
+        files = []
+        ambiguous: dict[tuple[str, str], list[str]] = {}
+        for file in self.files:
+            if "obs1" in file.data and not file.has_our_names:
+                listed = [str(name).upper() for name in file.data["station"].values]
+                pairs = pair_stations(stations, set(listed) - {""})
+                ours = {"": ""} | {theirs: own for own, theirs in pairs.published.items()}
+                renamed = np.array([ours.get(name) for name in listed], object)
+                data = file.data.assign(station=file.data["station"].copy(data=renamed))
+                kept = data.isel(bias=np.array([name in ours for name in listed], bool))
+                ambiguous |= {(own, file.series): n for own, n in pairs.ambiguous.items()}
+                file = replace(file, data=kept, has_our_names=True)
+            files.append(file)
+        notices = [
+            Notice(
+                "ambiguous-station",
+                own,
+                f"not compared with {product}, whose {' or '.join(names)} may be another station",
+            )
+            for (own, product), names in ambiguous.items()
+        ]
+        return References(files, self.warnings + notices)
 
     def maps(self, day: date) -> list[Reference]:
         """One IONEX file of each product that has maps of the day."""

@@ -123,3 +123,17 @@ class Repeatability(NamedTuple, Generic[_Summary, _Detail]):
     """For each system and pair of signals, a row for the satellites and one for the receivers."""
     owners: list[_Detail]
     """A row for each satellite and station."""
+
+
+class ComparisonTables(TypedDict):
+    """All tables of a comparison, under their JSON keys."""
+
+    code_biases: list[CodeBiasSummary]
+    repeatability: list[CodeScatterSummary]
+    maps: list[MapSummary]
+    wide_lanes: list[WideLaneSummary]
+    wide_lane_repeatability: list[WideLaneScatterSummary]
+    code_bias_differences: list[CodeBiasDifference]
+    repeatability_of_each: list[CodeScatter]
+    wide_lane_differences: list[WideLaneDifference]
+    wide_lane_repeatability_of_each: list[WideLaneScatter]

@@ -127,7 +127,7 @@ def compare_wide_lanes(
                     series.setdefault(key, []).append(
                         _WideLaneDay(day, match, published, differences, note)
                     )
-    comparison = WideLaneComparison([], [])
+    comparison: WideLaneComparison = BiasComparison([], [])
     for (_, index, codes), days in sorted(series.items()):
         _add_series(comparison, SYSTEMS[index], "-".join(codes), days)
     return comparison

@@ -1,9 +1,12 @@
 """The files of one day. What has no value is left out of them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
+import numpy as np
 import xarray as xr
 
 from gnsscore.constants import SECONDS_PER_DAY
@@ -17,7 +20,10 @@ from gnsscore.formats.ionex_writer import write_ionex
 from gnsscore.formats.product_text import AGENCY
 from gnsscore.gpstime import seconds_since
 
-File = tuple[str, bytes]
+ExportKind = Literal["bias-sinex", "code-dcb", "ionex", "clock"]
+ExportedFile = tuple[str, bytes]
+"""A file's name and content."""
+_ID_LENGTH = 4
 
 NEEDS = {
     "bias-sinex": ("dcb", "phase"),
@@ -45,9 +51,17 @@ class _ExportDay:
     products: Mapping[str, xr.Dataset]
     agency: str
     elevation_mask_deg: float
+    stations: Collection[str]
 
     def name(self, content: str, sampling_s: float = SECONDS_PER_DAY) -> str:
         return long_name(self.agency, self.day, sampling_s, content)
+
+    def with_ids(self, product: xr.Dataset) -> xr.Dataset:
+        """Shorten each station's name to four characters, unless another begins with the same."""
+        names = product["station"].values
+        ids = Counter(name[:_ID_LENGTH] for name in {*self.stations, *names})
+        short = [name[:_ID_LENGTH] if ids[name[:_ID_LENGTH]] == 1 else name for name in names]
+        return product.assign(station=(product["station"].dims, np.array(short, object)))
 
 
 def export_day(
@@ -57,19 +71,23 @@ def export_day(
     *,
     agency: str = AGENCY,
     elevation_mask_deg: float = 0.0,
-) -> list[File]:
-    """Long names and contents. A ``DataError`` says why, if the day has nothing of the kind."""
+    stations: Collection[str] = (),
+) -> list[ExportedFile]:
+    """Return the files of a day. If the day has nothing of the kind, a ``DataError`` says why.
+
+    ``stations`` names those of other days too, whose ids must not be given to a namesake.
+    """
     present = {name: product for name, product in products.items() if product is not None}
-    job = _ExportDay(day, present, checked_agency(agency), elevation_mask_deg)
+    job = _ExportDay(day, present, checked_agency(agency), elevation_mask_deg, stations)
     try:
         if NEEDS[kind][0] not in present:
-            raise DataError(_LACKING[NEEDS[kind][0]])
+            raise DataError(_LACKING[NEEDS[kind][0]], code="no-product")
         return list(_EXPORTS[kind](job))
     except DataError as error:
-        raise DataError(f"{day}: no {kind} export: {error}") from None
+        raise DataError(f"{day}: no {kind} export: {error}", code=error.code) from None
 
 
-def _bias_sinex(job: _ExportDay) -> Iterator[File]:
+def _bias_sinex(job: _ExportDay) -> Iterator[ExportedFile]:
     code, phase = job.products["dcb"], job.products.get("phase")
     rows = known_rows(code)
     comments = [f"Code biases by the method {code.attrs.get('method', 'unknown')}.", _CODE_DATUM]
@@ -112,8 +130,8 @@ def _phase_comments(phase: xr.Dataset) -> Iterator[str]:
         yield "No antenna offsets were applied."
 
 
-def _code_dcb(job: _ExportDay) -> Iterator[File]:
-    biases = job.products["dcb"]
+def _code_dcb(job: _ExportDay) -> Iterator[ExportedFile]:
+    biases = job.with_ids(job.products["dcb"])
     pairs = [pair for pair in PAIRS if code_dcb_rows(biases, pair)]
     if not pairs:
         raise DataError(
@@ -125,12 +143,12 @@ def _code_dcb(job: _ExportDay) -> Iterator[File]:
         yield name, write_code_dcb(biases, pair, agency=job.agency)
 
 
-def _ionex(job: _ExportDay) -> Iterator[File]:
+def _ionex(job: _ExportDay) -> Iterator[ExportedFile]:
     maps = job.products["maps"]
     comments = [f"Vertical TEC by the method {maps.attrs.get('method', 'unknown')}."]
     content = write_ionex(
         maps,
-        job.products.get("dcb"),
+        job.with_ids(job.products["dcb"]) if "dcb" in job.products else None,
         agency=job.agency,
         elevation_mask_deg=job.elevation_mask_deg,
         comments=comments,
@@ -138,7 +156,7 @@ def _ionex(job: _ExportDay) -> Iterator[File]:
     yield job.name("ION.INX", _sampling_s(maps)), content
 
 
-def _clock(job: _ExportDay) -> Iterator[File]:
+def _clock(job: _ExportDay) -> Iterator[ExportedFile]:
     clocks = job.products["clocks"]
     comments = [
         "For use with the code and phase biases of the same solution (OSB.BIA) and the orbits it"
@@ -146,7 +164,7 @@ def _clock(job: _ExportDay) -> Iterator[File]:
     ]
     stations_m = {}
     if (stations := job.products.get("stations")) is not None:
-        solved = stations["position_m"].dropna("station")
+        solved = job.with_ids(stations)["position_m"].dropna("station")
         stations_m = dict(zip(solved["station"].values, solved.values, strict=True))
     content = write_clock(clocks, stations_m=stations_m, agency=job.agency, comments=comments)
     yield job.name("CLK.CLK", _sampling_s(clocks)), content
@@ -157,7 +175,7 @@ def _sampling_s(product: xr.Dataset) -> float:
     return float(seconds_since(times[1:], times[:-1]).min()) if times.size > 1 else 0
 
 
-_EXPORTS: dict[str, Callable[[_ExportDay], Iterator[File]]] = {
+_EXPORTS: dict[str, Callable[[_ExportDay], Iterator[ExportedFile]]] = {
     "bias-sinex": _bias_sinex,
     "code-dcb": _code_dcb,
     "ionex": _ionex,

@@ -51,7 +51,8 @@ class MapChart(TypedDict):
     lon: Numbers
     vtec: PackedField
     rms: PackedField
-    stations: list[tuple[str, float, float]]
+    stations: list[list[str | float]]
+    """The name, latitude and longitude of each."""
     pierced: list[Numbers]
     coast: list[Numbers]
 
@@ -141,7 +142,7 @@ def _maps(
         "vtec": _field(maps["vtec_tecu"].values),
         "rms": _field(maps["rms_tecu"].values),
         "stations": [
-            (name, *numbers(geodetic(np.array(xyz))[:2], 2)) for name, xyz in positions_m.items()
+            [name, *numbers(geodetic(np.array(xyz))[:2], 2)] for name, xyz in positions_m.items()
         ],
         "pierced": [
             _pierce_points(station_days, t, elevation_mask_deg) for t in maps["time"].values

@@ -211,6 +211,3 @@ def runs(days: Iterable[date]) -> list[list[date]]:
         else:
             found.append([day])
     return found
-
-
-Day, StationDay = DaySummary, StationSummary

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,14 @@ _MOST_IN_LEGEND = 40
 _MOST_MAPS = 6
 _MOST_SAMPLES = 300_000
 _TEC_LABEL = "Vertical TEC (TECU)"
+_MOST_IN_TITLE = 6
+_UNCALIBRATED = "uncalibrated_stec_tecu"
+_RAY_LABELS = {
+    "stec_tecu": "Slant TEC (TECU)",
+    _UNCALIBRATED: "Slant TEC with the biases in it (TECU)",
+    "vtec_tecu": _TEC_LABEL,
+    "roti_tecu_per_min": "ROTI (TECU/min)",
+}
 
 
 class _Curve(NamedTuple):
@@ -31,17 +39,17 @@ class _Curve(NamedTuple):
 
 
 def plot_query(kind: str, result: xr.Dataset, image_format: str = "png") -> bytes:
-    """Draw what ``Archive.dcb``, ``phase``, ``vtec`` or ``stec`` returned."""
+    """Draw what ``Archive.dcb``, ``phase``, ``vtec``, ``stec`` or ``gnssbias.tec`` returned."""
     figure = Figure(figsize=(10, 5.5), dpi=130, layout="constrained")
     if kind == "vtec" and "lat" in result.dims:
         _maps(figure, result)
+    elif kind == "stec":
+        _rays(figure, result)
     else:
         axes = figure.subplots()
         axes.grid(alpha=0.3)
         if kind == "vtec":
             _at_place(axes, result)
-        elif kind == "stec":
-            _slant(axes, result)
         else:
             _biases(axes, result, "Code bias (ns)" if kind == "dcb" else "Phase bias (ns)")
     image = io.BytesIO()
@@ -92,7 +100,7 @@ def _curves(result: xr.Dataset) -> Iterator[_Curve]:
 
 
 def _biases(axes: Axes, result: xr.Dataset, title: str) -> None:
-    """Over the days; or, for a single day, over the satellites and stations."""
+    """Draw the biases over the days, or those of a single day side by side."""
     curves, time = list(_curves(result)), result["time"].values
     axes.set_ylabel(title)
     if time.size > 1:
@@ -135,31 +143,44 @@ def _at_place(axes: Axes, series: xr.Dataset) -> None:
     _time_axis(axes)
 
 
-def _slant(axes: Axes, samples: xr.Dataset) -> None:
-    """A colour for each satellite, or for each station if there is one satellite."""
+def _rays(figure: Figure, samples: xr.Dataset) -> None:
+    """Draw slant TEC, vertical TEC and ROTI, each if it has values.
+
+    Each satellite has its colour, or each station if there is only one satellite.
+    """
     samples = samples.isel(sample=slice(None, None, 1 + samples.sizes["sample"] // _MOST_SAMPLES))
-    is_calibrated = np.isfinite(samples["stec_tecu"].values).any()
-    tecu = samples["stec_tecu" if is_calibrated else "uncalibrated_stec_tecu"].values
+    filled = [name for name in _RAY_LABELS if name in samples and samples[name].notnull().any()]
+    names = [name for name in filled if name != _UNCALIBRATED or "stec_tecu" not in filled]
     owner = samples["sv" if len(set(samples["sv"].values)) > 1 else "station"].values.astype(str)
     order = np.argsort(owner, kind="stable")
     groups = [order[rows] for rows in run_slices(owner[order])]
-    for index, rows in enumerate(groups):
-        style: dict[str, Any] = {
-            "color": _colour(index, len(groups)),
-            "label": _plain(owner[rows[0]]),
-        }
-        axes.scatter(
-            samples["time"].values[rows], tecu[rows], s=4, linewidths=0, rasterized=True, **style
-        )
-    axes.set_ylabel(
-        "Slant TEC (TECU)" if is_calibrated else "Slant TEC with the biases in it (TECU)"
-    )
-    _time_axis(axes)
-    _legend(axes, len(groups), "satellites or stations")
+    figure.set_figheight(3.5 + 2 * len(names))
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        for index, rows in enumerate(groups):
+            axes.scatter(
+                samples["time"].values[rows],
+                samples[name].values[rows],
+                s=4,
+                linewidths=0,
+                rasterized=True,
+                color=_colour(index, len(groups)),
+                label=_plain(owner[rows[0]]) if axes is panels[0] else None,
+            )
+        axes.set_ylabel(_RAY_LABELS[name])
+        axes.grid(alpha=0.3)
+    _time_axis(panels[-1])
+    stations = sorted(set(samples["station"].values))
+    title = ", ".join(stations) if len(stations) <= _MOST_IN_TITLE else f"{len(stations)} stations"
+    panels[0].set_title(_plain(title), loc="left")
+    if len(groups) > _MOST_IN_LEGEND:
+        _legend(panels[0], len(groups), "satellites or stations")
+    else:
+        figure.legend(loc="outside right upper", fontsize="small", frameon=False, markerscale=3)
 
 
 def _maps(figure: Figure, maps: xr.Dataset) -> None:
-    """A few maps spread evenly over the time, on one scale."""
+    """Draw a few maps spread evenly over the time, on one scale."""
     filled = np.flatnonzero(np.isfinite(maps["vtec_tecu"].values).any(axis=(1, 2)))
     count = min(_MOST_MAPS, filled.size)
     maps = maps.isel(time=filled[np.arange(count) * filled.size // count])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from gnsscore.errors import GnssBiasError
+from gnsscore.notices import Notice
 from storage.filesystem import absolute, is_local, is_transient, open_url, scheme_of
 from storage.settings import StorageSettings
 
@@ -18,20 +19,30 @@ TEMPORARY_SUFFIX = ".tmp"
 class StoreError(GnssBiasError):
     """The store could not be read or written."""
 
+    code = "store-error"
+
 
 class StoreUnavailableError(StoreError):
     """The same, for a cause that may pass."""
+
+    code = "store-unavailable"
 
 
 class DamagedStoreError(StoreError):
     """Part of the store is missing or does not hold what was written."""
 
+    code = "damaged-store"
+
     def __init__(self, url: str, key: str, cause: str) -> None:
         super().__init__(url, key, cause)
-        self.finding = f"{url}/{key}: {cause}"
+        self._notice = Notice(self.code, f"{url}/{key}", cause)
+
+    def notice(self, subject: str = "") -> Notice:
+        """Return the damage as a notice. Its subject is always the damaged object."""
+        return self._notice
 
     def __str__(self) -> str:
-        return f"{self.finding}; `gnssbias check --repair` lets the next run make it again"
+        return f"{self._notice}; `gnssbias check --repair` lets the next run make it again"
 
 
 class Objects(Protocol):

@@ -4,8 +4,8 @@ import gzip
 
 import pytest
 
+from gnssbias import simulate
 from gnssbias.cli.app import invoke
-from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 
 SCENARIO = SCENARIOS["tiny"].changed(stations=4, days=3, interval_s=120, duration_s=10_800)
@@ -22,7 +22,7 @@ def campaign(tmp_path_factory, prefect_server, markup):
     from prefect.settings import temporary_settings
 
     folder = tmp_path_factory.mktemp("campaign")
-    write_simulation(SCENARIO, str(folder))
+    simulate(folder, SCENARIO)
     for path in folder.glob("obs/*/*/S001*"):
         text = gzip.decompress(path.read_bytes())
         path.write_bytes(

@@ -1,0 +1,129 @@
+"""``gnssbias.export``: results as files in the exchange formats of the IGS."""
+
+import os
+from collections.abc import Callable, Collection
+from datetime import date
+from typing import Any
+
+from gnssbias.day_results import DayResults, Results, open_results
+from gnsscore.errors import DataError, UsageError
+from gnsscore.export.files import NEEDS, ExportedFile, ExportKind, export_day
+from gnsscore.export.names import checked_agency
+from gnsscore.formats.product_text import AGENCY
+from gnsscore.notices import Notice
+from storage.output import write_file
+from storage.progress import track
+from storage.selection import DayLike
+
+
+class ExportIncomplete(DataError):
+    """Some days could not be exported. The files of the other days have been written.
+
+    Parameters
+    ----------
+    files
+        The paths or URLs that were written. They are kept as the attribute ``files``.
+    notices
+        Why the other days have no files. They are kept as the attribute ``notices``.
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> try:
+    ...     gb.export("sim.zarr", "ionex", "out", first="2024-03-02", last="2024-03-03")
+    ... except gb.ExportIncomplete as error:
+    ...     print(len(error.files), error.notices[0].code, error, sep="; ")
+    1; day-not-run; the store has no products of 2024-03-03
+    """
+
+    code = "export-incomplete"
+
+    def __init__(self, files: list[str], notices: list[Notice]) -> None:
+        super().__init__(files, notices)
+        self.files, self.notices = files, notices
+
+    def __str__(self) -> str:
+        more = len(self.notices) - 1
+        return self.notices[0] + f" (and {more} more: see `notices`)" * bool(more)
+
+
+def export(
+    results: Results,
+    kind: ExportKind,
+    out: str | os.PathLike[str],
+    *,
+    agency: str = AGENCY,
+    first: DayLike = None,
+    last: DayLike = None,
+    on_written: Callable[[str], object] | None = None,
+    **settings: Any,
+) -> list[str]:
+    """Write each day's products in an exchange format, under IGS long names.
+
+    Parameters
+    ----------
+    results
+        A solution, a list of solutions of different days, an archive, or the path of a store.
+    kind
+        ``bias-sinex`` for all DSBs and OSBs, ``code-dcb`` for CODE's format, ``ionex`` for the
+        maps, or ``clock`` for the satellite clocks.
+    out
+        The folder or ``s3://`` prefix to write to. It is made if it is missing.
+    agency
+        The three characters with which the file names begin.
+    first, last
+        The range of days, both included. By default all days of the results.
+    on_written
+        Called with the path of each file as soon as it is written, in place of a progress bar.
+    **settings
+        ``config`` (a TOML file), ``campaign``, and the settings of ``storage``.
+
+    Returns
+    -------
+    list of str
+        The paths or URLs of the files.
+
+    Raises
+    ------
+    ExportIncomplete
+        If a day lacks the product, after the other days have been written.
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> print(*gb.export("sim.zarr", "bias-sinex", "out", last="2024-03-01"), sep="\\n")
+    out/GNB0OPSFIN_20240610000_01D_01D_DCB.BIA
+    out/GNB0OPSFIN_20240610000_01D_01D_OSB.BIA
+    """
+    name = str(kind).lower().replace("_", "-")
+    if name not in NEEDS:
+        raise UsageError(f"{kind!r} is no kind of export: the kinds are {', '.join(NEEDS)}")
+    ours, _ = open_results(results, settings, [], first, last)
+    agency, stations = checked_agency(agency), ours.stations()
+    written, notices = [], []
+    for day in ours.days if on_written else track(ours.days, "Exporting"):
+        try:
+            files = _files_of_day(ours, day, name, agency, stations)
+        except DataError as error:
+            notices.append(error.notice())
+            continue
+        for file_name, content in files:
+            written.append(url := f"{os.fspath(out).rstrip('/')}/{file_name}")
+            write_file(url, content, ours.storage)
+            if on_written:
+                on_written(url)
+    if notices := notices + ours.missing_days():
+        raise ExportIncomplete(written, notices)
+    return written
+
+
+def _files_of_day(
+    ours: DayResults, day: date, kind: str, agency: str, stations: Collection[str]
+) -> list[ExportedFile]:
+    if not ours.has(day, NEEDS[kind][0]):
+        raise ours.absence(day, NEEDS[kind][0])
+    products = {name: ours.read(day, name) for name in NEEDS[kind]}
+    mask_deg = ours.elevation_mask_deg(day)
+    return export_day(
+        kind, day, products, agency=agency, elevation_mask_deg=mask_deg, stations=stations
+    )

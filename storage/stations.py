@@ -1,0 +1,68 @@
+"""The stations of a store: their names, and how each fared on a day."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from typing import Literal
+
+from gnsscore.formats.observations.station import resolve_station, station_id
+from gnsscore.notices import Notice
+from storage.catalog import Catalog, read_manifests
+from storage.store.manifest import Manifest
+
+StationState = Literal["used", "excluded", "dropped"]
+_EXCLUDED = "station-excluded"
+
+
+def known_stations(catalog: Catalog, days: Iterable[date]) -> dict[str, Sequence[str]]:
+    """Return every station of the store with its aliases.
+
+    A store without a register of stations yields those of ``days``.
+    """
+    known: dict[str, Sequence[str]] = {}
+    for day in days:
+        for name, aliases in catalog.manifest(day).station_aliases.items():
+            known[name] = sorted({*known.get(name, ()), *aliases})
+    return known
+
+
+def stored_names(
+    catalog: Catalog, typed: Sequence[str], first: date | None, last: date | None
+) -> tuple[str, ...]:
+    """Return the stations that typed names stand for. An unknown name stays as it is."""
+    registered: dict[str, list[str]] = {}
+    names = []
+    for name in typed:
+        found = resolve_station(name, registered)
+        if not found and station_id(name) not in (name, *registered):
+            found = next(_in_manifests(catalog, name, first, last), [])
+        names += found or [name]
+    return tuple(dict.fromkeys(names))
+
+
+def _in_manifests(
+    catalog: Catalog, typed: str, first: date | None, last: date | None
+) -> Iterator[list[str]]:
+    """Resolve a long name in a store without a register, whose stations go by their ids."""
+    for manifest in read_manifests(catalog.objects, catalog.current(first, last).values()):
+        if station_id(typed) in manifest.stations:
+            yield resolve_station(typed, manifest.station_aliases)
+
+
+def exclusions(manifest: Manifest) -> dict[str, dict[str, Notice]]:
+    """Return, by station and then by stage, why a network solution left a whole station out."""
+    found: dict[str, dict[str, Notice]] = {}
+    for name, stage in manifest.stages.items():
+        for notice in (*stage.left_out, *stage.warnings):
+            if notice.code == _EXCLUDED and notice.subject in manifest.stations:
+                found.setdefault(notice.subject, {}).setdefault(name, notice)
+    return found
+
+
+def station_states(manifest: Manifest) -> dict[str, tuple[StationState, str]]:
+    """Return each station's state, with the reason if it is not ``used``."""
+    states: dict[str, tuple[StationState, str]] = dict.fromkeys(manifest.stations, ("used", ""))
+    for name, causes in exclusions(manifest).items():
+        states[name] = "excluded", "; ".join(notice.text for notice in causes.values())
+    for name, cause in manifest.dropped_stations.items():
+        states[name] = "dropped", str(cause)
+    return states
