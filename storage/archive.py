@@ -208,8 +208,8 @@ class Archive:
         Examples
         --------
         >>> import gnssbias as gb
-        >>> gb.open_archive("sim.zarr").phase(sat="G").signal.values.tolist()
-        ['L1C', 'L2W']
+        >>> gb.open_archive("sim.zarr").phase(sat="G", signals="L1C").satellite_ns.dims
+        ('time', 'sv', 'signal')
         """
         return self._reader(first, last, sat, station, signals).phase_biases().to_dataset()
 

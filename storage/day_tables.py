@@ -8,7 +8,7 @@ import xarray as xr
 
 from gnsscore.arrays import Floats
 from gnsscore.geometry.frames import geodetic
-from gnsscore.phase.solution import STATIONS
+from gnsscore.phase.solution import AMBIGUITIES, STATIONS
 from gnsscore.variables import check
 from storage.catalog import Catalog
 from storage.history import station_summaries
@@ -72,7 +72,9 @@ def ambiguity_table(reader: StoreReader) -> pd.DataFrame:
         links = zip(arcs["station"].values, arcs["sv"].values, strict=True)
         chosen = [selection.has_station(at) and selection.has_satellite(sv) for at, sv in links]
         if any(chosen):
-            columns = dataset_columns(arcs.isel(arc=np.array(chosen)), ("station", "sv"))
+            columns = dataset_columns(
+                arcs.isel(arc=np.array(chosen)), [n for n in AMBIGUITIES if n in arcs]
+            )
             days.append(pd.DataFrame({"day": np.datetime64(day, "ns"), **columns}))
     if not days:
         raise reader.no_match("no ambiguity")
