@@ -1,24 +1,23 @@
 """Works through a range of days, a bounded number of them at a time."""
 
 import contextvars
-import logging
 import secrets
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from datetime import UTC, datetime
-from functools import partial
-from typing import Self
 
-from flows.day import STATIONS, DayRun, RunIdentity
+from flows.closing import assess, publish
+from flows.day_manifest import ManifestDraft
 from flows.plan import DayPlan
 from flows.planner import Planner
+from flows.run_context import DayReport, RunContext
+from flows.run_log import RunLog, RunLogger
 from flows.settings import Settings
-from flows.stages import STAGES, campaign_name
-from flows.summary import DayResult, DayState, RunSummary
-from flows.watcher import Watcher
+from flows.stages import campaign_name
+from flows.summary import DayResult, RunSummary
 from gnsscore.errors import GnssBiasError, UsageError
+from gnsscore.notices import Notice
 from storage.catalog import commit_if_new
 from storage.filesystem import is_local
 from storage.store import root
@@ -26,178 +25,145 @@ from storage.store.leases import lease
 from storage.store.objects import DamagedStoreError, StoreError, open_objects
 from storage.store.series import update_series
 from tasks.faults import explain, is_transient, retrying
-from tasks.runtime.cluster import Cluster, StoppedError
+from tasks.runtime.cluster import MAX_DAYS_IN_FLIGHT, Cluster
 
-_PLANNED_AHEAD = 64
-_MOST_THREADS = 256
-_FAULTS_IN_A_ROW = 5
+_MAX_TRANSIENT_FAULTS_IN_A_ROW = 5
 _POLL_S = 2.0
-_log = logging.getLogger("gnssbias")
+
+_Running = set[Future[DayReport | None]]
 
 
 class Backfill:
-    """Checks the call when it is made, holds store and cluster while it is entered."""
+    """One run over a range of days. Making it checks the settings and changes nothing.
 
-    def __init__(self, settings: Settings, watcher: Watcher | None = None) -> None:
-        self.settings, self.watcher = settings, watcher or Watcher()
+    ``run`` must be called within a Prefect flow run, unless it is a dry run. Each day that needs
+    work, or that fails, gets a subflow run. A day that is up to date costs only listings.
+    """
+
+    def __init__(
+        self, settings: Settings, logger: RunLogger | None = None, progress: bool = False
+    ) -> None:
+        self._settings = settings
         self._objects = open_objects(settings.store_url, settings.storage)
-        run = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
-        self._identity = RunIdentity(campaign_name(settings), run)
-        self.summary = RunSummary(self._objects.url, self._identity.campaign, run)
-        self._days = deque(settings.days)
-        self._planner = Planner(settings, self._objects, self._identity.campaign)
-        self._planned: deque[DayPlan] = deque()
+        campaign = campaign_name(settings)
+        name = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+        self._summary = RunSummary(self._objects.url, campaign, name)
+        self._log = RunLog(settings, self._summary, logger, progress)
+        self._planner = Planner(settings, self._objects, campaign)
         self._cluster = Cluster(settings.scheduler, settings.cluster)
-        self._stack = ExitStack()
+        self._context = RunContext(name, campaign, self._objects, self._cluster, self._log)
         self._shared_paths: set[str] = set()
         self._faults_in_a_row = 0
         self._with_retries = retrying(settings.retry.attempts, settings.retry.delay_s)
 
-    def __enter__(self) -> Self:
-        if self.settings.dry_run:
-            root.is_free(self._objects)
-            return self
-        root.create(self._objects)
-        key = self._stack.enter_context(lease(self._objects, "writing"))
-        if is_local(self._objects.url):
-            # Finding the lease proves that a worker sees this folder, not one of the same name.
-            self._shared_paths.add(f"{self._objects.url}/{key}")
-        self._stack.callback(self._cluster.close)
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._stack.close()
-
-    def warm_up(self) -> None:
-        """Look for the first inputs and start the cluster if they need it. Needs no Prefect."""
-        while self._days and len(self._planned) < _PLANNED_AHEAD:
-            self._planned.append(self._next_plan())
-            if self._planned[-1].needs_workers:
-                self._admit(self._planned[-1])
-                return
-
-    def _next_plan(self) -> DayPlan:
-        return self._with_retries(self._planner.plan, self._days.popleft())
-
-    def _plans(self) -> Iterator[DayPlan]:
-        while self._planned or self._days:
-            yield (self._planned.popleft() if self._planned else self._next_plan())
-
-    def _admit(self, plan: DayPlan) -> None:
-        local = {file.local_path for file in plan.inputs.files if file.local_path}
-        self._cluster.require_visible(self._shared_paths | local)
-
     def run(self) -> RunSummary:
-        if self.settings.dry_run:
-            for plan in self._plans():
-                self._record(plan.foreseen())
-        else:
+        with self._log:
+            if self._settings.dry_run:
+                root.is_free(self._objects)
+                for plan in self._plans():
+                    self._record(DayReport.of(plan.foreseen(), None))
+            else:
+                self._run_with_lease()
+                assess(self._summary, self._settings, self._log)
+            self._log.warn(*(problem.notice for problem in self._planner.sources.strays()))
+        if not self._settings.dry_run:
+            publish(self._summary)
+        return self._summary
+
+    def _run_with_lease(self) -> None:
+        root.create(self._objects)
+        with ExitStack() as stack:
+            key = stack.enter_context(lease(self._objects, "writing"))
+            if is_local(self._objects.url):
+                # Finding the lease proves that a worker sees this folder, not one of the same name.
+                self._shared_paths.add(f"{self._objects.url}/{key}")
+            stack.callback(self._cluster.close)
             self._run_days()
             self._update_series()
-        for problem in self._planner.sources.strays():
-            self.watcher.warn(str(problem))
-        return self.summary
+
+    def _plans(self) -> Iterator[DayPlan]:
+        return (self._with_retries(self._planner.plan, day) for day in self._settings.days)
 
     def _run_days(self) -> None:
-        from tasks.step import step_task
-
-        retry = self.settings.retry
-        self._tasks = {
-            name: step_task(name, retry.attempts, retry.delay_s) for name in (STATIONS, *STAGES)
-        }
-        running: set[Future[DayResult]] = set()
-        with ThreadPoolExecutor(_MOST_THREADS, "day") as threads:
+        """The days' flows run in threads, so Ctrl-C reaches only this loop, which cancels them."""
+        running: _Running = set()
+        thread_count = self._settings.cluster.days_in_flight or MAX_DAYS_IN_FLIGHT
+        with ThreadPoolExecutor(thread_count, "day") as threads:
             try:
                 for plan in self._plans():
                     if plan.needs_workers:
-                        self._admit(plan)
+                        local = {file.local_path for file in plan.inputs.files if file.local_path}
+                        self._cluster.require_visible(self._shared_paths | local)
+                    if not plan.is_up_to_date:
                         self._wait_until(running, self._cluster.days_in_flight() - 1)
-                    if self.summary.stopped:
+                    if self._summary.stopped:
                         break
-                    if plan.needs_workers:
-                        # Prefect finds the flow run in the context.
+                    if not (plan.is_up_to_date and self._confirm(plan)):
+                        # Prefect finds the parent flow run in the copied context.
                         running.add(threads.submit(contextvars.copy_context().run, self._day, plan))
-                    else:
-                        self._record(self._day(plan))
                 self._wait_until(running, 0)
             except UsageError:
                 raise
             except GnssBiasError as error:
-                self.summary.stopped = str(error)
+                self._summary.stopped = error.notice()
             finally:
                 self._cluster.stop()
-                self.summary.days.sort(key=lambda result: result.day)
+                self._summary.days.sort(key=lambda result: result.day)
 
-    def _wait_until(self, running: set[Future[DayResult]], at_most: int) -> None:
-        while len(running) > at_most:
-            done = wait(running, _POLL_S, FIRST_COMPLETED).done
-            running -= done
-            for future in done:
-                self._record(future.result())
-            if not done:
-                self._cluster.threads()
+    def _wait_until(self, running: _Running, at_most: int) -> None:
+        """Record the days that have ended, and wait until no more than ``at_most`` are running."""
+        while True:
+            for future in [future for future in running if future.done()]:
+                running.remove(future)
+                if report := future.result():
+                    self._record(report)
+            if len(running) <= at_most:
+                return
+            if not wait(running, _POLL_S, FIRST_COMPLETED).done:
+                self._cluster.check_alive()
 
-    def _record(self, result: DayResult) -> None:
-        self.summary.days.append(result)
-        self.watcher.day_finished(result)
+    def _day(self, plan: DayPlan) -> DayReport | None:
+        from flows.day_flow import run_day
 
-    def _day(self, plan: DayPlan) -> DayResult:
-        day = plan.inputs.day
-
-        def run_step(name: str, work: Callable[[], None]) -> None:
-            self.watcher.working(day, name)
-            self._tasks[name](str(day), partial(self._unless_stopped, work))
-
-        submit = self._cluster.submitter(priority=-day.toordinal())
-        work = DayRun(plan, self._objects, submit, run_step, self.watcher)
-        fault: Exception | None = None
         try:
-            work.run()
-            manifest = work.manifest(self._identity)
-            is_new = self._with_retries(commit_if_new, self._objects, manifest)
+            return run_day(plan, self._context)
         except Exception as error:
-            if self._cluster.stopped:
-                raise
-            _log.debug("%s failed", day, exc_info=True)
-            fault, is_new = error, True
-            work.fail(error)
-            manifest = work.manifest(self._identity)
-            with suppress(StoreError):
-                commit_if_new(self._objects, manifest)
-        self._judge(fault)
-        if is_new:
-            self.watcher.made(manifest)
-        state: DayState = "made" if plan.new_stages else "up to date"
-        return DayResult.of(manifest, state, len(plan.new_stations))
+            # The flow handles the faults of its day, so this one is Prefect's: its server is away.
+            text = f"Prefect could not run the flow of {plan.inputs.day}: {explain(error)}"
+            raise GnssBiasError(text, code="prefect-failed") from error
 
-    def _unless_stopped(self, work: Callable[[], None]) -> None:
-        """Work that the run itself cancelled is not tried again."""
+    def _confirm(self, plan: DayPlan) -> bool:
+        """Make an up-to-date day's results current. If the store refuses, its flow will say so."""
+        manifest = ManifestDraft.up_to_date(plan).manifest(
+            self._summary.campaign, self._summary.run
+        )
         try:
-            work()
-        except Exception:
-            if self._cluster.stopped:
-                raise StoppedError from None
-            raise
+            is_new = self._with_retries(commit_if_new, self._objects, manifest)
+        except StoreError:
+            return False
+        self._record(
+            DayReport.of(DayResult.of(manifest, "up to date"), manifest if is_new else None)
+        )
+        return True
 
-    def _judge(self, fault: Exception | None) -> None:
-        """A full disk or a server that stays away would fail every other day too."""
-        passing = fault is not None and is_transient(fault)
-        self._faults_in_a_row = self._faults_in_a_row + 1 if passing else 0
-        is_lasting = isinstance(fault, StoreError) and not isinstance(fault, DamagedStoreError)
-        if fault and ((is_lasting and not passing) or self._faults_in_a_row >= _FAULTS_IN_A_ROW):
-            self.summary.stopped = explain(fault)
+    def _record(self, report: DayReport) -> None:
+        self._summary.days.append(report.result)
+        self._log.day_finished(report.result, report.warnings)
+        self._stop_if_hopeless(report.fault)
+
+    def _stop_if_hopeless(self, fault: Exception | None) -> None:
+        """A full disk, or a server that stays away, would fail every other day too."""
+        is_passing = fault is not None and is_transient(fault)
+        self._faults_in_a_row = self._faults_in_a_row + 1 if is_passing else 0
+        is_store_fault = isinstance(fault, StoreError) and not isinstance(fault, DamagedStoreError)
+        is_persistent = self._faults_in_a_row >= _MAX_TRANSIENT_FAULTS_IN_A_ROW
+        if fault and ((is_store_fault and not is_passing) or is_persistent):
+            self._summary.stopped = explain(fault)
 
     def _update_series(self) -> None:
         try:
-            for year in sorted({result.day.year for result in self.summary.days}):
+            for year in sorted({result.day.year for result in self._summary.days}):
                 update_series(self._objects, year)
         except StoreError as error:
-            self.watcher.warn(f"queries will be slower until the next run: {error}")
-
-
-def backfill(settings: Settings) -> RunSummary:
-    """Within a flow run: process the days, and leave the summary there as an artifact."""
-    from flows.closing import close_run
-
-    with Backfill(settings) as prepared:
-        return close_run(prepared.run(), settings, prepared.watcher)
+            text = f"queries will be slower until the next run: {error}"
+            self._log.warn(Notice("series-not-updated", "", text))

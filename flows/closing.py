@@ -5,14 +5,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
-import tasks.runtime.no_telemetry  # noqa: F401
-
-# isort: split
-from prefect.artifacts import create_markdown_artifact
-
+from flows.run_log import RunLog
 from flows.settings import Settings
-from flows.summary import RunSummary
-from flows.watcher import Watcher
+from flows.summary import ComparisonRow, RunSummary
+from gnsscore.notices import Notice
 from gnsscore.text_table import table
 from storage.catalog import Catalog
 from storage.history import RECENT_DAYS, stored_findings
@@ -21,53 +17,66 @@ from tasks.faults import explain
 if TYPE_CHECKING:
     from gnsscore.compare.references import References
 
-_COMPARED = ("reference", "system", "signals", "days", "satellite_rms_ns", "receiver_rms_ns")
+_MAX_NOTICES = 200
 
 
-def close_run(summary: RunSummary, settings: Settings, watcher: Watcher) -> RunSummary:
-    """The products are stored by now, so nothing here fails the run."""
-    if settings.dry_run:
-        return summary
+def assess(summary: RunSummary, settings: Settings, log: RunLog) -> None:
+    """Add the comparison and the findings. The products are stored, so no fault fails the run."""
     try:
-        _assess(summary, settings, watcher)
+        _assess(summary, settings, log)
     except Exception as error:
-        watcher.warn(f"the results were not assessed: {explain(error)}")
-    create_markdown_artifact(markdown(summary), "gnssbias-summary", summary.headline)
-    return summary
+        log.warn(explain(error).about("the results were not assessed"))
 
 
-def _assess(summary: RunSummary, settings: Settings, watcher: Watcher) -> None:
+def publish(summary: RunSummary) -> None:
+    """Leave the summary as an artifact of the current flow run."""
+    from prefect.artifacts import create_markdown_artifact
+
+    create_markdown_artifact(_markdown(summary), "gnssbias-summary", summary.headline)
+
+
+def _assess(summary: RunSummary, settings: Settings, log: RunLog) -> None:
     """Findings are for the last days of a long range; the report has them all."""
     days = [result.day for result in summary.days if result.stages]
     if not days:
         return
     catalog = Catalog.open(settings.store_url, settings.storage, summary.campaign)
-    references = _compare(summary, catalog, days, settings, watcher) if settings.reference else None
+    references = _compare(summary, catalog, days, settings, log) if settings.reference else None
     first = max(days[0], days[-1] - timedelta(RECENT_DAYS - 1))
     findings = stored_findings(catalog, first, days[-1], references)
     summary.take_findings(findings)
 
 
 def _compare(
-    summary: RunSummary, catalog: Catalog, days: list[date], settings: Settings, watcher: Watcher
+    summary: RunSummary, catalog: Catalog, days: list[date], settings: Settings, log: RunLog
 ) -> "References":
     from gnsscore.compare.code_biases import compare_code_biases
     from gnsscore.compare.rows import ALL_DAYS
     from storage.references import StoredProducts, fetch_references
 
     references = fetch_references(settings.reference, days, settings.sources)
-    for line in references.warnings:
-        watcher.warn(line)
+    log.warn(*references.warnings)
     estimates = StoredProducts(catalog, days, "dcb")
     rows = compare_code_biases(estimates, references, nearest=False).summary
     if not rows:
-        watcher.warn("none of the references has biases of these days, or not yet")
+        text = "none of the references has biases of these days, or not yet"
+        log.warn(Notice("no-reference", "", text))
     overall = [row for row in rows if row["day"] == ALL_DAYS] or rows
-    summary.comparison = [{name: row[name] for name in _COMPARED} for row in overall]
+    summary.comparison = [
+        ComparisonRow(
+            reference=row["reference"],
+            system=row["system"],
+            signals=row["signals"],
+            days=row["days"],
+            satellite_rms_ns=row["satellite_rms_ns"],
+            receiver_rms_ns=row["receiver_rms_ns"],
+        )
+        for row in overall
+    ]
     return references
 
 
-def markdown(summary: RunSummary) -> str:
+def _markdown(summary: RunSummary) -> str:
     parts = [
         f"# {summary.headline}",
         _escaped(f"Store {summary.store}, campaign {summary.campaign}, run {summary.run}."),
@@ -77,7 +86,10 @@ def markdown(summary: RunSummary) -> str:
         parts.append(f"**Stopped early:** {_escaped(summary.stopped)}")
     if summary.comparison:
         parts += ["## Against published biases", _block(summary.comparison)]
-    for heading, lines in summary.notes().items():
+    notes = summary.notes()
+    if summary.notices:
+        notes["Warnings and errors"] = [*summary.notices[:_MAX_NOTICES]]
+    for heading, lines in notes.items():
         parts += [f"## {heading}", "\n".join(f"- {_escaped(line)}" for line in lines)]
     return "\n\n".join(parts)
 

@@ -6,20 +6,19 @@ from datetime import UTC, date, datetime
 import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
-import tenacity
-from prefect import flow, get_run_logger
-from prefect.client.schemas.objects import State
-from prefect.states import Completed, Failed
+from prefect import State, flow, get_run_logger
+from prefect.states import Cancelled, Completed, Failed
 
-from flows.backfill import backfill
-from flows.report import write_report
+from flows.backfill import Backfill
 from flows.settings import Settings
 from flows.settings_loader import load_settings
-from flows.summary import RunFailed, RunSummary
+from flows.summary import INTERRUPTED, RunFailed, RunSummary
 from gnsscore.errors import GnssBiasError
+from storage.catalog import Catalog
 from storage.credentials import origin
 from storage.filesystem import absolute
-from tasks.faults import explain, is_transient
+from storage.report import write_report
+from tasks.faults import explain, retrying
 
 
 def today_utc() -> date:
@@ -38,10 +37,13 @@ def look_back(config: str | None = None) -> State[None]:
         settings = windowed(load_settings(config), today)
         if not settings.days:
             return Completed(message=f"the first day, {settings.first}, is not due yet")
-        summary = _backfill_with_retries(settings)
+        # Tasks retry by themselves. This is for a server that is away when the run begins.
+        summary = retrying(settings.retry.attempts, settings.retry.delay_s)(_backfill, settings)
+        _write_report(settings)
     except GnssBiasError as error:
         return Failed(message=str(error))
-    _write_report(settings)
+    except KeyboardInterrupt:
+        return Cancelled(message=INTERRUPTED)
     return verdict(summary, today, settings.schedule.patience_days)
 
 
@@ -50,18 +52,12 @@ def windowed(settings: Settings, today: date) -> Settings:
     return settings.model_copy(update={"first": first, "last": last})
 
 
-def _backfill_with_retries(settings: Settings) -> RunSummary:
-    """Stages retry by themselves. This is for a server that is away when the run begins."""
-    return tenacity.Retrying(
-        retry=tenacity.retry_if_exception(is_transient),
-        stop=tenacity.stop_after_attempt(settings.retry.attempts),
-        wait=tenacity.wait_exponential(settings.retry.delay_s),
-        reraise=True,
-    )(backfill, settings)
+def _backfill(settings: Settings) -> RunSummary:
+    return Backfill(settings, get_run_logger()).run()
 
 
 def verdict(summary: RunSummary, today: date, patience_days: int) -> State[None]:
-    """A state rather than an exception: what went wrong is one line, and has no traceback."""
+    """Return the run's final state, in which a failure is one line without a traceback."""
     recent = [day for day in summary.failed_days if (today - day.day).days <= patience_days]
     judged = replace(summary, days=[day for day in summary.days if day not in recent])
     if not judged.succeeded:
@@ -81,7 +77,14 @@ def _write_report(settings: Settings) -> None:
     """The products are stored by now, so a report that fails does not fail the run."""
     url = report_url(settings)
     try:
-        write_report(settings, url)
+        write_report(
+            Catalog.open(settings.store_url, settings.storage, settings.campaign),
+            url,
+            first=settings.first,
+            last=settings.last,
+            reference=settings.reference,
+            sources=settings.sources,
+        )
     except Exception as error:
         get_run_logger().warning("The report %s was not written: %s", url, explain(error))
     else:

@@ -1,87 +1,157 @@
-"""The Prefect flow behind ``gnssbias run``."""
+"""The Prefect flow ``reprocess``, which ``gnssbias run`` calls too."""
 
-from collections.abc import Mapping
-from contextvars import ContextVar
+from contextlib import nullcontext
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
-from prefect import Flow
-from prefect.context import FlowRunContext
+from prefect import State, get_client, get_run_logger, runtime
+from prefect.exceptions import CancelledRun
+from prefect.states import Cancelled, Failed
+from pydantic import InstanceOf
+from pydantic.json_schema import SkipJsonSchema
 
-from flows.backfill import Backfill, backfill
-from flows.closing import close_run
+from flows.backfill import Backfill
+from flows.redaction import RedactingFlow
 from flows.settings import Settings
-from flows.settings_loader import load_settings
-from flows.summary import RunFailed, RunSummary
-from storage.credentials import withhold
+from flows.settings_loader import load_settings, with_flags
+from flows.summary import INTERRUPTED, RunFailed, RunSummary
+from gnsscore.errors import GnssBiasError
+from tasks.runtime.prefect_api import prefect_api, quiet_console
 
-Sources = str | Path | list[str | Path] | None
-
-PREPARED: ContextVar[Backfill | None] = ContextVar("prepared", default=None)
-"""The command line prepares its run while Prefect starts, and hands it to the flow here."""
+SourceArgument = str | Path | list[str | Path] | None
 
 
-def _without_secrets(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        # A cluster's options are free-form, and may hold the workers' keys.
-        shown = (key for key in value if not key.strip().lower().endswith("options"))
-        return {key: _without_secrets(value[key]) for key in shown}
-    if isinstance(value, list):
-        return [_without_secrets(item) for item in value]
-    return withhold(value) if isinstance(value, str) else value
+class _SelfContainedFlow(RedactingFlow):
+    """A flow that needs no set-up when it is called from a script or a notebook."""
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        is_subflow = runtime.flow_run.id is not None
+        if options.get("progress") is None:
+            options["progress"] = not is_subflow
+        with (
+            quiet_console() if options["progress"] else nullcontext(),
+            nullcontext() if is_subflow else prefect_api(preload=("distributed",)),
+        ):
+            try:
+                result = super().__call__(*args, **options)
+            except CancelledRun:
+                raise KeyboardInterrupt from None
+        # The flow caught Ctrl-C only so that Prefect would record it as a cancellation.
+        if isinstance(result, State) and result.is_cancelled():
+            raise KeyboardInterrupt
+        return result
 
 
-class RedactingFlow(Flow[..., RunSummary]):
-    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        """What Prefect's server is told of the call."""
-        return dict(_without_secrets(super().serialize_parameters(parameters)))
-
-
-def _reprocess(
-    obs: Sources = None,
-    products: Sources = None,
+@partial(
+    _SelfContainedFlow,
+    description="Estimate biases and maps for a range of days, and keep them in a store.",
+    persist_result=False,
+)
+def reprocess(
+    obs: SourceArgument = None,
+    products: SourceArgument = None,
     *,
     first: str | date | None = None,
     last: str | date | None = None,
     store: str | Path | None = None,
     stations: str | list[str] | None = None,
-    reference: Sources = None,
+    reference: SourceArgument = None,
     scheduler: str | None = None,
     config: str | Path | None = None,
-    settings: dict[str, Any] | None = None,
+    settings: dict[str, Any] | SkipJsonSchema[InstanceOf[Settings]] | None = None,
+    progress: bool | None = None,
 ) -> RunSummary:
-    """Make the products of a range of days, as ``gnssbias run`` does.
+    """Make the products of a range of days and keep them in a store, as ``gnssbias run`` does.
 
-    ``settings`` takes any key of the settings file, such as ``{"method": "kriging-subset"}``.
-    Raises ``RunFailed``, which carries the summary, if a day or stage gave no products.
+    What the store already has is not made again, so the same call resumes an interrupted run.
+    This is a Prefect flow, with a subflow run for each day that needs work. It reports to the
+    Prefect API that is configured, or else to a server of its own that ends with the call. The
+    work is done on a Dask cluster.
+
+    Parameters
+    ----------
+    obs
+        Sources of observation files: files, folders, zips, globs, URLs or names of archives.
+    products
+        Sources of orbits, navigation files, coordinates and antennas, besides those of ``obs``.
+    first, last
+        The first and the last day, as ``2024-03-01`` or ``2024-061``. By default one day is made.
+    store
+        The Zarr store: a folder or an ``s3://`` URL. It is created if it does not exist.
+    stations
+        Station names, or a file that lists them. By default all that are found are used.
+    reference
+        Sources of published biases, against which the results are compared at the end.
+    scheduler
+        The address of a running Dask scheduler. By default a local cluster is started.
+    config
+        A TOML settings file. The other arguments and ``GNSSBIAS_*`` variables override it.
+    settings
+        Any keys of the settings file, such as ``{"method": "kriging-subset", "workers": 4}``.
+    progress
+        Whether to show a progress bar and the warnings in place of Prefect's console log. By
+        default they are shown unless the flow runs as a subflow or from a deployment.
+
+    Returns
+    -------
+    RunSummary
+        What was made, dropped and left out on each day. ``open_archive`` reads the products.
+
+    Raises
+    ------
+    RunFailed
+        If a day or a stage gave no products. It carries the summary, and the other days are stored.
+    UsageError
+        If an argument or a setting is wrong.
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> summary = gb.reprocess(
+    ...     "sim/obs", "sim/products", first="2024-061", store="new.zarr", settings={"only": "dcb"}
+    ... )
+    >>> summary.headline
+    '1 day: 1 made'
+    >>> summary.to_dataframe()[["state", "stations", "stages"]]
+               state  stations stages
+    day
+    2024-03-01  made         3  [dcb]
     """
-    if prepared := PREPARED.get():
-        _name_run(prepared.settings)
-        summary = close_run(prepared.run(), prepared.settings, prepared.watcher)
-    else:
-        named: dict[str, Any] = {"obs": obs, "products": products, "from": first, "to": last}
-        named |= {"store": store, "stations": stations, "reference": reference}
-        named |= {"scheduler": scheduler}
-        given = {key: value for key, value in named.items() if value is not None}
-        chosen = load_settings(config, (settings or {}) | given)
+    named: dict[str, Any] = {"obs": obs, "products": products, "from": first, "to": last}
+    named |= {"store": store, "stations": stations, "reference": reference, "scheduler": scheduler}
+    given = {key: value for key, value in named.items() if value is not None}
+    # A flow that returns a state ends in it, without a traceback in its log, and Prefect raises
+    # the state's exception to the caller.
+    ending: State[Any]
+    try:
+        if isinstance(settings, Settings):
+            chosen = with_flags(settings, given)
+        else:
+            chosen = load_settings(config, (settings or {}) | given)
         _name_run(chosen)
-        summary = backfill(chosen)
-    if not summary.succeeded:
+        summary = Backfill(chosen, get_run_logger(), bool(progress)).run()
+        if summary.succeeded:
+            return summary
         raise RunFailed(summary)
-    return summary
+    except GnssBiasError as error:
+        ending = Failed(message=str(error), data=error)
+    except KeyboardInterrupt:
+        ending = Cancelled(message=INTERRUPTED)
+    return cast(RunSummary, ending)
 
 
 def _name_run(settings: Settings) -> None:
+    """The name needs the settings, which are known only once the run has begun."""
     days = settings.days
     span = f"{days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
-    context = FlowRunContext.get()
-    if context and context.flow_run:
-        name = f"{Path(settings.store_url).name} {span}"
-        context.client.set_flow_run_name(context.flow_run.id, name)
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(runtime.flow_run.id, name=f"{Path(settings.store_url).name} {span}")
 
 
-reprocess = RedactingFlow(_reprocess, name="reprocess", persist_result=False)
+_reprocess = reprocess
+"""The entry point that Prefect recorded for deployments made with release 0.1.0."""

@@ -43,7 +43,25 @@ def load_settings(
     config = config or os.environ.get(f"{ENVIRONMENT_PREFIX}CONFIG")
     given = _from_file(Path(config)) if config else {}
     given |= _from_environment() | _flattened(stated, "")
-    nested: dict[str, Any] = {}
+    return _validated(given, {})
+
+
+def with_flags(settings: Settings, flags: Mapping[str, Any]) -> Settings:
+    """Return ``settings`` with other top-level values. No file and no variable is read."""
+    stated = {key: value for key, value in flags.items() if _is_stated(value)}
+    return _validated(_flattened(stated, ""), stated_values(settings))
+
+
+def stated_values(settings: Settings) -> dict[str, Any]:
+    """Return the top-level values and groups that were given, under their keys in the file."""
+    return {
+        field.alias or name: getattr(settings, name)
+        for name, field in Settings.model_fields.items()
+        if name in settings.model_fields_set
+    }
+
+
+def _validated(given: Given, nested: dict[str, Any]) -> Settings:
     for key, (value, _) in given.items():
         *groups, name = key.split(".")
         table = nested

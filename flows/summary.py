@@ -1,64 +1,116 @@
-"""What a run made, dropped and why."""
+"""What a run made, dropped and left out, and why."""
 
-import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
-from gnsscore.errors import GnssBiasError
+from gnsscore.errors import DataError, GnssBiasError
+from gnsscore.notice_groups import is_fault
+from gnsscore.notices import UNCLASSIFIED, Notice, as_notice
+from gnsscore.text_table import table
 from gnsscore.words import pluralize
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from gnsscore.report.history import Finding
     from storage.store.manifest import Manifest
 
 DayState = Literal["made", "up to date", "incomplete", "failed", "to do"]
-_LISTED_DAYS = 40
-_LISTED_NOTES = 20
+DAY = "day"
+"""The key among a day's failures that stands for the whole day."""
+INTERRUPTED = "Interrupted by Ctrl-C. Running it again resumes the work."
+"""The message of a cancelled flow run."""
+
+_MAX_DAYS_LISTED = 40
+_MAX_NOTES_LISTED = 20
+_GENERAL_CODES = {UNCLASSIFIED, "unexpected-error", GnssBiasError.code, DataError.code}
+"""These codes say too little for two notices to count as the same cause."""
+
+
+class DayRow(TypedDict):
+    day: str
+    state: DayState
+    stations: int
+    new: int
+    dropped: int
+    stages: list[str]
+    excluded: NotRequired[int]
+
+
+class ComparisonRow(TypedDict):
+    """How one pair of signals compares with one reference, over all days of a run."""
+
+    reference: str
+    system: str
+    signals: str
+    days: int
+    satellite_rms_ns: float | None
+    receiver_rms_ns: float | None
 
 
 @dataclass(frozen=True)
 class DayResult:
+    """What became of one day."""
+
     day: date
     state: DayState
     stations: int = 0
     stages: tuple[str, ...] = ()
-    """Those that gave products; in a dry run, those that would run."""
-    dropped: Mapping[str, str] = field(default_factory=dict)
-    failures: Mapping[str, str] = field(default_factory=dict)
-    left_out: tuple[str, ...] = ()
+    """The stages that gave products; in a dry run, those that would run."""
+    dropped: Mapping[str, Notice] = field(default_factory=dict)
+    """Why each of these stations has no station-day."""
+    failures: Mapping[str, Notice] = field(default_factory=dict)
+    """Why each of these stages gave nothing. Under ``day``: why the whole day did."""
+    left_out: tuple[Notice, ...] = ()
+    """What the data did not support. Each subject begins with the stage."""
     new_stations: int = 0
-    """Those that this run had to read."""
+    """How many stations this run had to read."""
+    excluded: Mapping[str, tuple[Notice, ...]] = field(default_factory=dict)
+    """For each station that was read, but that a network stage found faulty: why."""
 
     @classmethod
     def of(cls, manifest: "Manifest", state: DayState, new_stations: int = 0) -> "DayResult":
-        stages = manifest.stages.items()
         if manifest.failures:
             state = "incomplete" if manifest.products else "failed"
+        left_out, excluded = [], defaultdict(list)
+        for name, stage in manifest.stages.items():
+            for notice in stage.left_out:
+                if is_fault(notice) and (station := manifest.stations.get(notice.subject)):
+                    files = ", ".join(file.name for file in station.files[:1])
+                    subject = f"{notice.subject} excluded from {name}: {files}"
+                    excluded[notice.subject].append(Notice(notice.code, subject, notice.text))
+                else:
+                    left_out.append(notice.about(name))
         return cls(
             manifest.day,
             state,
             len(manifest.used_stations),
-            tuple(name for name, stage in stages if stage.products),
+            tuple(name for name, stage in manifest.stages.items() if stage.products),
             manifest.dropped_stations,
             manifest.failures,
-            tuple(f"{name}: {line}" for name, stage in stages for line in stage.left_out),
+            tuple(left_out),
             new_stations,
+            {station: tuple(notices) for station, notices in excluded.items()},
         )
 
     @property
-    def errors(self) -> list[str]:
+    def errors(self) -> list[Notice]:
         return [
-            f"{self.day} failed: {cause}"
-            if stage == "day"
-            else f"{self.day}: {stage} failed: {cause}"
+            as_notice(cause).about(
+                f"{self.day} failed" if stage == DAY else f"{self.day}: {stage} failed"
+            )
             for stage, cause in self.failures.items()
         ]
 
-    def as_row(self) -> dict[str, Any]:
-        return {
+    @property
+    def description(self) -> str:
+        return f"{self.state} ({', '.join(self.stages)})"
+
+    def as_row(self) -> DayRow:
+        row: DayRow = {
             "day": str(self.day),
             "state": self.state,
             "stations": self.stations,
@@ -66,36 +118,116 @@ class DayResult:
             "dropped": len(self.dropped),
             "stages": list(self.stages),
         }
+        if self.excluded:
+            row["excluded"] = len(self.excluded)
+        return row
 
 
-@dataclass
+@dataclass(repr=False)
 class RunSummary:
+    """What a run made, dropped and left out. ``reprocess`` returns it.
+
+    Parameters
+    ----------
+    store
+        The address of the store.
+    campaign
+        The campaign under which the results are kept.
+    run
+        The name of this run. Readers take it in place of a campaign.
+    days
+        For each day its ``day``, ``state``, ``stations`` (a count), ``stages``, ``dropped``,
+        ``excluded``, ``failures``, ``left_out`` and ``new_stations``.
+    stopped
+        Why the run ended before its last day, if it did.
+    comparison
+        The RMS differences from the references over all days, in ns.
+    findings
+        What needs attention in the last days of the range, such as a step in a bias.
+    notices
+        The run's warnings and errors. Those that repeat are listed once, with a count.
+
+    Examples
+    --------
+    >>> from flows import RunSummary
+    >>> RunSummary("europe.zarr", "final", "20240301-060000-1a2b3c")
+    <RunSummary of europe.zarr, campaign final: 0 days: none finished>
+    """
+
     store: str
     campaign: str
     run: str
     days: list[DayResult] = field(default_factory=list)
-    stopped: str | None = None
-    """Why the run ended before its last day."""
-    comparison: list[dict[str, Any]] = field(default_factory=list)
-    """Against the references, over all days."""
+    stopped: Notice | None = None
+    comparison: list[ComparisonRow] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        parts = [f"<RunSummary of {self.store}, campaign {self.campaign}: {self.headline}>"]
+        parts += [table(rows)] if (rows := self.day_rows()) else []
+        parts += [f"Stopped early: {self.stopped}"] if self.stopped else []
+        parts += ["\n  ".join([f"{heading}:", *lines]) for heading, lines in self.notes().items()]
+        if self.notices:
+            parts.append(f"{pluralize(len(self.notices), 'notice')}: see .notices")
+        return "\n".join(parts)
 
     @property
     def failed_days(self) -> list[DayResult]:
+        """The days on which the whole day, or a stage, gave nothing."""
         return [result for result in self.days if result.failures]
 
     @property
     def succeeded(self) -> bool:
+        """Whether the run reached its last day, and nothing failed."""
         return not self.failed_days and not self.stopped
 
     @property
     def headline(self) -> str:
+        """The count of the days in each state, such as ``3 days: 2 up to date, 1 made``."""
         counts = Counter(result.state for result in self.days)
         states = ", ".join(f"{count} {state}" for state, count in counts.items())
         return f"{pluralize(len(self.days), 'day')}: {states or 'none finished'}"
 
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return a table with a row for each day.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by ``day``. It has the ``state``, the counts of the ``stations`` that were
+            used, ``new``, ``dropped`` and ``excluded``, and the ``stages`` that gave products.
+
+        Examples
+        --------
+        >>> from flows import RunSummary
+        >>> list(RunSummary("europe.zarr", "final", "run").to_dataframe())
+        ['state', 'stations', 'new', 'dropped', 'excluded', 'stages']
+        """
+        import pandas as pd
+
+        return pd.DataFrame(
+            [{"excluded": 0, **result.as_row()} for result in self.days],
+            index=pd.DatetimeIndex([result.day for result in self.days], name="day"),
+            columns=["state", "stations", "new", "dropped", "excluded", "stages"],
+        )
+
     def take_findings(self, findings: Iterable["Finding"]) -> None:
-        """Those that the notes on failed days and dropped stations do not tell already."""
+        """Keep the findings that the notes on failed days and dropped stations do not repeat.
+
+        Parameters
+        ----------
+        findings
+            The findings of the stored days.
+
+        Examples
+        --------
+        >>> from flows import RunSummary
+        >>> summary = RunSummary("europe.zarr", "final", "run")
+        >>> summary.take_findings([])
+        >>> summary.findings
+        []
+        """
         dropped = {(result.day, station) for result in self.days for station in result.dropped}
         self.findings = [
             str(finding)
@@ -103,54 +235,101 @@ class RunSummary:
             if finding.kind != "failed" and (finding.day, finding.subject) not in dropped
         ]
 
-    def day_rows(self) -> list[dict[str, Any]]:
-        """All days, or of a long range those that went wrong."""
-        listed = self.days if len(self.days) <= _LISTED_DAYS else self.failed_days[:_LISTED_DAYS]
+    def day_rows(self) -> list[DayRow]:
+        """Return the rows that the command prints.
+
+        Returns
+        -------
+        list of dict
+            A row for every day, or in a range of more than 40 days for those that failed.
+
+        Examples
+        --------
+        >>> from flows import RunSummary
+        >>> RunSummary("europe.zarr", "final", "run").day_rows()
+        []
+        """
+        is_short = len(self.days) <= _MAX_DAYS_LISTED
+        listed = self.days if is_short else self.failed_days[:_MAX_DAYS_LISTED]
         return [result.as_row() for result in listed]
 
     def notes(self) -> dict[str, list[str]]:
-        """By heading. What happened on several days is said once."""
-        days: dict[str, dict[str, list[date]]] = defaultdict(lambda: defaultdict(list))
+        """Return what went wrong, for people to read. What happened on several days is said once.
+
+        Returns
+        -------
+        dict
+            Lines under those of the headings Failed, Dropped, Excluded, Left out and Findings that
+            have any.
+
+        Examples
+        --------
+        >>> from flows import RunSummary
+        >>> RunSummary("europe.zarr", "final", "run", findings=["G05 stepped by 2 ns"]).notes()
+        {'Findings': ['G05 stepped by 2 ns']}
+        """
+        causes: dict[tuple[str, Hashable, int], list[tuple[date, Notice]]] = defaultdict(list)
         for result in self.days:
-            for stage, cause in result.failures.items():
-                days["Failed"][cause if stage == "day" else f"{stage}: {cause}"].append(result.day)
-            for station, reason in result.dropped.items():
-                days["Dropped"][f"{station}: {_without_file(reason)}"].append(result.day)
-            for line in result.left_out:
-                days["Left out"][line].append(result.day)
-        notes = {
-            heading: [f"{_when(on)}: {line}" for line, on in lines.items()]
-            for heading, lines in days.items()
-        }
+            seen: Counter[Hashable] = Counter()
+            for heading, notice in _notes_of(result):
+                cause = notice if notice.code in _GENERAL_CODES else (notice.code, notice.subject)
+                seen[heading, cause] += 1
+                causes[heading, cause, seen[heading, cause]].append((result.day, notice))
+        notes = defaultdict(list)
+        for (heading, _, _), occurrences in causes.items():
+            notes[heading].append(_note(occurrences))
         if self.findings:
             notes["Findings"] = self.findings
-        return {heading: shortened(lines) for heading, lines in notes.items()}
+        return {heading: _shortened(lines) for heading, lines in notes.items()}
 
 
 class RunFailed(GnssBiasError):
-    """A day or stage gave no products. Those of the other days are in the store."""
+    """A day or a stage gave no products. Those of the other days are in the store.
+
+    Parameters
+    ----------
+    summary
+        What the run made, and what it did not. It is kept as the attribute ``summary``.
+
+    Examples
+    --------
+    >>> from flows import RunFailed, RunSummary
+    >>> print(RunFailed(RunSummary("europe.zarr", "final", "run", stopped="the disk is full")))
+    the run stopped: the disk is full
+    """
+
+    code = "run-failed"
 
     def __init__(self, summary: RunSummary) -> None:
         super().__init__(summary)
         self.summary = summary
 
     def __str__(self) -> str:
-        errors = [line for result in self.summary.failed_days for line in result.errors]
         if self.summary.stopped:
             return f"the run stopped: {self.summary.stopped}"
-        return f"not all products were made: {'; '.join(shortened(errors))}"
+        errors = [str(line) for result in self.summary.failed_days for line in result.errors]
+        return f"not all products were made: {'; '.join(_shortened(errors))}"
 
 
-def shortened(lines: list[str]) -> list[str]:
-    more = len(lines) - _LISTED_NOTES
-    return [*lines[:_LISTED_NOTES], f"and {more} more"] if more > 1 else lines
+def _notes_of(result: DayResult) -> Iterator[tuple[str, Notice]]:
+    """A station's note leaves out the file, which its warning has named and which changes daily."""
+    for stage, cause in result.failures.items():
+        yield "Failed", as_notice(cause) if stage == DAY else as_notice(cause).about(stage)
+    for station, reason in result.dropped.items():
+        yield "Dropped", Notice(as_notice(reason).code, station, as_notice(reason).text)
+    for station, reasons in result.excluded.items():
+        yield from (("Excluded", Notice(reason.code, station, reason.text)) for reason in reasons)
+    yield from (("Left out", as_notice(notice)) for notice in result.left_out)
 
 
-def _when(days: list[date]) -> str:
-    return str(days[0]) if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
+def _note(occurrences: list[tuple[date, Notice]]) -> str:
+    (first_day, first), (last_day, _) = occurrences[0], occurrences[-1]
+    if len(occurrences) == 1:
+        return f"{first_day}: {first}"
+    example = "" if all(notice == first for _, notice in occurrences) else ", on the first"
+    return f"{len(occurrences)} days from {first_day} to {last_day}{example}: {first}"
 
 
-def _without_file(reason: str) -> str:
-    """Each file has had its own warning. Without it and the day, like causes fall together."""
-    cause = re.sub(r"^\S+( and \d+ more|, line \d+)?: ", "", reason)
-    return re.sub(r"\d{4}-\d\d-\d\d", "the day", cause)
+def _shortened(lines: list[str]) -> list[str]:
+    more = len(lines) - _MAX_NOTES_LISTED
+    return [*lines[:_MAX_NOTES_LISTED], f"and {more} more"] if more > 1 else lines

@@ -43,6 +43,11 @@ STATUS_DETAILS = "`gnssbias status --details`"
 _MAX_SEPARATE_FAULTS = 5
 
 
+def is_fault(notice: Notice) -> bool:
+    """Return whether a notice is about a fault, and not a condition or a routine omission."""
+    return notice.code not in CONDITION_CODES and notice.code not in ROUTINE_CODES
+
+
 @dataclass
 class _Condition:
     first: Notice

@@ -1,13 +1,11 @@
 """``gnssbias run``."""
 
-import logging
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from gnssbias.cli.options import Config, DryRun, First, Last, Products, Reference, Stations, Store
 from gnssbias.cli.output import say
-from gnsscore.words import pluralize
 
 if TYPE_CHECKING:
     from flows.settings import Settings
@@ -67,31 +65,6 @@ def run(
 
 
 def run_flow(settings: "Settings") -> "RunSummary":
-    from flows.backfill import Backfill
-    from flows.summary import RunFailed
-    from gnssbias.cli.progress import TerminalWatcher
-    from tasks.runtime.prefect_api import prefect_api, silence_console
+    from flows.launch import run_range
 
-    watcher = TerminalWatcher(settings)
-    prepared = Backfill(settings, watcher)
-    try:
-        with watcher, prepared:
-            if settings.dry_run:
-                return prepared.run()
-            with prefect_api(meanwhile=prepared.warm_up):
-                from flows.main_flow import PREPARED, reprocess
-
-                if not logging.getLogger("gnssbias").isEnabledFor(logging.DEBUG):
-                    silence_console()
-                token = PREPARED.set(prepared)
-                try:
-                    given = settings.model_dump(mode="json", by_alias=True, exclude_unset=True)
-                    return reprocess(settings=given)
-                finally:
-                    PREPARED.reset(token)
-    except RunFailed as failure:
-        return failure.summary
-    except KeyboardInterrupt:
-        finished = pluralize(len(prepared.summary.days), "day")
-        say(f"Interrupted after {finished}. The same command resumes the run.")
-        raise
+    return run_range(settings)

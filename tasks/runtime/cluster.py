@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from importlib.machinery import ModuleSpec
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from gnsscore.errors import GnssBiasError, UsageError
 from tasks.runtime import preflight
 from tasks.runtime.settings import ClusterSettings
-from tasks.stage import Pending, Submit
+from tasks.stage import Pending
 
 if TYPE_CHECKING:
     from distributed import Client
 
 T = TypeVar("T")
 
-_MOST_LOCAL_WORKERS = 16
-_MOST_DAYS_IN_FLIGHT = 32
+_MAX_LOCAL_WORKERS = 16
+MAX_DAYS_IN_FLIGHT = 32
 _CONNECT_TIMEOUT_S = 30
 LOCAL_CONFIG = {
     # Dask's self-observation costs a tenth of a core per process at its default rates.
@@ -41,6 +41,8 @@ LOCAL_CONFIG = {
 
 class StoppedError(GnssBiasError):
     """The run is ending, and takes no more work."""
+
+    code = "run-stopped"
 
     def __str__(self) -> str:
         return "the run was stopped"
@@ -106,7 +108,7 @@ class Cluster:
         self._stack.callback(setattr, main, "__spec__", getattr(main, "__spec__", None))
         main.__spec__ = ModuleSpec("__main__", None)
         options = {
-            "n_workers": self._settings.workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS),
+            "n_workers": self._settings.workers or min(CPU_COUNT, _MAX_LOCAL_WORKERS),
             "threads_per_worker": 1,
             "processes": True,
             "host": "127.0.0.1",
@@ -123,7 +125,7 @@ class Cluster:
             raise GnssBiasError(f"the local Dask cluster did not start: {error}") from error
 
     def threads(self) -> int:
-        """Of all workers. Raises once the scheduler is gone or has long had no worker."""
+        """Count the workers' threads. Raise if the scheduler is gone or has long had no worker."""
         assert self._client is not None
         try:
             count = sum(self._client.nthreads().values())
@@ -139,7 +141,15 @@ class Cluster:
         return int(count)
 
     def days_in_flight(self) -> int:
-        return self._settings.days_in_flight or min(self.threads() + 1, _MOST_DAYS_IN_FLIGHT)
+        """Return how many days may be open at once: one, until a day has needed the workers."""
+        if self._client is None:
+            return 1
+        return self._settings.days_in_flight or min(self.threads() + 1, MAX_DAYS_IN_FLIGHT)
+
+    def check_alive(self) -> None:
+        """Raise if the cluster was started, and has lost its scheduler or all its workers."""
+        if self._client is not None:
+            self.threads()
 
     def require_visible(self, paths: set[str]) -> None:
         """Raise unless every worker sees these local paths."""
@@ -148,17 +158,15 @@ class Cluster:
             preflight.check_paths(client, sorted(paths - self._visible))
             self._visible = paths
 
-    def submitter(self, priority: int) -> Submit:
-        def submit(function: Callable[..., T], /, *args: Any) -> Pending[T]:
-            with self._lock:
-                if self.stopped:
-                    raise StoppedError
-                future = self.start().submit(function, *args, pure=False, priority=priority)
-                self._futures.add(future)
-            pending: Pending[T] = future
-            return pending
-
-        return submit
+    def submit(self, function: Callable[..., T], args: Sequence[Any], priority: int) -> Pending[T]:
+        """Call a function on a worker. Higher priorities come first."""
+        with self._lock:
+            if self.stopped:
+                raise StoppedError
+            future = self.start().submit(function, *args, pure=False, priority=priority)
+            self._futures.add(future)
+        pending: Pending[T] = future
+        return pending
 
     def stop(self) -> None:
         """Cancel this run's work, which wakes all who wait for it. Other clients' goes on."""

@@ -1,13 +1,17 @@
-"""Exactly one Prefect API for a run: the user's, else an embedded server."""
+"""Provides exactly one Prefect API for a run: the user's, or else an embedded server."""
 
 import logging
 import os
 import subprocess
 import sys
 import tempfile
+import time
+import urllib.error
 import urllib.request
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from typing import IO
 
 import tasks.runtime.no_telemetry  # noqa: F401
@@ -15,17 +19,28 @@ from gnsscore.errors import GnssBiasError
 from storage.credentials import withhold
 
 _START_TIMEOUT_S = 300
+_POLL_S = 0.2
+_log = logging.getLogger("gnssbias")
 
 
 class EmbeddedServer:
-    """Starts at once. ``wait`` returns when it answers."""
+    """A private Prefect server, which begins to start at once. ``wait`` returns its address.
+
+    Only with ``schedules`` does it run the services that deployments need and that record tasks.
+    """
 
     def __init__(self, *, schedules: bool = False) -> None:
+        self._flags = ["--schedules"] if schedules else []
+        self._launch(is_public=False)
+
+    def _launch(self, is_public: bool) -> None:
+        self.is_public = is_public
         self._errors: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
-        # -P keeps a flows/ in the current folder from shadowing ours. In a session of its own,
+        # -P keeps a tasks.py in the current folder from shadowing ours. In a session of its own,
         # the server outlives a Ctrl-C for long enough to be told how the run ended.
+        command = [sys.executable, "-P", "-m", "tasks.runtime.embedded_server", *self._flags]
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "tasks.runtime.embedded_server", *["--schedules"] * schedules],
+            [*command, "--public"] if is_public else command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
@@ -34,50 +49,78 @@ class EmbeddedServer:
         assert self._process.stdout is not None
         self.url = self._process.stdout.readline().decode().strip()
 
-    def wait(self) -> None:
-        """Its socket listens from the start, so one request waits for the rest."""
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    def wait(self) -> str:
+        """Wait until the server answers. If the fast start fails, start it in the public way."""
         try:
-            direct.open(f"{self.url}/health", timeout=_START_TIMEOUT_S).close()
-        except (OSError, ValueError) as error:
-            self._errors.seek(0)
-            lines = self._errors.read().decode(errors="replace").splitlines() or [str(error)]
-            cause = next((line for line in reversed(lines) if "Error: " in line), lines[-1])
-            raise GnssBiasError(f"the embedded Prefect server did not start: {cause}") from None
+            self._wait_for_answer()
+        except GnssBiasError as error:
+            if self.is_public:
+                raise
+            _log.debug("%s; trying `prefect server start`", error)
+            self.close()
+            self._launch(is_public=True)
+            self._wait_for_answer()
+        return self.url
+
+    def _wait_for_answer(self) -> None:
+        """The request reads the database, so that a wrong schema shows here too."""
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        while True:
+            try:
+                request = urllib.request.Request(f"{self.url}/flow_runs/filter", method="POST")
+                direct.open(request, timeout=_START_TIMEOUT_S).close()
+                return
+            except (OSError, ValueError) as error:
+                is_starting = (
+                    self.is_public
+                    and not isinstance(error, urllib.error.HTTPError)
+                    and self._process.poll() is None
+                )
+                if not is_starting or time.monotonic() > deadline:
+                    cause = self._last_error() or error
+                    raise GnssBiasError(
+                        f"the embedded Prefect server did not start: {cause}"
+                    ) from None
+            time.sleep(_POLL_S)
+
+    def _last_error(self) -> str:
+        """The line of the server's output that names the exception, or else its last one."""
+        self._errors.seek(0)
+        lines = self._errors.read().decode(errors="replace").splitlines() or [""]
+        return next((line for line in reversed(lines) if "Error: " in line), lines[-1])
 
     def close(self) -> None:
-        self._process.communicate()
-        self._errors.close()
+        if not self._errors.closed:
+            self._process.communicate()
+            self._errors.close()
 
 
 @contextmanager
-def prefect_api(
-    *, schedules: bool = False, meanwhile: Callable[[], object] = lambda: None
-) -> Iterator[str]:
-    """Yield the address of the API that flows within will use.
+def prefect_api(*, schedules: bool = False, preload: tuple[str, ...] = ()) -> Iterator[str]:
+    """Yield the address of the API that the flows within will use.
 
-    ``meanwhile`` is called while an embedded server starts. Only with ``schedules`` does such a
-    server run the services that deployments need and that record task runs.
+    The modules named in ``preload`` are imported while an embedded server starts.
     """
     with ExitStack() as stack:
         server = None
-        if not os.environ.get("PREFECT_API_URL"):
+        if not os.environ.get("PREFECT_API_URL") and "prefect.settings" not in sys.modules:
             # Started before the slow import that tells whether a profile names an API.
             server = EmbeddedServer(schedules=schedules)
             stack.callback(server.close)
 
         from prefect.settings import get_current_settings
 
-        url = get_current_settings().api.url
-        if url or server is None:
+        if url := get_current_settings().api.url:
             stack.close()
-            _check_reachable(str(url))
-            meanwhile()
+            _check_reachable(url)
         else:
-            meanwhile()
-            server.wait()
-            url = stack.enter_context(_pointed_at(server.url))
-        yield str(url)
+            server = server or EmbeddedServer(schedules=schedules)
+            stack.callback(server.close)
+            for module in preload:
+                import_module(module)
+            url = stack.enter_context(_pointed_at(server.wait()))
+        yield url
 
 
 @contextmanager
@@ -87,7 +130,8 @@ def _pointed_at(url: str) -> Iterator[str]:
     exempt = os.environ.get("no_proxy", os.environ.get("NO_PROXY", "")).split(",")
     if "127.0.0.1" not in exempt:
         os.environ["no_proxy"] = ",".join([*filter(None, exempt), "127.0.0.1"])
-    with temporary_settings({"api.url": url}):
+    # The server is discarded with all that it holds, and has no UI, so it is spared the logs.
+    with temporary_settings({"api.url": url, "logging.to_api.enabled": False}):
         try:
             yield url
         finally:
@@ -95,16 +139,26 @@ def _pointed_at(url: str) -> Iterator[str]:
 
 
 def flush() -> None:
-    """Send the logs and events that Prefect still holds, before their server goes."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    """Send the logs and events that Prefect still holds, before their server goes.
 
-    APILogWorker.drain_all()
-    EventsWorker.drain_all()
+    Prefect has no public call for this. Without it, it complains at exit of the lost server.
+    """
+
+    def drain() -> None:
+        with suppress(ImportError, AttributeError):
+            from prefect.events.worker import EventsWorker
+            from prefect.logging.handlers import APILogWorker
+
+            APILogWorker.drain_all()
+            EventsWorker.drain_all()
+
+    # In a thread with a running event loop, as in a notebook, Prefect would not wait.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(drain).result()
 
 
 def _check_reachable(url: str) -> None:
-    from prefect.client.orchestration import get_client
+    from prefect import get_client
 
     with get_client(sync_client=True) as client:
         error = client.api_healthcheck()
@@ -115,13 +169,22 @@ def _check_reachable(url: str) -> None:
         )
 
 
-def silence_console() -> None:
-    """Keep Prefect's own lines and tracebacks off the terminal. Its API still gets them."""
-    from prefect.logging.configuration import setup_logging
+@contextmanager
+def quiet_console() -> Iterator[None]:
+    """Keep Prefect's own lines and tracebacks off the terminal, unless we are debugging.
+
+    Its API still gets them. Prefect must have been imported, which sets up its logging.
+    """
     from prefect.logging.handlers import PrefectConsoleHandler
 
-    setup_logging()
-    for logger in [logging.getLogger(), *logging.Logger.manager.loggerDict.values()]:
-        for handler in getattr(logger, "handlers", []):
+    def is_shown(record: logging.LogRecord) -> bool:
+        return _log.isEnabledFor(logging.DEBUG)
+
+    loggers = [logging.getLogger(), *logging.Logger.manager.loggerDict.values()]
+    handlers = {handler for logger in loggers for handler in getattr(logger, "handlers", [])}
+    with ExitStack() as stack:
+        for handler in handlers:
             if isinstance(handler, PrefectConsoleHandler):
-                handler.addFilter(lambda _: False)
+                handler.addFilter(is_shown)
+                stack.callback(handler.removeFilter, is_shown)
+        yield

@@ -21,7 +21,7 @@ def dask_setup(worker: Any) -> None:
 
 
 def import_science() -> None:
-    """Pay for the imports while Prefect starts, and spare the collector those objects."""
+    """Import with the garbage collector off, and spare it those objects from then on."""
     gc.disable()
     try:
         for module in _MODULES:

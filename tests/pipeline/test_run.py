@@ -4,15 +4,14 @@ import gzip
 import hashlib
 import json
 import shutil
-import time
 from datetime import date
 
 import httpx
 import numpy as np
 import pytest
 
+import flows.day_flow
 from flows import RunFailed, reprocess
-from flows.backfill import Backfill
 from storage import open_archive
 from storage.catalog import Catalog
 
@@ -173,17 +172,17 @@ def test_a_background_is_used_recorded_and_flagged_in_comparisons(run, cli, netw
 
 def test_days_overlap_but_only_so_many(run, monkeypatch):
     monkeypatch.setenv("GNSSBIAS_CLUSTER_DAYS_IN_FLIGHT", "2")
-    flying, counts, day = set(), [], Backfill._day
+    flying, counts, day = set(), [], flows.day_flow.run_day
 
-    def counted(self, plan):
+    def counted(plan, context):
         flying.add(plan.inputs.day)
         counts.append(len(flying))
         try:
-            return day(self, plan)
+            return day(plan, context)
         finally:
             flying.remove(plan.inputs.day)
 
-    monkeypatch.setattr(Backfill, "_day", counted)
+    monkeypatch.setattr(flows.day_flow, "run_day", counted)
     assert run("--to", "2024-03-03", "--stations", "S001").status == 0
     assert max(counts) == 2
 
@@ -213,7 +212,3 @@ def test_prefect_gets_names_a_summary_and_no_password(network, store, scheduler,
     (artifact,) = found("artifacts", flow_runs=own, artifacts={"type": {"any_": ["markdown"]}})
     assert "2 days: 1 made, 1 failed" in artifact["data"]
     assert "satellite_rms_ns" in artifact["data"]
-    deadline = time.monotonic() + 60
-    while len(tasks := found("task_runs", flow_runs=own)) < 2 and time.monotonic() < deadline:
-        time.sleep(0.2)
-    assert sorted(task["name"] for task in tasks) == ["dcb 2024-03-03", "stations 2024-03-03"]

@@ -9,8 +9,7 @@ from tasks.runtime.prefect_api import EmbeddedServer, flush
 def prefect_server():
     server = EmbeddedServer(schedules=True)
     try:
-        server.wait()
-        yield server.url
+        yield server.wait()
         flush()
     finally:
         server.close()

@@ -1,0 +1,103 @@
+"""Reports how a run is going: to Prefect's log, and to a terminal or notebook if one watches."""
+
+import logging
+import sys
+import threading
+from collections.abc import Iterable
+from contextlib import ExitStack
+from datetime import date
+from typing import Any, Self
+
+from flows.settings import Settings
+from flows.stages import wanted_stages
+from flows.summary import DayResult, RunSummary
+from gnsscore.notice_groups import ROUTINE_OMISSIONS, NoticeTally
+from gnsscore.notices import Notice
+from gnsscore.text_table import printable
+from gnsscore.words import pluralize
+from storage.progress import Progress
+from tasks.day_work import STATIONS
+
+RunLogger = logging.Logger | logging.LoggerAdapter  # type: ignore[type-arg]
+
+
+class RunLog:
+    """Keeps the run's notices in its summary, and writes them to ``logger`` if there is one.
+
+    With ``progress`` they also go to standard error, beside a progress bar. Where no bar can be
+    shown, each finished day gets a line. Only ``working`` is called from the days' threads.
+    """
+
+    def __init__(
+        self, settings: Settings, summary: RunSummary, logger: RunLogger | None, progress: bool
+    ) -> None:
+        self._summary, self._logger, self._is_watched = summary, logger, progress
+        self._total, self._dry_run = len(settings.days), settings.dry_run
+        self._steps = [STATIONS, *wanted_stages(settings)]
+        self._shares: dict[date, float] = {}
+        self._tally = NoticeTally()
+        self._lock = threading.Lock()
+        self._bar = Progress("Processing", self._total)
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        if self._is_watched:
+            self._stack.enter_context(self._bar)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *error: Any) -> None:
+        self._stack.close()
+        for line in [*self._tally.conditions(), *self._tally.routine()]:
+            self._summary.notices.append(line)
+            is_routine = line.code == ROUTINE_OMISSIONS
+            self._log(logging.INFO if is_routine else logging.WARNING, line)
+            self._say(f"{'note' if is_routine else 'warning'}: {line}")
+        if kind is KeyboardInterrupt:
+            finished = pluralize(len(self._summary.days), "day")
+            text = f"Interrupted after {finished}. The same command resumes the run."
+            self._log(logging.WARNING, text)
+            self._say(text)
+
+    def working(self, day: date, step: str, share: float = 0.0) -> None:
+        """A step of a day has begun, or a share of it is done."""
+        with self._lock:
+            self._shares[day] = (self._steps.index(step) + share) / len(self._steps)
+            self._show(f"{day} {step}")
+
+    def day_finished(self, result: DayResult, warnings: Iterable[Notice]) -> None:
+        """The day's own flow run has logged its warnings, so they are only shown here."""
+        with self._lock:
+            self._shares.pop(result.day, None)
+            self._show(f"{result.day} {result.state}")
+        for line in self._tally.add(warnings, result.day):
+            self._summary.notices.append(line)
+            self._say(f"warning: {line}")
+        for line in result.errors:
+            self._summary.notices.append(line)
+            self._log(logging.ERROR, line)
+            self._say(f"error: {line}")
+        if not result.failures:
+            text = f"{result.day}: {result.description}"
+            self._log(logging.INFO, text)
+            if not self._bar.is_shown and not self._dry_run:
+                self._say(f"[{len(self._summary.days)}/{self._total}] {text}")
+
+    def warn(self, *notices: Notice) -> None:
+        """Report what concerns the run as a whole."""
+        for line in self._tally.add(notices):
+            self._summary.notices.append(line)
+            self._log(logging.WARNING, line)
+            self._say(f"warning: {line}")
+
+    def _show(self, activity: str) -> None:
+        finished = len(self._summary.days)
+        completed = finished + sum(self._shares.values())
+        self._bar.update(completed, f"{finished}/{self._total} days, {activity}")
+
+    def _log(self, level: int, text: str) -> None:
+        if self._logger:
+            self._logger.log(level, "%s", text)
+
+    def _say(self, text: str) -> None:
+        if self._is_watched:
+            print(printable(text), file=sys.stderr)
