@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import NDArray
@@ -13,7 +12,7 @@ from gnssbias.stores import StoreLike, open_store, store_settings
 from gnsscore.errors import UsageError
 from gnsscore.series import BiasSeries, Column, Period
 from gnsscore.text_table import TableRow
-from storage.output import is_netcdf, write_dataset, write_file, write_rows
+from storage.output import image_format, is_netcdf, write_dataset, write_file, write_rows
 from storage.queries import StoreReader, joined_days, joined_samples
 from storage.selection import DayLike, Names, Selection
 from storage.tables import column_rows, data_frame, dataset_columns, frame_dataset
@@ -62,16 +61,13 @@ class QueryRequest:
                 raise UsageError(f"--{flag} does not apply to `query {self.kind}`")
         if self.as_stored and (self.mean or self.plot):
             raise UsageError("--as-stored goes with neither --mean nor --plot")
-        if self.plot and (
-            self.kind not in _DRAWN or self.image_format not in ("png", "svg", "pdf")
-        ):
+        if self.plot and self.kind not in _DRAWN:
             raise UsageError(f"--plot draws {', '.join(_DRAWN)} into a .png, .svg or .pdf file")
+        # These raise for a name that they do not know, which must not wait for the work.
+        if self.plot is not None:
+            image_format(self.plot)
         if self.out is not None:
             is_netcdf(self.out)
-
-    @property
-    def image_format(self) -> str:
-        return PurePath(self.plot or "").suffix.lower().removeprefix(".")
 
 
 class Query:
@@ -133,7 +129,7 @@ class Query:
         if request.plot:
             from gnsscore.report.query_plot import plot_query
 
-            image = plot_query(request.kind, self.dataset(), request.image_format)
+            image = plot_query(request.kind, self.dataset(), image_format(request.plot))
             write_file(request.plot, image, storage)
         return list(filter(None, (request.out, request.plot)))
 

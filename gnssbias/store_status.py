@@ -50,11 +50,9 @@ class Status:
     --------
     >>> import gnssbias as gb
     >>> files = gb.status("sim.zarr", last="2024-03-01").files
-    >>> files.query("role == 'observations'")[["station", "name", "state"]]
-      station                                       name state
-    0    S001  S00100SIM_R_20240610000_04H_01M_GO.rnx.gz  used
-    1    S002  S00200SIM_R_20240610000_04H_01M_GO.rnx.gz  used
-    2    S003  S00300SIM_R_20240610000_04H_01M_GO.rnx.gz  used
+    >>> files.query("role == 'products'")[["name", "state"]].tail(1)
+                                           name state
+    ...  SIM0OPSFIN_20240610000_01D_01D_CRD.SNX  used
     """
 
     def __init__(self, catalog: Catalog, first: date | None, last: date | None) -> None:

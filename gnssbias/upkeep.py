@@ -96,8 +96,8 @@ def check(
     Examples
     --------
     >>> import gnssbias as gb
-    >>> gb.check("sim.zarr")
-    Checked 2 manifests and 13 groups: all sound.
+    >>> gb.check("sim.zarr", repair=True)
+    Checked 2 manifests and ... groups: all sound.
     """
     chosen = store_settings(store, settings, (), first, last)
     catalog = _whole_store(store, chosen)

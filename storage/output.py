@@ -36,6 +36,14 @@ def is_netcdf(url: str) -> bool:
     return url.lower().endswith(".nc")
 
 
+def image_format(url: str) -> str:
+    """Return ``png``, ``svg`` or ``pdf``, by the name of a picture. Any other name is an error."""
+    suffix = url.rpartition(".")[2].lower()
+    if suffix not in ("png", "svg", "pdf"):
+        raise UsageError(f"{url}: --plot draws into a .png, .svg or .pdf file")
+    return suffix
+
+
 def write_rows(url: str, rows: Iterable[TableRow], settings: StorageSettings | None = None) -> None:
     """Write rows as CSV."""
     content = io.BytesIO()

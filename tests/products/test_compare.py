@@ -101,6 +101,14 @@ def test_the_offset_between_beidou_2_and_3_is_part_of_the_datum():
     assert "aligned separately" in result.summary[0]["note"]
 
 
+def test_beidou_3_on_a_low_number_is_aligned_with_beidou_3():
+    theirs = {"C06": 1.0, "C07": -3.0, "C11": 2.0, "C19": 5.0, "C20": -3.0}
+    ours = table(dsbs(theirs | {"C06": 3.0, "C07": -1.0}, "C2I-C6I"))
+    ours.attrs["beidou3"] = ["C11", "C19", "C20"]
+    result = compare_code_biases({DAY: ours}, published(dsbs(theirs, "C2I-C6I")))
+    assert differences(result) == dict.fromkeys(theirs, 0.0)
+
+
 def test_a_prn_that_moves_is_compared_with_the_value_of_each_day():
     days = {0: TRUE, 1: TRUE | {"G04": 8.0}}
     ours = {DAY + timedelta(n): table(dsbs(on_own_datum(v), days_later=n)) for n, v in days.items()}

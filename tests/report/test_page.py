@@ -161,6 +161,16 @@ def test_a_cause_with_markup_is_escaped(markup):
     assert page.count("&lt;/script&gt;&lt;b id=x&gt;&amp;") == 3
 
 
+def test_an_excluded_station_is_a_finding_and_a_gap():
+    history, cause = made_up_history(stations=3, days=4), "its delays fit no ionosphere"
+    stations = history.days[2].stations
+    stations["S001"] = stations["S001"]._replace(excluded={"dcb": cause})
+    page = render(ReportContents({}, history, find(history))).decode()
+    assert f"<b>S001</b> {cause}" in page
+    assert f'<td>S001</td><td>2023-01-03</td><td class="text">{cause}' in page
+    assert "<dd>11 of 12</dd>" in page
+
+
 def test_status_lists_the_findings(campaign, capsys):
     invoke(["status", "--store", str(campaign / "store.zarr"), "--format", "json"])
     findings = json.loads(capsys.readouterr().out)["findings"]

@@ -14,7 +14,7 @@ from gnssbias.cli.app import invoke
         ("phase", ["Phase bias (ns)"]),
         ("vtec", ["Vertical TEC (TECU)", "Latitude (°)", "2024-03-01 00:00"]),
         ("vtec --lat 52 --lon 5", ["Vertical TEC (TECU)", "latitude 52°"]),
-        ("stec --station S002", ["Slant TEC (TECU)", "GPS time"]),
+        ("stec --station S002", ["Slant TEC (TECU)", "Vertical TEC (TECU)", "GPS time", "S002"]),
     ],
 )
 def test_each_query_is_drawn_with_its_units(campaign, tmp_path, query, labels):

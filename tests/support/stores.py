@@ -1,5 +1,6 @@
 """Stores of made-up code biases, written without a run: years of days in seconds."""
 
+import tarfile
 from datetime import UTC, datetime
 
 import numpy as np
@@ -15,6 +16,14 @@ from storage.store.objects import open_objects
 from storage.store.results import DayFolder, key_over, provenance, software
 from tasks.outcome import store_outcome
 from tasks.stage import Outcome
+from tests.support.data import ROOT
+
+
+def kept_store(folder):
+    """The store of format 1: S001 to S003 on two days, and a failed third."""
+    with tarfile.open(ROOT / "tests" / "pipeline" / "store-v1.tar.xz") as kept:
+        kept.extractall(folder, filter="data")
+    return folder / "store.zarr"
 
 
 def new_store(url):
@@ -46,10 +55,13 @@ def bias_table(day, satellites_ns, receivers_ns, pairs=("C1W-C2W",)):
     )
 
 
-def put_day(objects, day, table, campaign="made-up"):
+def put_day(objects, day, table, campaign="made-up", left_out=(), **recorded):
+    """``recorded`` holds further fields of the manifest, such as ``stations``."""
     key = key_over(table["value_ns"].values.tolist())
     folder = DayFolder.prepare(objects, day)
-    record = store_outcome(Outcome({"dcb": table}), folder, "dcb", provenance(key, {}, []))
+    record = store_outcome(
+        Outcome({"dcb": table}, list(left_out)), folder, "dcb", provenance(key, {}, [])
+    )
     manifest = Manifest(
         day=day,
         campaign=campaign,
@@ -57,5 +69,7 @@ def put_day(objects, day, table, campaign="made-up"):
         created=datetime.now(UTC),
         software=software(),
         stages={"dcb": record},
+        settings={"ionosphere": {"elevation_mask_deg": 15.0}},
+        **recorded,
     )
     commit_if_new(objects, manifest)

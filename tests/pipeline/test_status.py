@@ -1,0 +1,113 @@
+"""``status`` accounts for every file and notice, and says once what repeats."""
+
+from datetime import date, timedelta
+
+import pytest
+
+import gnssbias as gb
+from gnsscore.ionosphere.exclusions import Exclusion
+from gnsscore.notices import file_notice
+from storage.store.manifest import FileRecord, StationRecord
+from tests.support.stores import bias_table, new_store, put_day
+
+DAYS = [date(2024, 3, 1) + timedelta(n) for n in range(3)]
+USED = [f"S{number:03d}" for number in range(8)]
+EXCLUSION = Exclusion("station-excluded", "its delays fit no ionosphere", "S007").notice()
+
+
+def file(name):
+    return FileRecord(name=name, url=f"/data/{name}", fingerprint="")
+
+
+def station(name, day):
+    own = f"{name}{day:%j}0.24o"
+    warnings = [
+        file_notice("no-orbit", own, "no orbit for G04: left out"),
+        file_notice("system-not-used", own, "SBAS is not processed"),
+    ]
+    if name == "S001":
+        warnings.append(file_notice("damaged-record", own, "the epoch is cut", line=day.day))
+    return StationRecord(files=[file(own)], path="-", warnings=warnings, quality={"coverage": 1.0})
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("status") / "store.zarr"
+    objects = new_store(path)
+    for day in DAYS:
+        stations = {name: station(name, day) for name in USED}
+        cause = file_notice("moving-receiver", "ship.obs", "the receiver moves")
+        stations["SHIP"] = StationRecord(files=[file("ship.obs")], dropped=cause)
+        put_day(
+            objects,
+            day,
+            bias_table(day, {"G01": 1.0, "G02": -1.0}, dict.fromkeys(USED[:-1], 2.0)),
+            left_out=[EXCLUSION] * (day != DAYS[0]),
+            stations=stations,
+            warnings=[file_notice("unreadable-file", "/data/page.gz", "this is a web page")],
+        )
+    return path
+
+
+def test_what_repeats_over_stations_or_days_is_said_once_with_its_count(cli, store):
+    lines = cli("status", "--store", store).out.splitlines()
+    for words, count in {
+        "no orbit": "23 more",
+        "is cut": "3 days",
+        "web page": "3 days",
+        "routine": "24",
+    }.items():
+        (line,) = [line for line in lines if words in line]
+        assert count in line
+
+
+def test_the_details_list_every_file_and_every_notice_with_its_code(cli, store):
+    command = ("status", "--store", store, "--details", "--to", DAYS[1])
+    _, day = cli(*command, "--format", "json").json["days"]
+    files = {row["name"]: (row["station"], row["state"], row["codes"]) for row in day["files"]}
+    assert len(files) == len(USED) + 2
+    assert files["S0010620.24o"] == (
+        "S001",
+        "used",
+        ["damaged-record", "no-orbit", "system-not-used"],
+    )
+    assert files["S0070620.24o"][1] == "excluded"
+    assert files["ship.obs"] == ("SHIP", "dropped", ["moving-receiver"])
+    assert files["page.gz"] == ("", "unused", ["unreadable-file"])
+    assert len(day["notices"]) == 2 * len(USED) + 4
+    assert len(day["warnings"]) == len(USED) + 2
+
+    text = cli(*command).out
+    assert [name for name in files if name not in text] == []
+    for notice in day["notices"]:
+        assert "2024-03-02: {subject}: {text} [{code}]".format(**notice) in text
+
+
+def test_the_tables_are_dataframes(store):
+    status = gb.status(store, first=DAYS[2])
+    assert status.days.warnings.tolist() == [10]
+    assert status.files.state.value_counts()["used"] == 7
+    kinds = status.notices.groupby("kind").station.agg(set)
+    assert (kinds["dropped"], kinds["excluded"], kinds["routine"]) == (
+        {"SHIP"},
+        {"S007"},
+        set(USED),
+    )
+    assert "S007" in status._repr_html_()
+
+    empty = gb.status(store, first="2025-01-01")
+    assert repr(empty) == "The store has no days."
+    for name in ("days", "files", "notices", "findings", "history"):
+        assert getattr(empty, name).day.tolist() == []
+
+
+def test_an_excluded_station_shows_in_status_findings_and_stations(cli, store):
+    text = cli("status", "--store", store).out
+    assert f"Excluded stations:\n  2024-03-02: {EXCLUSION} (" in text
+    (finding,) = gb.status(store).findings.query("subject == 'S007'").itertuples()
+    assert (finding.day.date(), finding.text) == (
+        DAYS[1],
+        f"{EXCLUSION.text} (2 days, to {DAYS[2]})",
+    )
+    stations = gb.open_archive(store).stations(station="S007,SHIP", last=DAYS[1])
+    assert stations.state.tolist() == ["used", "dropped", "excluded", "dropped"]
