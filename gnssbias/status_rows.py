@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NotRequired, TypedDict
 
-from flows.summary import DayResult, DayState, shortened
-from gnsscore.notice_groups import CONDITION_CODES, NoticeTally
+from flows.summary import DayResult, DayState
+from gnsscore.notice_groups import STATUS_DETAILS, NoticeTally, is_fault
 from gnsscore.notices import UNCLASSIFIED, Notice
 from gnsscore.preprocess.accounting import ROUTINE_CODES
 from gnsscore.report.history import FindingRecord
@@ -16,6 +16,8 @@ from storage.catalog import newest
 from storage.day_account import DayNotice, FileRow, NoticeKind, day_notices, file_rows
 from storage.stations import exclusions
 from storage.store.manifest import Manifest, ManifestEntry
+
+_MOST_FAULT_LINES = 20
 
 
 class DayRecord(TypedDict):
@@ -42,7 +44,7 @@ class DayRecord(TypedDict):
     files: NotRequired[list[FileRow]]
 
 
-class DayRow(TypedDict):
+class StatusRow(TypedDict):
     """One day in the table."""
 
     day: str
@@ -115,10 +117,10 @@ def with_details(record: DayRecord, manifest: Manifest) -> DayRecord:
     return record | {"quality": quality, "files": file_rows(manifest)}
 
 
-def day_row(day: DayRecord) -> DayRow:
+def day_row(day: DayRecord) -> StatusRow:
     dcb = day["stages"].get("dcb", {})
     orbits = {"precise" if source["precise"] else "broadcast" for source in day["orbits"].values()}
-    row = DayRow(
+    row = StatusRow(
         day=day["day"],
         state=day["state"],
         stations=len(day["stations"]),
@@ -167,7 +169,7 @@ class _Recurrence:
         first, days = self.of_first_day[0], self.days
         if len(days) == 1:
             return [notice.about(str(days[0])) for notice in self.of_first_day]
-        text = f"{first.text} ({self.count} such on {len(days)} days, to {days[-1]})"
+        text = f"{first.text} ({self.count} times on {len(days)} days, to {days[-1]})"
         return [Notice(first.code, first.subject, text).about(str(days[0]))]
 
 
@@ -177,26 +179,30 @@ class WarningLines:
     def __init__(self) -> None:
         self._tally = NoticeTally()
         self._faults: dict[tuple[str, str], _Recurrence] = {}
-        self._exclusions: dict[tuple[str, str], _Recurrence] = {}
 
     def add(self, day: date, notices: Iterable[DayNotice]) -> None:
         for kind, station, notice in notices:
-            if kind == "routine" or (kind == "warning" and notice.code in CONDITION_CODES):
+            if kind not in ("warning", "routine"):
+                continue
+            if not is_fault(notice):
                 self._tally.add([notice], day)
-            elif kind in ("warning", "excluded"):
-                # Without a code, only equal lines are known to be of one kind.
-                key = notice.code, notice if notice.code == UNCLASSIFIED else station
-                groups = self._faults if kind == "warning" else self._exclusions
-                seen = groups.setdefault(key, _Recurrence([], [day]))
-                seen.count += 1
-                if day == seen.days[0]:
-                    seen.of_first_day.append(notice)
-                elif day != seen.days[-1]:
-                    seen.days.append(day)
+                continue
+            # Without a code, only equal lines are known to be of one kind.
+            key = notice.code, notice if notice.code == UNCLASSIFIED else station
+            seen = self._faults.setdefault(key, _Recurrence([], [day]))
+            seen.count += 1
+            if day == seen.days[0]:
+                seen.of_first_day.append(notice)
+            elif day != seen.days[-1]:
+                seen.days.append(day)
 
     def lines(self) -> list[str]:
         faults = self._tally.add(line for seen in self._faults.values() for line in seen.lines())
-        return [*shortened(list(faults)), *self._tally.conditions(), *self._tally.routine()]
-
-    def exclusions(self) -> list[str]:
-        return [line for seen in self._exclusions.values() for line in seen.lines()]
+        more = len(faults) - _MOST_FAULT_LINES
+        rest = [f"and {more} more: see {STATUS_DETAILS}"] * (more > 0)
+        return [
+            *faults[:_MOST_FAULT_LINES],
+            *rest,
+            *self._tally.conditions(),
+            *self._tally.routine(),
+        ]

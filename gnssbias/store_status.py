@@ -7,13 +7,13 @@ from heapq import merge
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from flows.summary import DayResult, RunSummary, shortened
+from flows.summary import DayResult, RunSummary
 from gnssbias.status_rows import (
     CampaignRow,
     DayRecord,
-    DayRow,
     NoticeRow,
     StatusRecord,
+    StatusRow,
     WarningLines,
     campaign_rows,
     day_record,
@@ -60,7 +60,7 @@ class Status:
         self._entries = catalog.entries(first, last)
         self._attempts = {each.day: each for each in catalog.failed_attempts(first, last)}
         self._summary, self._warnings = RunSummary(catalog.objects.url, "", ""), WarningLines()
-        self._rows: list[DayRow] = []
+        self._rows: list[StatusRow] = []
         for manifest in self._manifests():
             self._summary.days.append(DayResult.of(manifest, "made"))
             self._rows.append(day_row(self._record(manifest)))
@@ -95,7 +95,7 @@ class Status:
     @cached_property
     def days(self) -> "pd.DataFrame":
         """One row for each day: its state, stations, satellites, residuals, orbits and stages."""
-        return data_frame(self._rows, DayRow, ["day"])
+        return data_frame(self._rows, StatusRow, ["day"])
 
     @cached_property
     def files(self) -> "pd.DataFrame":
@@ -182,7 +182,7 @@ class Status:
         """
         return self._text(self._rows, details)
 
-    def _text(self, rows: list[DayRow], details: bool = False) -> str:
+    def _text(self, rows: list[StatusRow], details: bool = False) -> str:
         if not rows:
             return "The store has no days."
         parts = [table(rows), *(self._details() if details else [])]
@@ -195,8 +195,7 @@ class Status:
 
     def _notes(self, details: bool = False) -> dict[str, list[str]]:
         warnings = [] if details else self._warnings.lines()
-        excluded = shortened(self._warnings.exclusions())
-        return {"Warnings": warnings, "Excluded stations": excluded, **self._summary.notes()}
+        return {"Warnings": warnings, **self._summary.notes()}
 
     def _details(self) -> list[str]:
         quality: list[TableRow] = []

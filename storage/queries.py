@@ -13,7 +13,7 @@ from gnsscore.series import BiasSeries, Period
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.selection import Selection
-from storage.stations import stored_names
+from storage.stations import exclusions, stored_names
 from storage.store.series import read_series
 
 if TYPE_CHECKING:
@@ -116,8 +116,12 @@ class StoreReader:
             raise UsageError(f"an elevation lies between 0° and 90°, not at {min_elevation_deg}°")
         catalog, selection, found = self.catalog, self.selection, False
         for day in self.days():
-            stations = list(filter(selection.has_station, catalog.manifest(day).used_stations))
+            manifest = catalog.manifest(day)
+            stations = list(filter(selection.has_station, manifest.used_stations))
             biases = catalog.read(day, "dcb") if stations else None
+            if biases is not None and (excluded := list(exclusions(manifest))):
+                # The phase stage may find a station faulty after it has been given code biases.
+                biases = biases.isel(bias=~np.isin(biases["station"].values, excluded))
             for station in stations:
                 stec = calibrated_stec(catalog.station_day(day, station, INPUT_VARIABLES), biases)
                 links = zip(stec["sv"].values, stec["signals"].values, strict=True)

@@ -230,17 +230,16 @@ def references_from(datasets: Iterable[xr.Dataset]) -> References:
 
 
 def _kind_of(data: xr.Dataset, name: str) -> FileKind:
-    if "tgd_s" in data:
-        return FileKind.NAVIGATION
-    if "lane_sv" in data:
-        return FileKind.CLOCK if "clock_s" in data else FileKind.FCB
+    """A table of biases or a set of maps serves even if it does not come from a reader."""
+    kind = data.attrs.get("kind")
+    if kind in _READERS:
+        return FileKind(kind)
     if "vtec_tecu" in data and "lat" in data.dims:
         check(data, VTEC_MAPS, "a set of maps", ("time", "lat", "lon"))
         return FileKind.IONEX
     if "obs1" in data:
         check(data, BIAS_TABLE, "a table of biases", set(BIAS_TABLE) - {"reason", "sigma_ns"})
-        # Of the bias formats only CODE's has a title line.
-        return FileKind.CODE_DCB if "title" in data.attrs else FileKind.BIAS_SINEX
+        return FileKind.BIAS_SINEX
     raise UsageError(f"{name}: this Dataset holds no biases, maps, wide lanes or group delays")
 
 

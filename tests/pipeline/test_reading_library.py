@@ -12,6 +12,7 @@ import xarray as xr
 import gnssbias as gb
 from flows.settings import Settings
 from storage.catalog import Catalog
+from storage.store.manifest import Manifest
 from tests.support.stores import kept_store
 
 DAYS = [date(2024, 3, 1), date(2024, 3, 2)]
@@ -125,6 +126,17 @@ def test_a_query_is_the_same_printed_saved_and_as_a_dataframe(cli, kept, tmp_pat
         saved[value].sum() if value in saved else saved.satellite_ns.sum() + saved.receiver_ns.sum()
     )
     assert float(total) == pytest.approx(table[value].sum(), rel=1e-5)
+
+
+def test_the_tec_of_a_station_that_a_solution_excluded_is_not_calibrated(kept, tmp_path):
+    store = shutil.copytree(kept, tmp_path / "store.zarr")
+    (path,) = store.glob("manifests/2024-03-02/*")
+    manifest = Manifest.from_json(path.read_bytes())
+    manifest.stages["phase"].left_out.append(gb.Notice("station-excluded", "S002", "it moves"))
+    path.write_bytes(manifest.to_json())
+    counts = gb.query(store, "stec", first=DAYS[1]).groupby("station").count()
+    assert (counts.stec_tecu > 0).tolist() == (counts.vtec_tecu > 0).tolist() == [True, False, True]
+    assert counts.uncalibrated_stec_tecu.min() > 0
 
 
 def test_the_elevation_mask_only_removes_samples(cli, archive, kept):

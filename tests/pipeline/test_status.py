@@ -103,7 +103,7 @@ def test_the_tables_are_dataframes(store):
 
 def test_an_excluded_station_shows_in_status_findings_and_stations(cli, store):
     text = cli("status", "--store", store).out
-    assert f"Excluded stations:\n  2024-03-02: {EXCLUSION} (" in text
+    assert f"Excluded:\n  2 days from 2024-03-02 to 2024-03-03: {EXCLUSION}" in text
     (finding,) = gb.status(store).findings.query("subject == 'S007'").itertuples()
     assert (finding.day.date(), finding.text) == (
         DAYS[1],
