@@ -28,6 +28,7 @@ from gnsscore.preprocess.attributes import StationDayInfo
 from gnsscore.variables import check
 from storage.catalog import Catalog
 from storage.credentials import withhold
+from storage.display import facts_text
 from storage.sources.archives import archives
 from storage.sources.days import observation_days
 from storage.sources.fetch import Fetcher
@@ -77,11 +78,11 @@ class BaselineSolution:
     --------
     >>> import gnssbias as gb
     >>> gb.baseline("s0010610.24o", "s0020610.24o", "orbits.sp3")
-    <BaselineSolution S001 to S002: static, ...>
-      east ... m
-      north ... m
-      up ... m
-      length ... m
+    <gnssbias.BaselineSolution S001 to S002: static, ...>
+      east:   ... m
+      north:  ... m
+      up:     ... m
+      length: ... m
     """
 
     station_a: str
@@ -133,17 +134,13 @@ class BaselineSolution:
         return record | {"fixed_epochs": sum(row["fixed"] for row in rows), "solutions": rows}
 
     def __repr__(self) -> str:
-        state = "fixed" if self.fixed else "float"
+        ends, state = f"{self.station_a} to {self.station_b}", "fixed" if self.fixed else "float"
         rows = [
             *zip(_AXES, self.vector_enu_m, self.sigma_enu_m, strict=True),
             ("length", self.length_m, self.length_sigma_m),
         ]
-        return "\n".join(
-            [
-                f"<BaselineSolution {self.station_a} to {self.station_b}: {self.mode}, {state}>",
-                *(f"  {name:<7}{value:14.4f} ± {sigma:.4f} m" for name, value, sigma in rows),
-            ]
-        )
+        title = f"gnssbias.BaselineSolution {ends}: {self.mode}, {state}"
+        return facts_text(title, {name: f"{m:12.4f} ± {sigma:.4f} m" for name, m, sigma in rows})
 
 
 def baseline(

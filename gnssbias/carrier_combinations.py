@@ -54,7 +54,7 @@ class Combinations:
             for name, table in tables.items()
             if len(table)
         ]
-        return "\n".join([f"<Combinations of {', '.join(self.signals)}>", *parts])
+        return "\n".join([f"<gnssbias.Combinations of {', '.join(self.signals)}>", *parts])
 
 
 def combinations(

@@ -128,7 +128,15 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
     notices += [line for data in datasets.values() for line in data.attrs.get("warnings", [])]
     station_days = {name: saveable(data) for name, data in day.station_days.items()}
     return Solution(
-        day.day, settings, datasets, station_days, dropped, failures, as_notices(notices)
+        day=day.day,
+        settings=settings,
+        datasets=datasets,
+        station_days=station_days,
+        dropped=dropped,
+        failures=failures,
+        notices=as_notices(notices),
+        station_aliases=day.aliases,
+        has_background=day.background is not None,
     )
 
 

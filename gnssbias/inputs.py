@@ -10,6 +10,7 @@ import xarray as xr
 
 from gnsscore.errors import UsageError
 from gnsscore.formats.identify import FileKind
+from gnsscore.formats.readers import kind_of
 from gnsscore.gpstime import parse_day
 
 _OneInput: TypeAlias = str | os.PathLike[str] | xr.Dataset
@@ -50,16 +51,6 @@ class Inputs(NamedTuple):
             if (kind := kind_of(dataset)) not in kinds:
                 name = dataset.attrs.get("filename", "a Dataset")
                 raise UsageError(f"{name}: this is {kind.phrase}, of no use as {role}")
-
-
-def kind_of(dataset: xr.Dataset) -> FileKind:
-    """Return the kind of file that a Dataset was read from."""
-    if dataset.attrs.get("kind") not in list(FileKind):
-        raise UsageError(
-            "this Dataset lacks the attributes that gnssbias.read gives it: after a calculation "
-            "that drops them, put them back with assign_attrs"
-        )
-    return FileKind(dataset.attrs["kind"])
 
 
 def one_day(day: str | date | np.datetime64) -> date:

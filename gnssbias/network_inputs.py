@@ -11,13 +11,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from flows.stages import station_recipe
-from gnssbias.inputs import Input, Inputs, kind_of, one_day
+from gnssbias.inputs import Input, Inputs, one_day
 from gnssbias.keywords import settings_from
 from gnsscore.arrays import Times
 from gnsscore.errors import DataError, FormatError, UsageError
 from gnsscore.formats import read_observations
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.observations.station import resolve_station
+from gnsscore.formats.readers import kind_of
 from gnsscore.gpstime import day_of, day_start
 from gnsscore.layouts import VTEC_MAPS
 from gnsscore.notices import Notice
@@ -48,6 +49,7 @@ class PreparedDay:
     background: xr.Dataset | None
     dropped: dict[str, Notice]
     notices: list[Notice]
+    aliases: dict[str, list[str]]
 
 
 class NetworkInputs:
@@ -133,7 +135,9 @@ class NetworkInputs:
             raise DataError(
                 f"{day} has no usable station: {'; '.join(causes)}", code=causes[0].code
             )
-        return PreparedDay(day, station_days, products, self._background(day), dropped, notices)
+        aliases = {n: sorted({a for file in files[n] for a in file.aliases} - {n}) for n in files}
+        background = self._background(day)
+        return PreparedDay(day, station_days, products, background, dropped, notices, aliases)
 
     def _products(self, files: list[InputFile], day: date) -> DayProducts:
         contents = fetch(files, self._sources.settings).contents

@@ -20,7 +20,7 @@ _BETWEEN_BANDS = "between bands"
 
 class PublishedBiases(NamedTuple):
     table: xr.Dataset
-    """A ``BIAS_TABLE`` of code biases, all valid on the day."""
+    """A ``BIAS_TABLE`` of the satellites' code biases, all valid on the day."""
     files: list[str]
     cautions: list[Notice]
     """What may make TEC wrong that is calibrated with these biases."""
@@ -40,9 +40,7 @@ def biases_of_day(references: References, day: date) -> PublishedBiases:
     for match in matches:
         table = _code_biases(match, day)
         topics = _topics(table)
-        of_satellites = table["station"].values == ""
-        new = {topic for topic, wanted in zip(topics, of_satellites, strict=True) if wanted} - taken
-        if new:
+        if new := set(topics) - taken:
             taken |= new
             tables.append(table.isel(bias=np.array([topic in new for topic in topics])))
             files.append(match.reference.name)
@@ -55,11 +53,12 @@ def biases_of_day(references: References, day: date) -> PublishedBiases:
 
 
 def _code_biases(match: Match, day: date) -> xr.Dataset:
-    """Return the rows of the matching day, moved to ``day`` if that is another."""
+    """Return the satellites' rows of the matching day, moved to ``day`` if that is another."""
     data = match.reference.data
     columns = {name: data[name].values for name in BIAS_TABLE if name in data}
     used = day_shares(columns["start"], columns["end"], match.day) > 0
     used &= np.isfinite(columns["value_ns"]) & (columns["kind"] != "ISB")
+    used &= columns["station"] == ""
     used &= np.char.startswith(columns["obs1"].astype(str), "C")
     columns = {"sigma_ns": np.zeros(used.size), "reason": np.full(used.size, ""), **columns}
     columns = {name: values[used] for name, values in columns.items()}

@@ -47,8 +47,9 @@ def tec(
         Orbits or navigation files in the same forms. Those that lie among the observations are
         found too.
     biases
-        Published DSBs or OSBs, in the same forms. What they do not cover, such as the receiver,
-        is estimated.
+        Published DSBs or OSBs of the satellites, in the same forms. The receiver's biases, and
+        those of satellites that they do not cover, are estimated. A ``NoticeWarning`` names a file
+        that is of another day, or whose antenna convention is not that of the observations.
     day
         The one day to take, such as ``"2010-01-01"``. By default all are taken.
     **settings
@@ -63,8 +64,8 @@ def tec(
         ``uncalibrated_stec_tecu`` are in TECU, and the first three are NaN where a bias could not
         be found. ``rot_tecu_per_min`` and ``roti_tecu_per_min`` need no bias. ``mapping``,
         ``levelled_by``, the angles and the pierce point go with them. The attribute
-        ``calibration`` is ``estimated``, ``published`` (from ``bias_files``) or ``none``, and
-        ``warnings`` holds the notices.
+        ``calibration`` is ``estimated``, ``published`` (from ``bias_files``) or ``none``.
+        ``failed_days`` names days that gave no samples, and ``warnings`` holds the notices.
 
     Examples
     --------
@@ -83,6 +84,7 @@ def tec(
     references = None if biases is None else _references(biases, days, chosen)
     parts: list[xr.Dataset] = []
     files: list[str] = []
+    failed_days: list[str] = []
     cautions: list[Notice] = []
     notices = list(references.warnings) if references else []
     for each in track(days, "Calibrating") if len(days) > 1 else days:
@@ -93,12 +95,16 @@ def tec(
             if len(days) == 1:
                 raise
             cautions.append(error.notice(str(each)))
+            failed_days.append(str(each))
             continue
         dcb = solution.datasets.get("dcb")
         parts += [calibrated_stec(data, dcb) for data in solution.station_days.values()]
-        if published:
+        if published and dcb is not None and "fixed_satellite_biases" in dcb.attrs:
             files += published.files
             cautions += published.cautions
+        elif published:
+            text = f"not used for {each}: no bias in it is of the observed satellites and signals"
+            cautions += [Notice("no-published-biases", name, text) for name in published.files]
         cautions += [*solution.dropped.values(), *solution.failures.values()]
         notices += solution.notices
     if not parts:
@@ -115,6 +121,7 @@ def tec(
         samples.assign_attrs(
             calibration=calibration,
             bias_files=", ".join(dict.fromkeys(files)),
+            failed_days=", ".join(failed_days),
             shell_height_km=chosen.preprocess.shell_height_km,
             warnings=as_notices([*cautions, *notices]),
         )

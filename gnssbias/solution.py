@@ -1,7 +1,7 @@
 """The result of ``gnssbias.estimate``: one network day, in memory."""
 
-import textwrap
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -11,14 +11,14 @@ import xarray as xr
 
 from flows.settings import Settings
 from gnsscore.errors import DataError, UsageError
-from gnsscore.formats.observations.station import station_id
+from gnsscore.formats.observations.station import resolve_station
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice
 from gnsscore.words import pluralize
+from storage.display import facts_html, facts_text, some_names
 
 _PHASE_PRODUCTS = ("clocks", "lanes", "ambiguities", "stations", "events")
-_LINE_WIDTH = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,18 +44,23 @@ class Solution:
         ``maps``, ``phase``, ``clocks``, ``lanes``, ``ambiguities``, ``stations`` and others.
     station_days
         The arcs and levelled delays of each station, as in a store.
+    station_aliases
+        The other names of each station, such as its long name.
+    has_background
+        Whether the estimate began from background maps.
 
     Examples
     --------
     >>> import gnssbias as gb
     >>> gb.estimate("sim/obs", "sim/products", day="2024-03-01")
-    <Solution of 2024-03-01 by kriging>
-      stations      S001 S002 S003
-      code_biases   ... values of ... satellites and 3 receivers
-      maps          ... maps of ... latitudes and ... longitudes
-      phase_biases  ... values of ... satellites...
-      clocks        ... epochs of ... satellites
-      notices       ...
+    <gnssbias.Solution>
+      day:          2024-03-01
+      stations:     S001, S002, S003
+      code_biases:  ... values of ... satellites and 3 receivers, by kriging
+      maps:         ... maps of ... latitudes and ... longitudes
+      phase_biases: ... values of ... satellites...
+      clocks:       ... epochs of ... satellites
+      notices:      ...
     """
 
     day: date
@@ -65,6 +70,8 @@ class Solution:
     dropped: Mapping[str, Notice]
     failures: Mapping[str, Notice]
     notices: list[Notice]
+    station_aliases: Mapping[str, Sequence[str]]
+    has_background: bool
 
     @property
     def stations(self) -> list[str]:
@@ -122,11 +129,14 @@ class Solution:
         parts = [calibrated_stec(self.station_days[name], biases) for name in names]
         return saveable(in_time_order(xr.concat(parts, "sample")))
 
-    def _station(self, given: str) -> str:
-        known = {*self.station_days, *self.dropped}
-        name = next((n for n in (given.strip().upper(), station_id(given)) if n in known), None)
-        if name is None:
-            raise UsageError(f"{given} is not among the stations: {', '.join(self.stations)}")
+    def _station(self, typed: str) -> str:
+        known = {n: self.station_aliases.get(n, ()) for n in (*self.station_days, *self.dropped)}
+        names = resolve_station(typed, known)
+        if not names:
+            raise UsageError(f"{typed} is not among the stations: {', '.join(self.stations)}")
+        if len(names) > 1:
+            raise UsageError(f"{typed} may mean any of {', '.join(names)}: name one of them")
+        name = names[0]
         if cause := self.dropped.get(name):
             raise DataError(f"the station was dropped: {cause}", code=cause.code)
         return name
@@ -164,28 +174,33 @@ class Solution:
         return Notice("no-product", "", f"{self.day} has no {product} product: {cause}")
 
     def __repr__(self) -> str:
-        lines = [f"<Solution of {self.day} by {self.settings.ionosphere.method}>"]
-        for label, text in self._overview():
-            line = f"  {label:<14}{text}"
-            lines += textwrap.wrap(line, _LINE_WIDTH, subsequent_indent=" " * 16, max_lines=4)
-        return "\n".join(lines)
+        return facts_text("gnssbias.Solution", dict(self._facts()))
 
-    def _overview(self) -> Iterator[tuple[str, str]]:
-        yield "stations", " ".join(self.stations)
+    def _repr_html_(self) -> str:
+        return facts_html("gnssbias.Solution", dict(self._facts()))
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
+        yield "day", str(self.day)
+        yield "stations", some_names(self.stations, 12)
         if "dcb" in self.datasets:
-            yield "code_biases", _owners(self.datasets["dcb"])
+            method = self.settings.ionosphere.method
+            yield "code_biases", f"{_owners(self.datasets['dcb'])}, by {method}"
         if maps := self.datasets.get("maps"):
-            counts = (maps.sizes[name] for name in ("time", "lat", "lon"))
-            yield "maps", "{} maps of {} latitudes and {} longitudes".format(*counts)
+            yield (
+                "maps",
+                "{time} maps of {lat} latitudes and {lon} longitudes".format_map(maps.sizes),
+            )
         if "phase" in self.datasets:
             yield "phase_biases", _owners(self.datasets["phase"])
         if clocks := self.datasets.get("clocks"):
-            yield "clocks", "{time} epochs of {sv} satellites".format(**clocks.sizes)
-        for cause in self.dropped.values():
-            yield "dropped", cause
-        for cause in self.failures.values():
-            yield "failed", cause
-        yield "notices", str(len(self.notices))
+            yield "clocks", "{time} epochs of {sv} satellites".format_map(clocks.sizes)
+        if self.dropped:
+            causes = [f"{name} ({cause.code})" for name, cause in self.dropped.items()]
+            yield "dropped", some_names(causes, 4)
+        if self.failures:
+            yield "failures", "; ".join(self.failures.values())
+        counts = Counter(notice.code for notice in self.notices).most_common()
+        yield "notices", some_names([f"{count} {code}" for code, count in counts], 4) or "none"
 
 
 def _bias_frame(table: xr.Dataset) -> pd.DataFrame:

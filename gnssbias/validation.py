@@ -1,6 +1,5 @@
 """Tests of a store's products on stations that are left out of them, one at a time."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +9,7 @@ import pandas as pd
 
 from flows.settings import Settings
 from gnssbias.inputs import Input, Inputs
-from gnssbias.keywords import settings_from
+from gnssbias.stores import StoreLike, open_store, store_settings
 from gnssbias.warn import warn
 from gnsscore.compare.references import references_from
 from gnsscore.errors import DataError, UsageError
@@ -23,13 +22,12 @@ from gnsscore.notices import Notice, as_notices
 from gnsscore.phase import solve as phase_biases
 from gnsscore.phase import validate as phase_test
 from gnsscore.phase.settings import PhaseSettings
-from storage.archive import Archive, catalog_of
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.references import fetch_references
 from tasks.day_products import stored_day_products
 
-_SETTINGS = ("campaign", "sources", "storage")
+_SETTINGS = ("campaign", "sources")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +56,7 @@ class Validation:
     notices: list[Notice]
 
     def __repr__(self) -> str:
-        return "\n".join(["<Validation>", str(self.scores), *self.failures, *self.notices])
+        return "\n".join(["<gnssbias.Validation>", str(self.scores), *self.failures, *self.notices])
 
 
 class _DayTest(NamedTuple):
@@ -68,7 +66,7 @@ class _DayTest(NamedTuple):
 
 
 def validate_maps(
-    store: Archive | str | os.PathLike[str],
+    store: StoreLike = None,
     first: str | date | None = None,
     last: str | date | None = None,
     *,
@@ -84,7 +82,7 @@ def validate_maps(
     Parameters
     ----------
     store
-        An archive, or the path or URL of a store.
+        An archive, or the path or URL of a store. By default the setting ``store``.
     first, last
         The days, both included. By default ``last`` is ``first``; without either, all are taken.
     stations
@@ -108,7 +106,8 @@ def validate_maps(
     True
     """
     given = Inputs.of(reference, "reference")
-    chosen = _settings(settings, first, last, stations, reference=given.sources or None)
+    named = {"stations": stations, "reference": given.sources or None}
+    chosen = store_settings(store, settings, _SETTINGS, first, last, **named)
 
     def day_test(catalog: Catalog, day: date) -> _DayTest:
         manifest = catalog.manifest(day)
@@ -128,11 +127,11 @@ def validate_maps(
         return _DayTest(lambda name: map_test.leave_one_out(data, name, used, published), notices)
 
     unscored = "the maps of the other stations, or the reference, do not reach its sky"
-    return _validation(_catalog(store, chosen), chosen, day_test, "samples", unscored)
+    return _validation(open_store(store, chosen), chosen, day_test, "samples", unscored)
 
 
 def validate_phase(
-    store: Archive | str | os.PathLike[str],
+    store: StoreLike = None,
     first: str | date | None = None,
     last: str | date | None = None,
     *,
@@ -147,7 +146,7 @@ def validate_phase(
     Parameters
     ----------
     store
-        An archive, or the path or URL of a store.
+        An archive, or the path or URL of a store. By default the setting ``store``.
     first, last
         The days, both included. By default ``last`` is ``first``; without either, all are taken.
     stations
@@ -174,7 +173,8 @@ def validate_phase(
     given = Inputs.of(products, "products")
     if given.datasets:
         raise UsageError("products must name files here: they are checked against the run's")
-    chosen = _settings(settings, first, last, stations, products=given.sources or None)
+    named = {"stations": stations, "products": given.sources or None}
+    chosen = store_settings(store, settings, _SETTINGS, first, last, **named)
 
     def day_test(catalog: Catalog, day: date) -> _DayTest:
         manifest = catalog.manifest(day)
@@ -186,24 +186,7 @@ def validate_phase(
         return _DayTest(lambda name: phase_test.leave_one_out(data, name, used, ionosphere, phase))
 
     unscored = "it has no arc that is long enough"
-    return _validation(_catalog(store, chosen), chosen, day_test, "arcs", unscored)
-
-
-def _settings(
-    keywords: Mapping[str, Any],
-    first: str | date | None,
-    last: str | date | None,
-    stations: str | Sequence[str] | None,
-    **sources: tuple[str, ...] | None,
-) -> Settings:
-    named = {"from": first, "to": last, "stations": stations, **sources}
-    return settings_from(keywords, _SETTINGS, None, **named)
-
-
-def _catalog(store: Archive | str | os.PathLike[str], settings: Settings) -> Catalog:
-    if isinstance(store, Archive):
-        return catalog_of(store)
-    return Catalog.open(os.fspath(store), settings.storage, settings.campaign)
+    return _validation(open_store(store, chosen), chosen, day_test, "arcs", unscored)
 
 
 def _validation(
@@ -215,7 +198,9 @@ def _validation(
 ) -> Validation:
     """Score every day. A row whose ``count_column`` is zero has no figures, for the given cause."""
     span = settings.first, settings.last or settings.first
-    rows, failures, notices = [], [], []
+    rows = []
+    failures: list[Notice] = []
+    notices: list[Notice] = []
     for day in catalog.require(*span):
         test, used = day_test(catalog, day), catalog.manifest(day).used_stations
         notices += test.notices

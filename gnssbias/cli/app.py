@@ -22,6 +22,7 @@ from gnssbias.cli.run import run
 from gnssbias.cli.serve import serve
 from gnssbias.cli.simulate import simulate
 from gnssbias.cli.status import status
+from gnssbias.cli.tec import tec
 from gnssbias.cli.upkeep import check, clean, prune
 from gnssbias.cli.validate import validate
 from gnssbias.warn import NoticeWarning
@@ -38,6 +39,7 @@ app = typer.Typer(
 )
 for command in (
     demo,
+    tec,
     run,
     status,
     query,

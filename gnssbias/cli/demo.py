@@ -1,18 +1,18 @@
 """``gnssbias demo``."""
 
 import shlex
+from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from gnssbias.cli.common import open_catalog, stored_days
+import gnssbias
 from gnssbias.cli.output import print_rows, say
 from gnssbias.cli.run import run_flow
-from gnssbias.cli.simulate import write_simulation
 from gnsscore.errors import UsageError
 
 if TYPE_CHECKING:
-    from flows.settings import Settings
+    from gnssbias.comparison import Comparison
 
 _FOLDER = "gnssbias-demo"
 _CAMPAIGN = "simulated-demo"
@@ -31,10 +31,8 @@ def demo(
     ] = f"{_FOLDER}/demo.zarr",
 ) -> None:
     """Run everything on a simulated network, and show estimated against true biases."""
-    from flows.report import write_report
     from flows.settings import Settings
     from gnssbias.cli.progress import print_summary
-    from gnsscore.simulate.catalogue import SCENARIOS
     from storage.filesystem import absolute
     from storage.output import write_file
 
@@ -42,20 +40,20 @@ def demo(
     store = Settings(store=store).store_url
     _refuse_real_store(store)
     write_file(f"{_FOLDER}/.gitignore", b"*\n")
-    days = write_simulation(SCENARIOS["demo"], _FOLDER).days
-    given = {"obs": f"{_FOLDER}/obs", "products": f"{_FOLDER}/products", "store": store}
-    given |= {"from": str(days[0]), "to": str(days[-1]), "campaign": _CAMPAIGN}
+    say("Simulating a network, whose true biases are known.")
+    files = gnssbias.simulate(_FOLDER, "demo")
+    given = {"obs": files.obs, "products": files.products, "store": store}
+    given |= {"from": str(files.days[0]), "to": str(files.days[-1]), "campaign": _CAMPAIGN}
     settings = Settings.model_validate(given)
     summary = run_flow(settings)
     print_summary(summary)
     if not summary.succeeded:
         say(f"error: {summary.stopped or 'the demo did not give all its products'}")
         raise Exit(1)
-    settings = settings.model_copy(update={"reference": (f"{_FOLDER}/reference",)})
-    _print_against_truth(settings)
+    _print_against_truth(gnssbias.compare(reference=files.reference, config=settings), files.days)
     print(f"\nTry: gnssbias query dcb --store {shlex.quote(store)} --sat G05")
     print(_REAL_DATA)
-    write_report(settings, f"{_FOLDER}/report.html")
+    gnssbias.report(out=f"{_FOLDER}/report.html", reference=files.reference, config=settings)
     print(f"\nThe report is {absolute(_FOLDER)}/report.html")
 
 
@@ -70,15 +68,11 @@ def _refuse_real_store(store: str) -> None:
         raise UsageError(f"{store} holds results of your own: give the demo another --store")
 
 
-def _print_against_truth(settings: "Settings") -> None:
-    from gnsscore.compare.code_biases import compare_code_biases
+def _print_against_truth(comparison: "Comparison", days: list[date]) -> None:
     from gnsscore.compare.rows import ALL_DAYS
-    from storage.references import StoredProducts, fetch_references
 
-    catalog = open_catalog(settings)
-    days = stored_days(catalog, settings)
-    truth = fetch_references(settings.reference, days, settings.sources)
-    summary, differences = compare_code_biases(StoredProducts(catalog, days, "dcb"), truth)
+    tables = comparison.as_record()
+    summary, differences = tables["code_biases"], tables["code_bias_differences"]
     shown = [
         row for row in differences if row["day"] == str(days[0]) and row["signals"] == _SIGNALS
     ]

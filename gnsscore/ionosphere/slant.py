@@ -12,6 +12,7 @@ from gnsscore.arrays import Floats, Ints
 from gnsscore.constants import L1_M_PER_TECU, M_PER_NS
 from gnsscore.geometry.shell import mapping_factor
 from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.ionosphere.diagnostics import link_sigmas_m
 from gnsscore.ionosphere.exclusions import excluded_arcs
 from gnsscore.ionosphere.network import ARC_VARIABLES, station_links
 from gnsscore.layouts import STATION_DAY
@@ -160,7 +161,7 @@ def arc_biases_m(station_day: xr.Dataset, biases: xr.Dataset | None) -> tuple[Fl
                 found[setup, owner, sv, second, first] = np.array([-value_ns, sigma_ns])
 
     unknown = np.full(2, np.nan)
-    joint_sigma_m = biases.attrs.get("link_sigma_m", {}).get(station, {})
+    joint_sigma_m = link_sigmas_m(biases, station)
     for index, link in enumerate(links):
         setup, sv = link.receiver.setup, link.satellite.sv
         satellite = found.get((setup, "", sv, *link.pair), unknown)
