@@ -7,6 +7,7 @@ import shutil
 
 import pytest
 
+from tests.support.pages import run_examples
 from tests.support.public import public_names
 from tests.support.samples import STORE
 
@@ -49,8 +50,4 @@ def test_the_examples_print_what_they_say(public, samples, tmp_path, monkeypatch
         monkeypatch.setenv("GNSSBIAS_SCHEDULER", request.getfixturevalue("scheduler"))
     if STORE in source:
         shutil.copytree(request.getfixturevalue("sample_store"), STORE)
-    report = []
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    results = doctest.DocTestRunner(optionflags=flags, verbose=False).run(test, out=report.append)
-    if results.failed:
-        pytest.fail("".join(report), pytrace=False)
+    run_examples(test)

@@ -1,5 +1,6 @@
 """The code blocks, links and anchors of the manual, and a runner for the blocks."""
 
+import doctest
 import json
 import os
 import re
@@ -59,22 +60,40 @@ def anchors(path):
 
 
 def run_page(page, cli, leave_out=()):
-    """Run the page's blocks in order, in the current folder, except the commands to leave out."""
+    """Run the page's blocks in order, in the current folder, except the commands to leave out.
+
+    Its Python blocks share their names, as the cells of a notebook do.
+    """
+    names = {}
     for block in blocks(page):
         language, text = block
         if language == "sh":
             for command in block.commands:
                 if not any(re.match(pattern, command) for pattern in leave_out):
                     _run_command(command, cli)
-        elif language == "python":
+        elif language in ("python", "pycon"):
             assert not _ADDRESS.search(text), f"an example must not reach a real server:\n{text}"
-            exec(compile(text, page, "exec"), {})
+            if language == "python":
+                exec(compile(text, page, "exec"), names)
+            else:
+                test = doctest.DocTestParser().get_doctest(text, names, page, page, 0)
+                run_examples(test)
+                names |= test.globs
         elif language == "toml":
             _load_settings_file(text)
         elif language == "json":
             json.loads(text)
         else:
             assert language in PROSE, f"{page}: nothing checks a block of {language}"
+
+
+def run_examples(test):
+    """Run a doctest, and fail with its report if an example prints something else."""
+    report = []
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    runner = doctest.DocTestRunner(optionflags=flags, verbose=False)
+    results = runner.run(test, out=report.append, clear_globs=False)
+    assert not results.failed, "".join(report)
 
 
 def _run_command(command, cli):
