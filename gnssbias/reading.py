@@ -23,7 +23,7 @@ OVERVIEW_COLUMNS = ("file", "kind", "first", "last", "summary")
 _DEEPEST_FOLDER = 16
 
 
-class Inspection(NamedTuple):
+class FileSummaries(NamedTuple):
     files: list[FileSummary]
     passed_over: list[Notice]
     """The files in folders that are of no GNSS format."""
@@ -105,26 +105,26 @@ def inspect(files: PathLike | Iterable[PathLike], **settings: Any) -> "pd.DataFr
     """
     import pandas as pd
 
-    inspection = inspect_files(files, **settings)
-    columns = [*OVERVIEW_COLUMNS, "error", *(key for file in inspection.files for key in file)]
-    table = pd.DataFrame(inspection.files, columns=list(dict.fromkeys(columns)))
+    found = inspect_files(files, **settings)
+    columns = [*OVERVIEW_COLUMNS, "error", *(key for file in found.files for key in file)]
+    table = pd.DataFrame(found.files, columns=list(dict.fromkeys(columns)))
     table = table.astype(dict.fromkeys(("first", "last"), "datetime64[ns]"))
-    table.attrs["notices"] = inspection.passed_over
+    table.attrs["notices"] = found.passed_over
     return table
 
 
-def inspect_files(files: PathLike | Iterable[PathLike], **settings: Any) -> Inspection:
+def inspect_files(files: PathLike | Iterable[PathLike], **settings: Any) -> FileSummaries:
     """Do the work of ``inspect``, and give the records that its JSON output has."""
-    fetcher, inspection = _fetcher(settings), Inspection([], [])
+    fetcher, found = _fetcher(settings), FileSummaries([], [])
     is_list = isinstance(files, Iterable) and not isinstance(files, str | bytes)
     for spec in files if is_list else [files]:  # type: ignore[union-attr]
         if not isinstance(spec, str | os.PathLike):
             raise UsageError(f"inspect takes paths and URLs, not {type(spec).__name__}")
-        _inspect_source(os.fspath(spec), fetcher, inspection)
-    return inspection
+        _inspect_source(os.fspath(spec), fetcher, found)
+    return found
 
 
-def _inspect_source(spec: str, fetcher: "Fetcher", inspection: Inspection) -> None:
+def _inspect_source(spec: str, fetcher: "Fetcher", found: FileSummaries) -> None:
     from storage.credentials import withhold
     from storage.filesystem import is_local
 
@@ -135,18 +135,18 @@ def _inspect_source(spec: str, fetcher: "Fetcher", inspection: Inspection) -> No
         if not entries:
             raise UsageError(f"{spec}: the folder holds no file")
     except GnssBiasError as error:
-        inspection.files.append(failure(spec, error))
+        found.files.append(failure(spec, error))
         return
     for entry in entries:
         try:
             source = entry.url if is_local(entry.url) else fetcher.read(entry)
-            inspection.files.extend(describe(source, entry.name))
+            found.files.extend(describe(source, entry.name))
         except GnssBiasError as error:
             if isinstance(error, UnknownFormatError) and entry not in named:
                 cause = f"{error.cause}; passed over"
-                inspection.passed_over.append(Notice(error.code, entry.name, cause))
+                found.passed_over.append(Notice(error.code, entry.name, cause))
             else:
-                inspection.files.append(failure(entry.name, error))
+                found.files.append(failure(entry.name, error))
 
 
 def _fetcher(settings: dict[str, Any]) -> "Fetcher":

@@ -65,13 +65,14 @@ def saveable(dataset: xr.Dataset) -> xr.Dataset:
     '{"R01": 1}'
     """
     result = dataset.copy()
-    result.attrs = _saveable_attrs(dataset.attrs)
+    result.attrs = saveable_attrs(dataset.attrs)
     for variable in result.variables.values():
-        variable.attrs = _saveable_attrs(variable.attrs)
+        variable.attrs = saveable_attrs(variable.attrs)
     return result
 
 
-def _saveable_attrs(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any]:
+def saveable_attrs(attrs: Mapping[Any, object]) -> dict[Hashable, object]:
+    """Convert attributes as ``saveable`` does, for a Dataset that is still to be made."""
     return {key: _saveable_value(value) for key, value in attrs.items() if value is not None}
 
 

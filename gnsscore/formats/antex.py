@@ -3,7 +3,7 @@
 import itertools
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gnsscore.formats.identify import FileKind
 from gnsscore.formats.product_text import ProductText, calendar_time, column, satellite
 from gnsscore.formats.sinex import EARLIEST, LATEST
 from gnsscore.formats.unpack import Source
+from gnsscore.notices import Notice
 
 _START, _TYPE = "START OF ANTENNA", "TYPE / SERIAL NO"
 
@@ -45,9 +46,16 @@ class Calibration:
         return re.fullmatch(r"[A-Z]\d\d", self.serial) is not None
 
 
+class AntexAttrs(TypedDict):
+    filename: str
+    kind: str
+    version: str
+    warnings: list[Notice]
+
+
 class Antex(NamedTuple):
     calibrations: list[Calibration]
-    attrs: dict[str, Any]
+    attrs: AntexAttrs
 
 
 def read_antex(source: Source, *, name: str | None = None) -> Antex:
@@ -77,7 +85,9 @@ def read_antex(source: Source, *, name: str | None = None) -> Antex:
             )
     if not calibrations:
         raise text.error("the file holds no whole antenna")
-    return Antex(calibrations, text.attrs(version=lines[0][:8].strip()))
+    version, kind = lines[0][:8].strip(), FileKind.ANTEX.value
+    attrs = AntexAttrs(filename=text.name, kind=kind, version=version, warnings=text.notices())
+    return Antex(calibrations, attrs)
 
 
 def _read_antenna(lines: list[str], labels: list[str]) -> Calibration:

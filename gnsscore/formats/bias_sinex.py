@@ -40,9 +40,36 @@ _TIME_SCALES = {"C": "BDT", "R": "UTC"}
 
 
 def read_bias_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
-    """One row for each bias, in ns. A row whose value is blank or NaN is kept, with its ``reason``.
+    """Read the code and phase biases of a Bias-SINEX file.
 
-    The attribute ``description`` holds the keywords of BIAS/DESCRIPTION, each with its values.
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+
+    Returns
+    -------
+    xarray.Dataset
+        One row along ``bias`` for each record: ``kind`` (DSB, OSB or ISB), ``sv``, ``station``
+        (empty for a satellite's bias), the signals ``obs1`` and ``obs2``, ``start`` and ``end`` in
+        GPS time, ``value_ns`` and ``sigma_ns``. Cycles are converted to ns. A row without a value
+        is kept, with its ``reason``. ``attrs["description"]`` holds the keywords of
+        BIAS/DESCRIPTION, and ``attrs["warnings"]`` lists what was left out.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or holds no bias.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_bias_sinex
+    >>> biases = read_bias_sinex("dcb.bia")
+    >>> table = biases.to_dataframe()
+    >>> sorted(set(table["kind"])), sorted(set(table["station"]))
+    (['DSB'], ['', 'S001', 'S002', 'S003'])
     """
     text = ProductText(source, name, FileKind.BIAS_SINEX)
     whole = text.expect_end("%=ENDBIA")

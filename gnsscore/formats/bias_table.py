@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -31,7 +31,7 @@ class Bias(NamedTuple):
     reason: str = ""
 
 
-def to_table(rows: Iterable[Bias], attrs: Mapping[str, Any] | None = None) -> xr.Dataset:
+def to_table(rows: Iterable[Bias], attrs: Mapping[str, object] | None = None) -> xr.Dataset:
     columns = list(zip(*rows, strict=True)) or [()] * len(Bias._fields)
     return saveable(build(BIAS_TABLE, attrs, **dict(zip(Bias._fields, columns, strict=True))))
 

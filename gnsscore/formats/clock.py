@@ -47,7 +47,37 @@ _Records = dict[tuple[np.datetime64, str], tuple[float, float]]
 
 
 def read_clock(source: Source, *, name: str | None = None) -> xr.Dataset:
-    """Clocks by ``time`` and ``sv`` or ``station``, and any wide-lane biases by ``lane``."""
+    """Read the satellite and station clocks of a RINEX clock file.
+
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``clock_s`` by ``time`` (GPS time) and ``sv``, ``receiver_clock_s`` by ``time`` and
+        ``station``, and their standard deviations. Wide-lane biases in the header are
+        ``wide_lane_cycles``, by ``lane``. ``attrs["passed_over"]`` counts the records of other
+        types, and ``attrs["warnings"]`` lists what was left out.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or holds neither clocks nor wide-lane biases.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_clock
+    >>> clocks = read_clock("clocks.clk")
+    >>> clocks["clock_s"].sel(sv="G01").values[0].item()
+    0.000125
+    >>> clocks["station"].values.tolist()
+    ['SITE']
+    """
     text = ProductText(source, name, FileKind.CLOCK)
     wide_lanes = read_wide_lanes(text, _read_wide_lane)
     records, passed_over = _read_records(text)

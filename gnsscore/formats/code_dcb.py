@@ -33,7 +33,34 @@ _Span = tuple[np.datetime64, np.datetime64]
 
 
 def read_code_dcb(source: Source, *, name: str | None = None) -> xr.Dataset:
-    """One DSB for each row, under RINEX 3 codes, valid for the period that the title names."""
+    """Read the differential code biases of a ``.DCB`` file of CODE or the Bernese software.
+
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+
+    Returns
+    -------
+    xarray.Dataset
+        One DSB along ``bias`` for each row, in ns and in the layout of ``read_bias_sinex``. The
+        signals have their RINEX 3 codes, and the biases hold for the period that the title names.
+        ``attrs["warnings"]`` lists what was left out.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or holds no bias of P1-P2, P1-C1 or P2-C2.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_code_dcb
+    >>> bias = read_code_dcb("P1P22103.DCB").isel(bias=0)
+    >>> [bias[name].item() for name in ("sv", "obs1", "obs2", "value_ns")]
+    ['G01', 'C1W', 'C2W', -7.125]
+    """
     text = ProductText(source, name, FileKind.CODE_DCB)
     span = _period(text)
     rows, pair = [], None

@@ -17,7 +17,11 @@ GZIP, BZIP2, COMPRESS = b"\x1f\x8b", b"BZh", b"\x1f\x9d"
 
 
 class CutShortError(Exception):
-    """The packed stream ends before its end mark. The argument names the packing."""
+    """The packed stream ends before its end mark."""
+
+    def __init__(self, packing: str) -> None:
+        super().__init__(packing)
+        self.packing = packing
 
 
 def in_chunks(data: bytes, size: int = CHUNK_BYTES) -> Iterator[bytes]:

@@ -36,9 +36,38 @@ class _Header(NamedTuple):
 
 
 def read_ionex(source: Source, *, name: str | None = None) -> xr.Dataset:
-    """Maps by ``time``, ``lat`` and ``lon`` (ascending), and the header's DSBs by ``bias``.
+    """Read the TEC maps and the DCBs of an IONEX file.
 
     The epochs are taken as they stand: the seconds between UT and GPS time are not applied.
+
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``vtec_tecu`` and ``rms_tecu`` by ``time``, ``lat`` and ``lon`` (degrees, ascending), with
+        NaN where the file has no value. The header's DCBs lie along ``bias``, as in
+        ``read_bias_sinex``. ``attrs["shell_height_km"]`` is the height of the maps, and
+        ``attrs["warnings"]`` lists what was left out.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or its grid is unreadable or three-dimensional.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_ionex
+    >>> maps = read_ionex("maps.inx")
+    >>> maps["vtec_tecu"].dims
+    ('time', 'lat', 'lon')
+    >>> maps["vtec_tecu"].attrs["units"]
+    'TECU'
     """
     text = ProductText(source, name, FileKind.IONEX)
     labels = [line[60:80].strip() for line in text.lines]

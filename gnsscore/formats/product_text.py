@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from gnsscore.gpstime import (
     full_year,
     gps_minus_utc_s,
 )
+from gnsscore.notices import Notice
 
 SOFTWARE = "gnssbias"
 AGENCY = "GNB"
@@ -67,9 +67,13 @@ class ProductText:
             self.warn("file-cut-short", cause, len(self.lines) - 1)
         return whole
 
-    def attrs(self, **more: Any) -> dict[str, Any]:
-        warnings = [*self._unpacking, *self._faults.notices()]
-        return {"filename": self.name, "kind": self._kind.value, "warnings": warnings, **more}
+    def attrs(self, **more: object) -> dict[str, object]:
+        """Return the attributes that every product has, and those of its own format."""
+        common = {"filename": self.name, "kind": self._kind.value, "warnings": self.notices()}
+        return common | more
+
+    def notices(self) -> list[Notice]:
+        return [*self._unpacking, *self._faults.notices()]
 
 
 def number(text: str) -> float:

@@ -34,7 +34,36 @@ _Solution = tuple[str, str, str]
 
 
 def read_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
-    """One row for each station and solution number of the block SOLUTION/ESTIMATE."""
+    """Read the station coordinates of a SINEX file.
+
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+
+    Returns
+    -------
+    xarray.Dataset
+        One ``solution`` for each marker and solution number: ``station``, ``point``, ``domes``, the
+        Earth-fixed ``position_m`` at ``epoch``, ``velocity_m_yr`` (NaN if the file has none), and
+        the ``start`` and ``end`` of its data. ``attrs["warnings"]`` lists what was left out.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or holds no station coordinates.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_sinex
+    >>> coordinates = read_sinex("stations.snx")
+    >>> coordinates["station"].values.tolist()
+    ['S001', 'S002', 'S003']
+    >>> coordinates["position_m"].shape
+    (3, 3)
+    """
     text = ProductText(source, name, FileKind.SINEX)
     values, epochs = _read_estimates(text)
     whole = [key for key, row in values.items() if np.isfinite(row[:3]).all()]
@@ -113,9 +142,9 @@ EARLIEST, LATEST = calendar_time("1980 1 6 0 0 0"), calendar_time("2100 1 1 0 0 
 
 def block(text: ProductText, title: str) -> Iterator[tuple[int, str]]:
     """Index and text of the data lines between ``+title`` and ``-title``."""
-    inside = False
+    inside, marks = False, ("+" + title, "-" + title)
     for index, line in enumerate(text.lines):
-        if line.startswith(("+" + title, "-" + title)):
+        if line.startswith(marks):
             inside = line[0] == "+"
         elif inside and line.strip() and not line.startswith(("*", "%")):
             yield index, line

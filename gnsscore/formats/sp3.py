@@ -40,7 +40,38 @@ _Epoch = dict[str, tuple[float, ...]]
 
 
 def read_sp3(source: Source, *, name: str | None = None) -> xr.Dataset:
-    """Positions and clocks by ``time`` and ``sv``; NaN where the file marks them as missing."""
+    """Read the precise orbits and clocks of an SP3 file, versions a to d.
+
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``position_m`` (the Earth-fixed centre of mass), ``clock_s``, and the flags ``manoeuvre``
+        and ``predicted``, by ``time`` (GPS time) and ``sv``. What the file marks as missing is NaN.
+        Velocity and correlation records are not kept. ``attrs["warnings"]`` lists what was left
+        out.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or holds no position.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_sp3
+    >>> orbits = read_sp3("orbits.sp3")
+    >>> orbits["position_m"].dims
+    ('time', 'sv', 'xyz')
+    >>> radius_m = (orbits["position_m"] ** 2).sum("xyz") ** 0.5
+    >>> round(radius_m.mean().item() / 1e6)
+    27
+    """
     text = ProductText(source, name, FileKind.SP3)
     epochs = _read_epochs(text)
     satellites = {sv: n for n, sv in enumerate(sorted({sv for at in epochs.values() for sv in at}))}

@@ -43,7 +43,7 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def narrowed(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+def as_latin_1(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     """Wide text as Latin-1, in which a column is a byte."""
     for text in codecs.iterdecode(chunks, encoding, errors="replace"):
         yield text.lstrip("\ufeff").encode("latin-1", errors="replace")

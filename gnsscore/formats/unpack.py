@@ -11,7 +11,7 @@ from gnsscore.errors import FormatError
 from gnsscore.formats import compression, limits
 from gnsscore.formats.compression import CutShortError
 from gnsscore.formats.identify import FileKind, identify, is_hatanaka
-from gnsscore.formats.text import narrowed, whole_lines, wide_encoding
+from gnsscore.formats.text import as_latin_1, whole_lines, wide_encoding
 from gnsscore.formats.zips import ZIP_MARKS, Member, members
 from gnsscore.notices import Notice, file_notice
 
@@ -78,10 +78,10 @@ def open_text(
     """Recognise a file and begin to unpack it. Without ``expand``, Hatanaka text stays compact."""
     data, name = read_source(source, name)
     stream = Stream(name, name)
-    head, chunks = _with_head(_unpacked(data, stream))
+    head, chunks = _peek(_unpacked(data, stream))
     if encoding := wide_encoding(head):
-        chunks = narrowed(chunks, encoding)
-    head, chunks = _with_head(_finished_lines(whole_lines(chunks, name), stream))
+        chunks = as_latin_1(chunks, encoding)
+    head, chunks = _peek(_without_cut_line(whole_lines(chunks, name), stream))
     if stream.cut and not head:
         raise FormatError(name, f"the {stream.cut} data are cut short before the first line")
     stream.kind = identify(head, name)
@@ -115,7 +115,7 @@ def _unpacked(data: bytes, stream: Stream) -> Iterator[bytes]:
     """Take off one layer of packing after the other, each known by its first bytes."""
     chunks = compression.in_chunks(data, compression.CHUNK_BYTES // 4)
     while True:
-        head, chunks = _with_head(chunks)
+        head, chunks = _peek(chunks)
         codec = next((codec for mark, codec in _CODECS.items() if head.startswith(mark)), None)
         if codec is not None:
             packing, chunks = codec[0], codec[1](chunks, stream.name)
@@ -142,10 +142,10 @@ def _until_cut(chunks: Iterator[bytes], stream: Stream) -> Iterator[bytes]:
     try:
         yield from chunks
     except CutShortError as error:
-        stream.cut = stream.cut or str(error)
+        stream.cut = stream.cut or error.packing
 
 
-def _finished_lines(chunks: Iterator[bytes], stream: Stream) -> Iterator[bytes]:
+def _without_cut_line(chunks: Iterator[bytes], stream: Stream) -> Iterator[bytes]:
     """Drop the line in which packed data were cut, and say so."""
     last = b""
     for chunk in chunks:
@@ -158,7 +158,7 @@ def _finished_lines(chunks: Iterator[bytes], stream: Stream) -> Iterator[bytes]:
         stream.warnings.append(file_notice("file-cut-short", stream.name, cause))
 
 
-def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     """The first bytes, and all the chunks again."""
     taken, head = [], b""
     for chunk in chunks:

@@ -43,7 +43,7 @@ class Member(NamedTuple):
 
 
 def members(data: bytes | IO[bytes], name: str) -> Iterator[Member]:
-    """The files of a zip and of the ``.zip`` files in it, less folders and desktop litter.
+    """The files of a zip and of the ``.zip`` files in it, less folders and the desktop's own files.
 
     A member is unpacked only when it is read, and a fault in it is raised only then.
     """
@@ -55,7 +55,7 @@ def members(data: bytes | IO[bytes], name: str) -> Iterator[Member]:
 def _nested_members(data: bytes | IO[bytes], name: str, depth: int) -> Iterator[Member]:
     limits.check_nesting(depth, name)
     for member in _own_members(io.BytesIO(data) if isinstance(data, bytes) else data, name):
-        if _is_litter(member.path):
+        if _is_system_file(member.path):
             continue
         if not _is_zip(member):
             yield member
@@ -71,7 +71,7 @@ def _is_zip(member: Member) -> bool:
         return False  # It stays a member, and whoever reads it gets the error.
 
 
-def _is_litter(path: str) -> bool:
+def _is_system_file(path: str) -> bool:
     *folders, file = path.replace("\\", "/").split("/")
     return (
         "__MACOSX" in folders

@@ -23,9 +23,17 @@ from gnsscore.geometry.tides import solid_tide_m
 from gnsscore.geometry.vectors import dot, length
 from gnsscore.geometry.wind_up import body_axes, unwrap_passes, wind_up_fraction
 from gnsscore.gpstime import add_seconds, day_of, seconds_since
+from gnsscore.layouts import STATION_DAY
 from gnsscore.notices import Notice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.orbits import Orbits
+from gnsscore.preprocess.attributes import StationDayInfo
+from gnsscore.variables import check
+
+_STATION_DAY_INPUTS = (
+    *("time", "time_offset_s", "epoch", "arc_index", "code_m"),
+    *("sv", "setup", "code_signal", "frequency_hz"),
+)
 
 
 class Site(NamedTuple):
@@ -131,7 +139,9 @@ def model_station_day(
     That is the time tag less the receiver's clock error, which the code in slot 0 gives to about
     0.1 µs, or 0.1 mm of range.
     """
-    marker_m = np.array(station_day.attrs["position_ecef_m"] if position_m is None else position_m)
+    check(station_day, STATION_DAY, "a station-day", _STATION_DAY_INPUTS)
+    info = StationDayInfo.of(station_day)
+    marker_m = info.position_ecef_m if position_m is None else np.array(position_m)
     arc, epoch = station_day["arc_index"].values, station_day["epoch"].values
     tags = add_seconds(station_day["time"].values, station_day["time_offset_s"].values)
     bands = np.strings.lstrip(station_day["code_signal"].values.astype("U2"), "C")
@@ -144,9 +154,8 @@ def model_station_day(
     setup = station_day["setup"].values[arc]
     parts = []
     for index in np.unique(setup):
-        equipment = station_day.attrs["setups"][index]
-        delta_m = tuple(equipment.get("antenna_delta_hen_m") or (0.0, 0.0, 0.0))
-        site = Site(marker_m, equipment.get("antenna") or "", delta_m)
+        equipment = info.setups[index]
+        site = Site(marker_m, equipment.antenna, equipment.antenna_delta_hen_m)
         chosen = Links(*(column[setup == index] for column in links))
         parts.append(observation_model(site, chosen, orbits, antennas))
     model = _joined(parts, np.argsort(setup, kind="stable"))

@@ -1,4 +1,4 @@
-"""Broadcast orbits: which record holds when, and which records are not to be believed."""
+"""Broadcast orbits: which record holds when, and which records are false."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,8 +33,6 @@ _VALIDITY = {
     "C": _Validity(3601, 7201, 3.0),
     "J": _Validity(3601, 3601, 3.0),
 }
-# GPS fits its CNAV records to three hours, and its legacy ones to four.
-_CNAV_VALIDITY = _VALIDITY | {"G": _Validity(5401, 5401, 1.5)}
 _GEOSTATIONARY_SIGMA_M = 15.0
 # CNAV has a bit each for L1, L2 and L5. GPS flags L5 on sound satellites too, as pre-operational.
 _CNAV_HEALTH_BITS = 0b110
@@ -56,7 +54,6 @@ class BroadcastTrack:
 
     ``faults`` holds the health bits that matter, and ``file`` the index of the record's file.
     """
-    validity: _Validity
     fallback: "BroadcastTrack | None" = None
     """Serves at the times for which this track has no record."""
 
@@ -74,7 +71,7 @@ class BroadcastTrack:
     def sigma_m(self, time: Times) -> Floats:
         record, _, in_time = self._select(time)
         tilted = is_tilted(self.sv, self.records)
-        own_m = np.where(tilted, _GEOSTATIONARY_SIGMA_M, self.validity.sigma_m)
+        own_m = np.where(tilted, _GEOSTATIONARY_SIGMA_M, _VALIDITY[self.sv[0]].sigma_m)
         own_m[~self.healthy()] = np.nan
         otherwise_m = self.fallback.sigma_m(time) if self.fallback else np.nan
         return np.where(in_time, own_m[record], otherwise_m)
@@ -101,7 +98,7 @@ class BroadcastTrack:
 
     def _select(self, time: Times) -> tuple[Ints, Floats, Bools]:
         """The record of each epoch, the time since its reference, and whether it is valid then."""
-        toe, validity = self.records["toe"], self.validity
+        toe, validity = self.records["toe"], _VALIDITY[self.sv[0]]
         # Seconds since 1980 resolve only 0.2 µs, so times are taken from the first record on.
         seconds = seconds_since(time, _ORIGIN + np.timedelta64(int(toe[0]), "s"))
         toe = toe - int(toe[0])
@@ -141,17 +138,17 @@ def broadcast_tracks(files: Iterable[xr.Dataset]) -> tuple[dict[str, BroadcastTr
     columns["faults"] = _health_faults(satellites.astype("U1"), messages, columns["health"])
     modern = np.isin(messages, MODERN_MESSAGES)
     tracks: dict[str, BroadcastTrack] = {}
-    notices = []
+    notices: list[Notice] = []
     for sv in np.unique(satellites).tolist():
-        for family, validities in ((modern, _CNAV_VALIDITY), (~modern, _VALIDITY)):
+        for family in (modern, ~modern):
             if not (own := (satellites == sv) & family).any():
                 continue
             records = {name: values[own] for name, values in columns.items()}
-            track = _in_order(sv, records, validities[sv[0]])
-            believed = _believed(track)
-            notices += _false_records(track.keep(~believed), names)
-            if believed.any():
-                track = track.keep(believed)
+            track = _in_order(sv, records)
+            consistent = _is_consistent(track)
+            notices += _false_records(track.keep(~consistent), names)
+            if consistent.any():
+                track = track.keep(consistent)
                 track = track.keep(np.unique(track.records["toe"], return_index=True)[1])
                 tracks[sv] = replace(track, fallback=tracks.get(sv))
     return tracks, notices
@@ -175,7 +172,7 @@ def _false_records(track: BroadcastTrack, file_names: Sequence[str]) -> Iterator
         yield Notice("false-ephemeris", file_names[file], f"{cause}; skipped")
 
 
-def _in_order(sv: str, records: dict[str, Floats], validity: _Validity) -> BroadcastTrack:
+def _in_order(sv: str, records: dict[str, Floats]) -> BroadcastTrack:
     """Records by time, without copies. F/NAV comes first: its clock is that of E1 and E5a."""
     toe = records["toc"]
     if sv[0] != "R":
@@ -184,7 +181,7 @@ def _in_order(sv: str, records: dict[str, Floats], validity: _Validity) -> Broad
         ahead_s = records["toe_s"] + (GPS_MINUS_BEIDOU_S if sv[0] == "C" else 0) - toe
         toe = toe + (ahead_s + half_week_s) % SECONDS_PER_WEEK - half_week_s
     records = {name: values for name, values in records.items() if np.isfinite(values).any()}
-    track = BroadcastTrack(sv, records | {"toe": toe}, validity)
+    track = BroadcastTrack(sv, records | {"toe": toe})
     fnav = is_fnav(records.get("data_source", np.zeros(toe.size)))
     order = np.lexsort((~fnav, track.healthy(), toe))
     mark = np.clip(records["x_km" if sv[0] == "R" else "m0_rad"], -1e6, 1e6).round(4)
@@ -192,9 +189,9 @@ def _in_order(sv: str, records: dict[str, Floats], validity: _Validity) -> Broad
     return track.keep(order[np.sort(first)])
 
 
-def _believed(track: BroadcastTrack) -> Bools:
+def _is_consistent(track: BroadcastTrack) -> Bools:
     """False for a record that is no orbit, or that contradicts neighbours which agree."""
-    toe, validity = track.records["toe"], track.validity
+    toe, validity = track.records["toe"], _VALIDITY[track.sv[0]]
     rows = np.arange(toe.size)
     pairs = [(rows[:-lag], rows[lag:]) for lag in (1, 2, 3)]
     first, second = (np.concatenate(side) for side in zip(*pairs, strict=True))

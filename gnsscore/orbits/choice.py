@@ -29,23 +29,24 @@ _RAPID = re.compile(r"^igr\d{5}|^\w{7}RAP_|\.EPH_[MR]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class _Offer:
+class _Source:
     """The satellites of one system that a file, or all navigation files together, can give."""
 
     name: str
     precise: bool
     tracks: Mapping[str, Trajectory]
     covered: Bools
-    """For each probe of the day: whether any satellite is known."""
-    grade: tuple[float, ...]
+    """For each sampled time of the day, whether any satellite has an orbit."""
+    preference: tuple[float, ...]
+    """The share of predicted positions, the latency, and whether it is not from the IGS."""
 
     def rank(self) -> tuple[float, bool, tuple[float, ...], int, str]:
         """Lower is better."""
         coverage = min(float(self.covered.mean()), _WHOLE_DAY)
-        return -coverage, not self.precise, self.grade, -len(self.tracks), self.name
+        return -coverage, not self.precise, self.preference, -len(self.tracks), self.name
 
 
-class Choice(NamedTuple):
+class OrbitChoice(NamedTuple):
     orbits: Orbits
     broadcast: Orbits
     """From the navigation files alone."""
@@ -57,7 +58,7 @@ def choose_orbits(
     navigation: Sequence[xr.Dataset],
     day: date,
     systems: str = SYSTEMS,
-) -> Choice:
+) -> OrbitChoice:
     """The best file for each system; a satellite that it lacks comes from the next best."""
     start = day_start(day)
     probes = add_seconds(start, np.arange(_PROBE_STEP_S / 2, SECONDS_PER_DAY, _PROBE_STEP_S))
@@ -65,18 +66,18 @@ def choose_orbits(
     tracks, warnings = broadcast_tracks(navigation)
     channels = _glonass_channels(tracks)
     broadcast = {
-        system: offer
+        system: candidate
         for system in SYSTEM_NAMES
-        if (offer := _offer(_names(navigation, system), False, tracks, system, probes, ()))
+        if (candidate := _source(_names(navigation, system), False, tracks, system, probes, ()))
     }
-    offers = {system: [offer] for system, offer in broadcast.items()}
+    candidates = {system: [candidate] for system, candidate in broadcast.items()}
     for table in tables:
-        for system, offer in _precise_offers(table, tables, start, probes).items():
-            offers.setdefault(system, []).append(offer)
+        for system, candidate in _precise_sources(table, tables, start, probes).items():
+            candidates.setdefault(system, []).append(candidate)
     ranked = {
-        system: sorted(offers[system], key=_Offer.rank)
+        system: sorted(candidates[system], key=_Source.rank)
         for system in SYSTEM_NAMES
-        if system in offers and system in systems
+        if system in candidates and system in systems
     }
     orbits = _combine(ranked, channels)
     for system in ranked:
@@ -84,8 +85,8 @@ def choose_orbits(
     if unhealthy := _unhealthy(tracks, orbits):
         cause = "no broadcast orbit while flagged unhealthy"
         warnings.append(Notice("unhealthy-satellite", ", ".join(unhealthy), cause))
-    alone = _combine({system: [offer] for system, offer in broadcast.items()}, channels)
-    return Choice(orbits, alone, warnings)
+    alone = _combine({system: [candidate] for system, candidate in broadcast.items()}, channels)
+    return OrbitChoice(orbits, alone, warnings)
 
 
 def _around(navigation: xr.Dataset, start: np.datetime64, systems: str) -> xr.Dataset:
@@ -97,8 +98,8 @@ def _around(navigation: xr.Dataset, start: np.datetime64, systems: str) -> xr.Da
 
 
 def _names(navigation: Sequence[xr.Dataset], system: str) -> str:
-    holders = (file for file in navigation if any(sv[0] == system for sv in file["sv"].values))
-    return ", ".join(file.attrs["filename"] for file in holders)
+    files = (file for file in navigation if any(sv[0] == system for sv in file["sv"].values))
+    return ", ".join(file.attrs["filename"] for file in files)
 
 
 def _glonass_channels(tracks: Mapping[str, BroadcastTrack]) -> dict[str, int]:
@@ -113,9 +114,9 @@ def _glonass_channels(tracks: Mapping[str, BroadcastTrack]) -> dict[str, int]:
     return channels
 
 
-def _precise_offers(
+def _precise_sources(
     table: xr.Dataset, tables: Sequence[xr.Dataset], start: np.datetime64, probes: Times
-) -> dict[str, _Offer]:
+) -> dict[str, _Source]:
     time = table["time"].values
     within = (time > start) & (time < start + _DAY)
     if not within.any():
@@ -129,11 +130,11 @@ def _precise_offers(
     ]
     tracks = precise_tracks(table, neighbours)
     predicted = round(float(table["predicted"].values[within].mean()), 1)
-    grade = (predicted, _latency(name), table.attrs["agency"] != "IGS")
+    preference = (predicted, _latency(name), table.attrs["agency"] != "IGS")
     return {
-        system: offer
+        system: candidate
         for system in SYSTEM_NAMES
-        if (offer := _offer(name, True, tracks, system, probes, grade))
+        if (candidate := _source(name, True, tracks, system, probes, preference))
     }
 
 
@@ -143,41 +144,41 @@ def _latency(name: str) -> int:
     return 2 if _ULTRA_RAPID.search(name) else 1 if _RAPID.search(name) else 0
 
 
-def _offer(
+def _source(
     name: str,
     precise: bool,
     tracks: Mapping[str, Trajectory],
     system: str,
     probes: Times,
-    grade: tuple[float, ...],
-) -> _Offer | None:
+    preference: tuple[float, ...],
+) -> _Source | None:
     known = {
         sv: np.isfinite(track.sigma_m(probes)) for sv, track in tracks.items() if sv[0] == system
     }
     useful = {sv: tracks[sv] for sv in known if known[sv].any()}
     if not useful:
         return None
-    return _Offer(name, precise, useful, np.any(list(known.values()), axis=0), grade)
+    return _Source(name, precise, useful, np.any(list(known.values()), axis=0), preference)
 
 
-def _combine(ranked: Mapping[str, Sequence[_Offer]], channels: Mapping[str, int]) -> Orbits:
+def _combine(ranked: Mapping[str, Sequence[_Source]], channels: Mapping[str, int]) -> Orbits:
     tracks: dict[str, Trajectory] = {}
     sources: dict[str, OrbitSource] = {}
     for system, (best, *rest) in ranked.items():
         tracks |= best.tracks
         sources[system] = {"name": best.name, "precise": best.precise}
-        for offer in rest:
-            if lacking := sorted(offer.tracks.keys() - tracks.keys()):
-                tracks |= {sv: offer.tracks[sv] for sv in lacking}
-                sources[system].setdefault("others", {})[offer.name] = lacking
+        for candidate in rest:
+            if lacking := sorted(candidate.tracks.keys() - tracks.keys()):
+                tracks |= {sv: candidate.tracks[sv] for sv in lacking}
+                sources[system].setdefault("others", {})[candidate.name] = lacking
     return Orbits(tracks, sources, channels)
 
 
-def _system_warnings(system: str, ranked: Sequence[_Offer], orbits: Orbits) -> list[Notice]:
+def _system_warnings(system: str, ranked: Sequence[_Source], orbits: Orbits) -> list[Notice]:
     best, label = ranked[0], SYSTEM_NAMES[system]
     warnings = []
     if not best.precise:
-        partial = next((offer for offer in ranked if offer.precise), None)
+        partial = next((candidate for candidate in ranked if candidate.precise), None)
         why = f"{partial.name} covers only {_share(partial)}" if partial else "no SP3 file has them"
         cause = f"broadcast orbits from {best.name} are used: {why}"
         warnings.append(Notice("broadcast-orbits", label, cause))
@@ -191,12 +192,12 @@ def _system_warnings(system: str, ranked: Sequence[_Offer], orbits: Orbits) -> l
     return warnings
 
 
-def _share(offer: _Offer) -> str:
-    return f"{offer.covered.mean():.0%} of the day"
+def _share(candidate: _Source) -> str:
+    return f"{candidate.covered.mean():.0%} of the day"
 
 
-def _unhealthy(tracks: Mapping[str, BroadcastTrack], orbits: Orbits) -> list[Notice]:
-    """Satellites that lose some or all of the day to their health flag."""
+def _unhealthy(tracks: Mapping[str, BroadcastTrack], orbits: Orbits) -> list[str]:
+    """Return the satellites that lose some or all of the day to their health flag."""
     return [
         sv for sv, track in tracks.items() if not (orbits.is_precise(sv) or track.healthy().all())
     ]

@@ -15,6 +15,7 @@ from storage.store.results import DayFolder, key_over, provenance, software
 from tasks.day_products import load_day_products
 from tasks.outcome import store_outcome
 from tasks.stage import Outcome
+from tests.support import product_files
 from tests.support.stores import new_store
 
 DAYS = (date(2024, 3, 1), date(2024, 3, 2))
@@ -47,6 +48,9 @@ SAMPLES = {
     "dcb.bia": _simulated("*_2024061*_DCB.BIA"),
     "osb.bia": _simulated("*_2024061*_OSB.BIA"),
     "maps.inx": _simulated("*_2024061*.INX"),
+    "brdc.rnx": lambda _: product_files.whole_day_navigation("G05"),
+    "clocks.clk": lambda _: product_files.cnes_clock({"G01": 0.25}),
+    "P1P22103.DCB": lambda _: product_files.code_dcb("P1-P2", {"G01": -7.125}),
 }
 """By file name, a function that gives the content from the folder that holds ``sim/``."""
 

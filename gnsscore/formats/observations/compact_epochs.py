@@ -19,7 +19,7 @@ from gnsscore.formats.observations.epochs import (
     FIRST_PICOSECOND_VERSION,
     POWER_FAILURE,
     SATELLITE_LIST,
-    Rows,
+    SatelliteRows,
     Scanner,
     extra_digits_ns,
 )
@@ -41,7 +41,7 @@ class _Frame(NamedTuple):
     flag: int
     time_ns: int
     names: bytes
-    fresh: bool
+    restarts: bool
     picoseconds: bytes
 
 
@@ -49,21 +49,21 @@ _NO_FRAME = _Frame(0, 0, b"", 0, 0, b"", False, b"")
 
 
 class CompactScanner(Scanner):
-    extent_of_damage = ", until its Hatanaka differences restart"
+    damage_suffix = ", until its Hatanaka differences restart"
 
     def __init__(self, header: Header, is_cut: Callable[[], bool] = lambda: False) -> None:
         super().__init__(header, is_cut)
         self._taken = _NO_FRAME
         """The last epoch taken. Its line is empty where the next must be written in full."""
-        self._lost = False
-        self._fresh = bytearray()
+        self._out_of_sync = False
+        self._restarts = bytearray()
         self._differences: dict[str, DifferenceDecoder] = {}
 
     @property
     def lines_per_row(self) -> int:
         return 1
 
-    def scan(self, chunks: Iterator[bytes], first_number: int) -> Iterator[Rows]:
+    def scan(self, chunks: Iterator[bytes], first_number: int) -> Iterator[SatelliteRows]:
         text = b""
         for chunk in chunks:
             text += chunk
@@ -75,73 +75,73 @@ class CompactScanner(Scanner):
         lines = Lines(text, first_number, keep_empty=True)
         done = yield from self._frames(lines, at_end=True)
         rest = text[lines.starts[done] :] if done < len(lines) else text.rpartition(b"\n")[2]
-        if rest.strip() and not self._lost:
+        if rest.strip() and not self._out_of_sync:
             self._cut(first_number + text.rstrip().count(b"\n"))
 
-    def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
+    def fields(self, rows: SatelliteRows, system: str, prn: Ints, wanted: list[int]) -> Fields:
         codes, known = self.header.types_of(system), self._differences.get(system)
         if known is None or known.codes != codes:
             known = self._differences[system] = DifferenceDecoder(
                 codes, wanted, self.header.version
             )
-        return known.undo(rows, prn, self._fresh)
+        return known.undo(rows, prn, self._restarts)
 
-    def _frames(self, lines: Lines, at_end: bool) -> Generator[Rows, None, int]:
+    def _frames(self, lines: Lines, at_end: bool) -> Generator[SatelliteRows, None, int]:
         """Take what is complete, and give the line at which to go on.
 
-        A line too many or too few shows only in the next epoch line, so each epoch is held
+        A line too many or too few shows only in the next epoch line, so each epoch is pending
         until that is seen to be sound.
         """
-        at, held = 0, None
+        at, pending = 0, None
         while at < len(lines):
-            if self._lost:
+            if self._out_of_sync:
                 at = yield from self._skip(lines, at)
-                if self._lost:
+                if self._out_of_sync:
                     break
             if not lines[at].strip() and not lines.text[lines.starts[at] :].strip():
                 break
             try:
-                frame = self._frame(lines, at, held or self._taken)
-                if held and self._missed_a_change(lines[at], held, frame):
+                frame = self._frame(lines, at, pending or self._taken)
+                if pending and self._missed_a_change(lines[at], pending, frame):
                     raise ValueError
             except ValueError:
                 if _HEADER_MARK in lines[at]:
-                    yield from self._take(lines, held)
+                    yield from self._take(lines, pending)
                 else:
                     cause = "damaged Hatanaka epoch; all is left out until the differences restart"
                     self.header.faults.add("damaged-record", cause, lines.numbers.item(at))
-                held, self._lost = None, True
+                pending, self._out_of_sync = None, True
                 at += _HEADER_MARK not in lines[at]
                 continue
-            if at_end and held and (stripped := self._count_stripped(lines, frame, held)):
+            if at_end and pending and (stripped := self._count_stripped(lines, frame, pending)):
                 lines = Lines(lines.text + b"\n" * stripped, lines.numbers.item(0), True)
             if frame.stop > len(lines):
                 break
-            yield from self._take(lines, held)
-            held, at = frame, frame.stop
-        if held and at_end:
-            yield from self._take(lines, held)
+            yield from self._take(lines, pending)
+            pending, at = frame, frame.stop
+        if pending and at_end:
+            yield from self._take(lines, pending)
         yield from self._flush(lines)
-        return held.at if held and not at_end else at
+        return pending.at if pending and not at_end else at
 
     def _frame(self, lines: Lines, at: int, before: _Frame) -> _Frame:
         """Raises ``ValueError`` if no epoch begins at this line."""
-        changes, fresh = lines[at], self._is_fresh(lines[at])
-        if not (fresh or (before.line and not changes[:1].strip())):
+        changes, restarts = lines[at], self._is_restart(lines[at])
+        if not (restarts or (before.line and not changes[:1].strip())):
             raise ValueError
-        full = _changed(b"" if fresh else before.line, changes)
+        full = _changed(b"" if restarts else before.line, changes)
         match = self._match(full)
         if match is None:
             raise ValueError
         flag, count = int(match[7].strip() or 0), int(match[8])
         if flag > POWER_FAILURE:
-            return _Frame(at, at + 1 + count, b"", flag, 0, b"", fresh, before.picoseconds)
+            return _Frame(at, at + 1 + count, b"", flag, 0, b"", restarts, before.picoseconds)
         names = full[41 if self.header.version >= 3 else 32 :]
         if len(names) != 3 * count or not SATELLITE_LIST.fullmatch(names):
             raise ValueError
         digits = self._picoseconds(lines[at + 1] if at + 1 < len(lines) else b"", before)
         time_ns = self._time_ns(match) + extra_digits_ns(digits)
-        return _Frame(at, at + 2 + count, full, flag, time_ns, names, fresh, digits)
+        return _Frame(at, at + 2 + count, full, flag, time_ns, names, restarts, digits)
 
     def _picoseconds(self, clock_line: bytes, before: _Frame) -> bytes:
         """The epoch's extra digits, if any. Raises ``ValueError`` if this is no clock line."""
@@ -162,42 +162,44 @@ class CompactScanner(Scanner):
             return 0
         return 0 if any(lines[at] for at in range(before.stop - missing, before.stop)) else missing
 
-    def _missed_a_change(self, changes: bytes, held: _Frame, frame: _Frame) -> bool:
+    def _missed_a_change(self, changes: bytes, pending: _Frame, frame: _Frame) -> bool:
         """A digit of the time that "changes" to what it was shows that the line before lost it."""
-        step_ns = frame.time_ns - held.time_ns
+        step_ns = frame.time_ns - pending.time_ns
         times = self.timeline.times_ns
-        if frame.fresh or (times and 0 < step_ns == held.time_ns - times[-1]):
+        if frame.restarts or (times and 0 < step_ns == pending.time_ns - times[-1]):
             return False
-        return any(new == old != SPACE for new, old in zip(changes[:26], held.line, strict=False))
+        return any(
+            new == old != SPACE for new, old in zip(changes[:26], pending.line, strict=False)
+        )
 
-    def _is_fresh(self, line: bytes) -> bool:
+    def _is_restart(self, line: bytes) -> bool:
         return line.startswith(b">" if self.header.version >= 3 else b"&")
 
-    def _take(self, lines: Lines, frame: _Frame | None) -> Iterator[Rows]:
+    def _take(self, lines: Lines, frame: _Frame | None) -> Iterator[SatelliteRows]:
         if frame is None:
             return
         self._taken = frame
         if frame.flag <= POWER_FAILURE:
             self._add_epoch(lines, frame.at, frame.time_ns, frame.flag)
             self._add_rows(frame.at + 2, len(frame.names) // 3, frame.names)
-            self._fresh.append(frame.fresh)
+            self._restarts.append(frame.restarts)
         elif frame.flag == CYCLE_SLIPS:
             self.timeline.cycle_slip_records += frame.stop - frame.at - 1
         else:
             count = frame.stop - frame.at - 1
             yield from self._event(lines, frame.at, frame.stop, frame.flag, count)
 
-    def _skip(self, lines: Lines, first: int) -> Generator[Rows, None, int]:
+    def _skip(self, lines: Lines, first: int) -> Generator[SatelliteRows, None, int]:
         """Go to the next epoch in full, taking in the header of an appended file on the way."""
         header = None
         for at in range(first, len(lines)):
             line = lines[at]
             if _HEADER_MARK in line:
                 header = at
-            elif self._is_fresh(line) and b"COMMENT" not in line:
+            elif self._is_restart(line) and b"COMMENT" not in line:
                 if header is not None:
                     yield from self._other_lines(lines, header, at)
-                self._lost, self._taken = False, _NO_FRAME
+                self._out_of_sync, self._taken = False, _NO_FRAME
                 return at
         return header if header is not None and len(lines) - header < 10_000 else len(lines)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsscore.arrays import Bools, Floats, Ints
-from gnsscore.formats.observations.epochs import Rows
+from gnsscore.formats.observations.epochs import SatelliteRows
 from gnsscore.formats.observations.fields import NO_INDICATOR, SPACE, Fields, fold_digits
 from gnsscore.formats.observations.lines import Lines
 
@@ -49,23 +49,23 @@ class DifferenceDecoder:
         self._indicator = np.full((len(self._phases), _PRNS), SPACE, np.uint8)
         self._values: dict[int, Floats] = {}
 
-    def undo(self, rows: Rows, prn: Ints, fresh: bytearray) -> Fields:
-        """``rows`` are sorted by satellite, then epoch; ``fresh`` marks epochs that restart all."""
+    def undo(self, rows: SatelliteRows, prn: Ints, restarts: bytearray) -> Fields:
+        """``rows`` are sorted by satellite, then epoch; ``restarts`` marks epochs in full."""
         first = np.flatnonzero(np.diff(prn, prepend=-1))
         last, own = np.append(first[1:], prn.size) - 1, prn[first]
         follows = rows.epoch == _before(rows.epoch, first, self._epoch[own]) + 1
-        follows &= ~np.frombuffer(fresh, bool)[rows.epoch]
+        follows &= ~np.frombuffer(restarts, bool)[rows.epoch]
         tokens = _read_tokens(rows.lines, rows.first_line, len(self.codes))
 
         # A difference without an arc means that the line before was cut, perhaps in a number.
         had_value = _before(tokens.filled, first, self._filled[:, own]) & follows
-        orphaned = (tokens.filled & (tokens.order == _NO_ARC) & ~had_value).any(axis=0)
-        broken = tokens.garbled | orphaned
-        discredits = orphaned & follows
-        for number in own[discredits[first]].tolist():
+        without_arc = (tokens.filled & (tokens.order == _NO_ARC) & ~had_value).any(axis=0)
+        broken = tokens.garbled | without_arc
+        spoils_previous = without_arc & follows
+        for number in own[spoils_previous[first]].tolist():
             self._values[number][:] = np.nan
-        discredits[first] = False
-        broken[:-1] |= discredits[1:]
+        spoils_previous[first] = False
+        broken[:-1] |= spoils_previous[1:]
 
         thousandths, sound = self._integrate(tokens, broken, first, last, own)
         values = thousandths / 1000
@@ -121,7 +121,7 @@ class DifferenceDecoder:
         return numbers, in_arc & tokens.filled[self._wanted]
 
     def _flags(
-        self, rows: Rows, tokens: _Tokens, follows: Bools, first: Ints, own: Ints
+        self, rows: SatelliteRows, tokens: _Tokens, follows: Bools, first: Ints, own: Ints
     ) -> NDArray[np.uint8]:
         """The indicator of each phase as a character: a blank repeats the last, & is a blank."""
         lines, columns = rows.lines, np.array(self._wanted, int)[self._phases]
@@ -133,8 +133,8 @@ class DifferenceDecoder:
         repeats = (written == SPACE) & follows
         written[:, first] = np.where(repeats[:, first], self._indicator[:, own], written[:, first])
         repeats[:, first] = False
-        said = np.flatnonzero(~repeats)
-        flags = np.repeat(written.ravel()[said], np.diff(said, append=written.size))
+        stated = np.flatnonzero(~repeats)
+        flags = np.repeat(written.ravel()[stated], np.diff(stated, append=written.size))
         return flags.reshape(written.shape)
 
 

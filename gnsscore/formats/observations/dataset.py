@@ -14,21 +14,24 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from gnsscore.arrays import Floats, Times
-from gnsscore.netcdf import saveable
+from gnsscore.netcdf import saveable_attrs
 
 MAX_PLAIN_CELLS = 800_000
 """Per table. A day at 30 s with 150 satellites has 432,000."""
 
 
 def observation_dataset(
-    time: Times, sv: Sequence[str], tables: Iterable[tuple[str, Floats]], attrs: Mapping[str, Any]
+    time: Times,
+    sv: Sequence[str],
+    tables: Iterable[tuple[str, Floats]],
+    attrs: Mapping[str, object],
 ) -> xr.Dataset:
     """Takes the tables one at a time, so that only one large one is unfolded at any moment."""
     variables = {
         name: xr.Variable(("time", "sv"), _stored(table), fastpath=True) for name, table in tables
     }
     coords = {"time": np.asarray(time, "datetime64[ns]"), "sv": np.array(sv, "U3")}
-    return saveable(xr.Dataset(variables, coords, dict(attrs)))
+    return xr.Dataset(variables, coords, saveable_attrs(attrs))
 
 
 def typical_interval_s(time: Times) -> float | None:

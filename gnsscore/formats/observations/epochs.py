@@ -43,7 +43,7 @@ SATELLITE_LIST = re.compile(rb"(?:[A-Z ][ \d]\d)*")
 _HEADER_LINE = re.compile(rb".{60}[A-Z#][A-Z :]")
 
 
-class Rows(NamedTuple):
+class SatelliteRows(NamedTuple):
     """Satellites' records that were written under one state of the header."""
 
     lines: Lines
@@ -54,8 +54,10 @@ class Rows(NamedTuple):
     satellite: Bytes
     """Three characters a row, as written."""
 
-    def take(self, index: Ints) -> "Rows":
-        return Rows(self.lines, self.first_line[index], self.epoch[index], self.satellite[index])
+    def take(self, index: Ints) -> "SatelliteRows":
+        return SatelliteRows(
+            self.lines, self.first_line[index], self.epoch[index], self.satellite[index]
+        )
 
 
 @dataclass
@@ -83,7 +85,7 @@ class Scanner:
     ``is_cut`` tells, once all text has been taken, whether its packing was cut short.
     """
 
-    extent_of_damage = ""
+    damage_suffix = ""
     """What a damaged field costs beyond itself, as the end of a warning."""
 
     def __init__(self, header: Header, is_cut: Callable[[], bool] = lambda: False) -> None:
@@ -100,7 +102,7 @@ class Scanner:
             return 1
         return max(-(-len(self.header.types_of(ANY_SYSTEM)) // FIELDS_PER_LINE_2), 1)
 
-    def scan(self, chunks: Iterator[bytes], first_number: int) -> Iterator[Rows]:
+    def scan(self, chunks: Iterator[bytes], first_number: int) -> Iterator[SatelliteRows]:
         """The last two epochs of a chunk wait for the next, which may hold their end."""
         text = b""
         for chunk in chunks:
@@ -125,7 +127,7 @@ class Scanner:
             self._unfinished = False
         yield from self._records(lines, [*marks, len(lines)])
 
-    def fields(self, rows: Rows, system: str, prn: Ints, wanted: list[int]) -> Fields:
+    def fields(self, rows: SatelliteRows, system: str, prn: Ints, wanted: list[int]) -> Fields:
         """The ``wanted`` types in rows of one system."""
         count, lines, per_row = len(self.header.types_of(system)), rows.lines, self.lines_per_row
         lead, per_line = (3, count) if self.header.version >= 3 else (0, FIELDS_PER_LINE_2)
@@ -157,7 +159,7 @@ class Scanner:
             and (self.header.version >= 3 or _EPOCH_2.match(lines[at][:32]))
         ]
 
-    def _records(self, lines: Lines, marks: list[int]) -> Iterator[Rows]:
+    def _records(self, lines: Lines, marks: list[int]) -> Iterator[SatelliteRows]:
         """Handle the lines from each mark to the next."""
         yield from self._other_lines(lines, 0, marks[0])
         for at, stop in itertools.pairwise(marks):
@@ -256,7 +258,9 @@ class Scanner:
                     return [lines[at] for at in range(first, first + self.lines_per_row)]
         return None
 
-    def _event(self, lines: Lines, at: int, stop: int, flag: int, count: int) -> Iterator[Rows]:
+    def _event(
+        self, lines: Lines, at: int, stop: int, flag: int, count: int
+    ) -> Iterator[SatelliteRows]:
         yield from self._flush(lines)
         if flag == _MOVING:
             self.header.moving = True
@@ -275,7 +279,7 @@ class Scanner:
             self.header.faults.add("damaged-record", cause, lines.numbers.item(at))
         yield from self._other_lines(lines, end, stop)
 
-    def _other_lines(self, lines: Lines, first: int, stop: int) -> Iterator[Rows]:
+    def _other_lines(self, lines: Lines, first: int, stop: int) -> Iterator[SatelliteRows]:
         """Lines of no epoch: the header of a file that was appended to this one, or damage."""
         filled = [at for at in range(first, stop) if lines[at].strip()]
         if stray := [at for at in filled if not _HEADER_LINE.match(lines[at])]:
@@ -297,7 +301,7 @@ class Scanner:
         self.timeline.setups[following] = self.header.setup()
         self.timeline.wavelength_factors[following] = self.header.wavelength_factors
 
-    def _flush(self, lines: Lines) -> Iterator[Rows]:
+    def _flush(self, lines: Lines) -> Iterator[SatelliteRows]:
         epochs, self._pending = self._pending, []
         if not epochs:
             return
@@ -306,7 +310,7 @@ class Scanner:
         first_lines = np.repeat(first_line, counts) + place * self.lines_per_row
         listed = b"".join(epoch.names for epoch in epochs)
         names = np.frombuffer(listed, np.uint8) if listed else lines.columns(first_lines, 0, 3)
-        yield Rows(lines, first_lines, np.repeat(index, counts), names.reshape(-1, 3))
+        yield SatelliteRows(lines, first_lines, np.repeat(index, counts), names.reshape(-1, 3))
 
     def _is_whole(self, lines: Lines, names: bytes) -> bool:
         """Whether a last line without its LF is complete, for editors drop that LF too.

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -27,14 +27,44 @@ def read_observations(
     kinds: Iterable[str] | None = None,
     reader: Literal["native", "georinex"] = "native",
 ) -> xr.Dataset:
-    """Read RINEX 2, 3 or 4 observations from a path or bytes, however they are packed.
+    """Read a RINEX 2, 3 or 4 observation file, plain or in Hatanaka's compact form.
 
-    The result has the dimensions ``time`` (GPS time) and ``sv``, a variable for each observation
-    type as the file spells it (``C1``, ``L2W``), and the loss-of-lock indicator of each phase
-    (``L2Wlli``). What is missing is NaN. ``attrs["warnings"]`` lists what was left out or mended.
+    Parameters
+    ----------
+    source
+        A path or the bytes of the file, plain or packed.
+    name
+        What messages call the file. By default, the last part of its path.
+    systems
+        The letters of the systems to read, such as ``"GE"``. By default, all.
+    kinds
+        The first letters of the types to read, such as ``"CL"`` (code, phase). By default, all.
+    reader
+        ``"georinex"`` takes the values from that package, which is far slower.
 
-    ``name`` stands for the file in messages. ``systems`` (``"GE"``) and ``kinds`` (``"CL"`` for
-    code and phase) restrict what is read. Raises ``FormatError`` if no epoch can be read.
+    Returns
+    -------
+    xarray.Dataset
+        A variable by ``time`` (GPS time) and ``sv`` for each observation type as the file spells it
+        (``C1``, ``L2W``), with codes in metres and phases in cycles, and the loss-of-lock indicator
+        of each phase (``L2Wlli``). What is missing is NaN. The attributes hold the header:
+        ``station``, ``position`` (m), ``interval`` (s), ``setups`` and ``glonass_channels``.
+        ``warnings`` lists what was left out or mended, and ``skipped_systems``, if present, the
+        systems of which ``systems`` and ``kinds`` left nothing.
+
+    Raises
+    ------
+    FormatError
+        If the file is of another kind, or no epoch can be read.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_observations
+    >>> obs = read_observations("s0010610.24o", systems="G", kinds="CL")
+    >>> obs.attrs["station"], obs.attrs["interval"], obs.attrs["warnings"]
+    ('S001', 60.0, [])
+    >>> obs["C1C"].dims, obs.sizes["time"]
+    (('time', 'sv'), 240)
     """
     if reader not in ("native", "georinex"):
         raise UsageError(f"{reader!r} is not a reader: choose native or georinex")
@@ -71,12 +101,12 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
     row_of = np.full(len(timeline.times_ns), epochs.size)
     row_of[epochs] = np.arange(epochs.size)
     seen = np.zeros(2**15, bool)
-    for places in records.places:
-        seen[places.satellite] = True
+    for indices in records.indices:
+        seen[indices.satellite] = True
     column_of, shape = seen.cumsum() - 1, (epochs.size, int(seen.sum()))
     cells = [
         np.minimum(row_of[epoch] * shape[1] + column_of[satellite], shape[0] * shape[1])
-        for epoch, satellite in records.places
+        for epoch, satellite in records.indices
     ]
     setups = _changes(timeline.setups, timeline)
     factors = _changes(timeline.wavelength_factors, timeline)
@@ -89,7 +119,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "station": station_aliases(*first_header, stream.file_name)[0],
         "marker_name": first_header[0] or None,
         "marker_number": first_header[1] or None,
-        "position": next(filter(None, (setup["position_m"] for setup in setups)), None),
+        "position": next((setup["position_m"] for setup in setups if setup["position_m"]), None),
         "interval": typical_interval_s(time) or header.interval_s,
         "glonass_channels": header.glonass_channels,
         "setups": setups,
@@ -129,12 +159,15 @@ def _epochs_in_order(timeline: Timeline, header: Header) -> Ints:
     return kept
 
 
-def _changes(states: Mapping[int, Mapping[str, Any]], timeline: Timeline) -> list[dict[str, Any]]:
+def _changes(
+    states: Mapping[int, Mapping[str, object]], timeline: Timeline
+) -> list[dict[str, object]]:
     """Each state that differs from the one before, with the time of its first epoch."""
     held = [(epoch, state) for epoch, state in states.items() if epoch < len(timeline.times_ns)]
     changes = []
     for state, run in itertools.groupby(held, key=lambda item: item[1]):
         epoch = next(run)[0]
         start_ns = timeline.times_ns[epoch] if epoch else min(timeline.times_ns)
-        changes.append({"start": iso_time(start_ns), **state})
-    return sorted(changes, key=lambda change: change["start"])
+        changes.append((start_ns, state))
+    changes.sort(key=lambda change: change[0])
+    return [{"start": iso_time(start_ns), **state} for start_ns, state in changes]

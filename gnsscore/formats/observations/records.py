@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsscore.arrays import Bools, Floats, Ints, run_slices
-from gnsscore.formats.observations.epochs import Rows, Scanner
+from gnsscore.formats.observations.epochs import SatelliteRows, Scanner
 from gnsscore.formats.observations.fields import FIELDS_PER_LINE_2, NO_INDICATOR, SPACE
 
 INDICATOR = "lli"
@@ -17,7 +17,7 @@ INDICATOR = "lli"
 _LETTERS = np.frombuffer(b"CEGIJLMRST", np.uint8)
 
 
-class Places(NamedTuple):
+class RowIndex(NamedTuple):
     epoch: NDArray[np.int32]
     satellite: NDArray[np.int16]
     """100 times the code of the system's letter, plus the number."""
@@ -29,12 +29,12 @@ class Records:
     def __init__(self, scanner: Scanner, systems: str | None, kinds: str | None) -> None:
         self._scanner, self._header = scanner, scanner.header
         self._systems, self._kinds = systems, kinds
-        self.places: list[Places] = []
+        self.indices: list[RowIndex] = []
         self.skipped_systems: set[str] = set()
         """Systems with records in the file of which ``systems`` or ``kinds`` leave nothing."""
         self._values: dict[str, list[tuple[int, Floats | NDArray[np.int8]]]] = defaultdict(list)
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: SatelliteRows) -> None:
         satellite, usable = self._satellites(rows)
         order = np.flatnonzero(usable)
         order = order[np.argsort(satellite[order], kind="stable")]
@@ -48,7 +48,7 @@ class Records:
                 self.skipped_systems.add(system)
 
     def variables(self, cells: list[Ints], shape: tuple[int, int]) -> Iterator[tuple[str, Floats]]:
-        """Hand over each variable as a table. ``cells`` holds the flat index of each place.
+        """Hand over each variable as a table. ``cells`` holds the flat index of each row.
 
         An index just beyond the table discards the value.
         """
@@ -76,7 +76,7 @@ class Records:
         kinds = self._kinds
         return kinds is None or code[0] in kinds or (code[0] == "P" and "C" in kinds)
 
-    def _satellites(self, rows: Rows) -> tuple[NDArray[np.int16], Bools]:
+    def _satellites(self, rows: SatelliteRows) -> tuple[NDArray[np.int16], Bools]:
         letter, tens, units = rows.satellite.T.astype(np.int16)
         letter = np.where(letter == SPACE, ord(self._header.blank_system), letter)
         tens, units = np.where(tens == SPACE, 0, tens - ord("0")), units - ord("0")
@@ -88,7 +88,7 @@ class Records:
             self._fault(f"{name!a} is not a satellite; its values are left out", rows, row)
         return (100 * letter + number).astype(np.int16), usable
 
-    def _repeated(self, rows: Rows, satellite: Ints, order: Ints) -> Bools:
+    def _repeated(self, rows: SatelliteRows, satellite: Ints, order: Ints) -> Bools:
         """Of a satellite that stands twice in an epoch, unequal rows cannot be told apart."""
         repeated = np.zeros(order.size, bool)
         again = (np.diff(satellite[order]) == 0) & (np.diff(rows.epoch[order]) == 0)
@@ -101,7 +101,7 @@ class Records:
                 self._fault(f"{name} stands twice in its epoch and is left out there", rows, second)
         return repeated
 
-    def _add_system(self, system: str, rows: Rows, satellite: NDArray[np.int16]) -> None:
+    def _add_system(self, system: str, rows: SatelliteRows, satellite: NDArray[np.int16]) -> None:
         header = self._header
         codes = header.types_of(system)
         if not codes:
@@ -121,9 +121,9 @@ class Records:
             cause = f"damaged {what} of {satellite_name(satellite.item(row))} left out"
             further = bad[0] // FIELDS_PER_LINE_2 % self._scanner.lines_per_row
             line = rows.lines.numbers.item(rows.first_line[row]) + further
-            header.faults.add("damaged-record", cause + self._scanner.extent_of_damage, line)
-        block = len(self.places)
-        self.places.append(Places(rows.epoch.astype(np.int32), satellite))
+            header.faults.add("damaged-record", cause + self._scanner.damage_suffix, line)
+        block = len(self.indices)
+        self.indices.append(RowIndex(rows.epoch.astype(np.int32), satellite))
         for column, code in enumerate(codes[n] for n in wanted):
             values = fields.values[:, column]
             if (factor := header.scale_factor(system, code)) != 1:
@@ -132,7 +132,7 @@ class Records:
             if code[0] == "L":
                 self._values[code + INDICATOR].append((block, fields.indicators[:, column].copy()))
 
-    def _fault(self, cause: str, rows: Rows, row: int) -> None:
+    def _fault(self, cause: str, rows: SatelliteRows, row: int) -> None:
         self._header.faults.add(
             "damaged-record", cause, rows.lines.numbers.item(rows.first_line[row])
         )

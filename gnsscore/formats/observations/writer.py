@@ -1,12 +1,12 @@
 """Write observations as RINEX 2.11, 3 or 4."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TypedDict, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Ints
+from gnsscore.arrays import Floats, Ints, Times
 from gnsscore.errors import DataError
 from gnsscore.formats.observations.epochs import SATELLITES_PER_LINE_2
 from gnsscore.formats.observations.fields import FIELD_WIDTH, FIELDS_PER_LINE_2, SPACE, Bytes
@@ -15,13 +15,49 @@ from gnsscore.formats.product_text import SOFTWARE, encode, labelled
 
 _FIVE_DIGITS = (np.arange(100_000)[:, None] // 10 ** np.arange(4, -1, -1) % 10 + 48).astype("u1")
 _LINE_FEED = ord("\n")
+_Items = TypeVar("_Items", str, list[str])
+
+
+class _WrittenSetup(TypedDict, total=False):
+    """What is written of an entry of the attribute ``setups``."""
+
+    start: str
+    receiver: str
+    receiver_number: str
+    antenna: str
+    antenna_delta_hen_m: Sequence[float]
 
 
 def write_observations(obs: xr.Dataset, version: float = 3.05) -> bytes:
-    """The text of a Dataset as ``read_observations`` gives it, to three decimals.
+    """Write observations as the text of a RINEX file, with three decimals.
 
-    Variables are written under their own names, which must suit ``version``: two characters
-    for RINEX 2, three from RINEX 3 on.
+    Parameters
+    ----------
+    obs
+        Observations in the layout of ``read_observations``. Variables are written under their own
+        names, which need two characters for RINEX 2 and three from RINEX 3 on.
+    version
+        The RINEX version, such as 2.11, 3.05 or 4.0.
+
+    Returns
+    -------
+    bytes
+        The whole file, in GPS time.
+
+    Raises
+    ------
+    DataError
+        If there is no value, a name does not suit the version, or a value does not fit its field.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_observations, write_observations
+    >>> obs = read_observations("s0010610.24o")
+    >>> text = write_observations(obs.isel(time=slice(0, 10)))
+    >>> text.split()[:3]
+    [b'3.05', b'OBSERVATION', b'DATA']
+    >>> read_observations(text).sizes["time"]
+    10
     """
     codes = [str(name) for name in obs.data_vars if not str(name).endswith(INDICATOR)]
     if misfits := [code for code in codes if len(code) != (3 if version >= 3 else 2)]:
@@ -41,7 +77,7 @@ def write_observations(obs: xr.Dataset, version: float = 3.05) -> bytes:
     }
     body, row_ends = _rows(obs, types, epoch, column, version)
     times = obs["time"].values
-    setups = obs.attrs.get("setups") or [{}]
+    setups: list[_WrittenSetup] = obs.attrs.get("setups") or [{}]
     parts = [encode(list(_header(obs, types, setups[0], times[epoch[[0, -1]]], version)))]
     epochs, first_rows, counts = np.unique(epoch, return_index=True, return_counts=True)
     changes = {
@@ -120,12 +156,14 @@ def _epoch_line(stamp: str, flag: int, names: str, version: float) -> str:
 
 
 def _header(
-    obs: xr.Dataset, types: dict[str, list[str]], setup: dict[str, Any], span: Any, version: float
+    obs: xr.Dataset, types: dict[str, list[str]], setup: _WrittenSetup, span: Times, version: float
 ) -> Iterator[str]:
     system = next(iter(types)) if len(types) == 1 else "M"
     yield labelled(f"{version:9.2f}{'':11}{'OBSERVATION DATA':20}{system}", "RINEX VERSION / TYPE")
     yield labelled(SOFTWARE, "PGM / RUN BY / DATE")
     yield labelled(obs.attrs.get("station", ""), "MARKER NAME")
+    if "marker_number" in obs.attrs:
+        yield labelled(obs.attrs["marker_number"], "MARKER NUMBER")
     yield labelled("", "OBSERVER / AGENCY")
     yield from _equipment(setup)
     yield labelled(_three_numbers(obs.attrs.get("position", (0, 0, 0))), "APPROX POSITION XYZ")
@@ -149,8 +187,9 @@ def _header(
     yield labelled("", "END OF HEADER")
 
 
-def _equipment(setup: dict[str, Any]) -> Iterator[str]:
-    yield labelled(f"{'':20}{setup.get('receiver', ''):20.20}", "REC # / TYPE / VERS")
+def _equipment(setup: _WrittenSetup) -> Iterator[str]:
+    number, receiver = setup.get("receiver_number", ""), setup.get("receiver", "")
+    yield labelled(f"{number:20.20}{receiver:20.20}", "REC # / TYPE / VERS")
     yield labelled(f"{'':20}{setup.get('antenna', ''):20.20}", "ANT # / TYPE")
     delta_m = setup.get("antenna_delta_hen_m", (0, 0, 0))
     yield labelled(_three_numbers(delta_m), "ANTENNA: DELTA H/E/N")
@@ -165,5 +204,5 @@ def _listed(lead: str, fields: list[str], per_line: int, label: str) -> Iterator
         yield labelled((" " * len(lead) if n else lead) + "".join(group), label)
 
 
-def _groups(items: Any, size: int) -> list[Any]:
+def _groups(items: _Items, size: int) -> list[_Items]:
     return [items[at : at + size] for at in range(0, len(items), size)]
