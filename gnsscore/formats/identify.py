@@ -81,6 +81,8 @@ def _what_else(head: bytes, first_line: bytes) -> str:
         return "this is a tar archive: unpack it first"
     if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
         return "this is a NetCDF or HDF5 file: open it with xarray.open_dataset"
+    if re.search(rb"\x1b\[[\d;]*m", first_line):
+        return "the text holds a terminal's colour codes: copy the file itself"
     if b"\0" in head[:2000]:
         return "not a known GNSS format: it holds binary data"
     return f"not a known GNSS format: it begins with {first_line[:40].decode('latin-1').strip()!a}"

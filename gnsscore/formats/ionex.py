@@ -84,6 +84,9 @@ def read_ionex(source: Source, *, name: str | None = None) -> xr.Dataset:
         layers = [maps.get((kind, time), empty) for time in times]
         return np.reshape(layers, (len(times), *empty.shape))
 
+    if unused := sum(kind not in ("TEC", "RMS") or time not in times for kind, time in maps):
+        cause = f"{unused} map(s) of heights, or of RMS without a TEC map, are not read"
+        text.warn("unsupported-record", cause)
     attrs = text.attrs(
         version=text.lines[0][:8].strip(), shell_height_km=header.height_km, zenith_scale=1.0
     )

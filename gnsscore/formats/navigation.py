@@ -105,6 +105,9 @@ def read_navigation(source: Source, *, name: str | None = None) -> xr.Dataset:
                 ephemerides.append(_read_record(record, len(text.lines)))
             except ValueError as error:
                 text.warn("damaged-record", f"{error}; skipped record", record.first_line)
+    if passed_over and not ephemerides:
+        cause = f"it holds only records that are not read: {', '.join(passed_over)}"
+        text.warn("unsupported-record", cause)
     table = _table(ephemerides)
     return saveable(table.assign_attrs(text.attrs(version=version, passed_over=dict(passed_over))))
 

@@ -46,7 +46,8 @@ def wide_encoding(head: bytes) -> str | None:
 def as_latin_1(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     """Wide text as Latin-1, in which a column is a byte."""
     for text in codecs.iterdecode(chunks, encoding, errors="replace"):
-        yield text.lstrip("\ufeff").encode("latin-1", errors="replace")
+        plain = text.lstrip("\ufeff").replace("\N{NO-BREAK SPACE}", " ")
+        yield plain.encode("latin-1", errors="replace")
 
 
 def whole_lines(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
@@ -66,16 +67,19 @@ def whole_lines(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
         if len(rest) > limits.MAX_LINE_BYTES:
             rest = rest.rstrip(_TRAILING_PADDING)
         if end:
-            yield _with_line_feeds(text[:end])
+            yield _plain(text[:end])
         if len(rest) > limits.MAX_LINE_BYTES:
             if not end:
                 yield rest  # So that a binary file is called what it is.
             raise FormatError(name, "a line is longer than the limit of 1 MiB")
-    lines, feed, last = _with_line_feeds(rest.rstrip(_TRAILING_PADDING)).rpartition(b"\n")
+    lines, feed, last = _plain(rest.rstrip(_TRAILING_PADDING)).rpartition(b"\n")
     yield from filter(None, (lines + feed, last))
 
 
-def _with_line_feeds(text: bytes) -> bytes:
+def _plain(text: bytes) -> bytes:
+    """Give the text LF line ends, and blanks for the no-break spaces of a web page."""
+    if b"\xc2" in text:
+        text = text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
     if b"\r" not in text:
         return text
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

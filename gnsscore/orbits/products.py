@@ -114,7 +114,10 @@ def load_products(files: Iterable[ProductFile], day: date, systems: str = SYSTEM
             if offered
             else "no readable SP3 or navigation file is among the products"
         )
-        raise DataError("; ".join([f"no orbits for {day}: {cause}", *unreadable]), code="no-orbit")
+        # A file that is damaged, or holds only other messages, may be why.
+        hints = {notice.code: notice for notice in reversed(contents.warnings)}.values()
+        causes = [f"no orbits for {day}: {cause}", *unreadable, *hints]
+        raise DataError("; ".join(causes), code="no-orbit")
     markers, stale = markers_on_day(contents.tables[FileKind.SINEX], day)
     return DayProducts(
         orbits=choice.orbits,

@@ -51,6 +51,13 @@ def test_every_kind_is_read_by_its_content_and_can_be_saved(kind, tmp_path):
     assert_saveable(dataset, tmp_path / "saved.nc")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("kind", ["observations", "navigation", "sp3"])
+def test_text_from_a_web_page_may_have_no_break_spaces(kind, encoding):
+    copied = FILES[kind].decode().replace(" ", "\N{NO-BREAK SPACE}").encode(encoding)
+    xr.testing.assert_identical(gb.read(copied), gb.read(FILES[kind]))
+
+
 def test_the_smallest_real_file_of_each_kind_can_be_saved(data, tmp_path):
     for folder in (data / "formats").iterdir():
         if folder.is_dir():
@@ -65,11 +72,13 @@ def test_refusals_name_the_file_and_the_cause(tmp_path):
         archive.writestr("b.sp3", FILES["sp3"])
     (tmp_path / "two.zip").write_bytes(packed.getvalue())
     (tmp_path / "notes.txt").write_text("Dear colleague")
+    (tmp_path / "screen.txt").write_bytes(b"\x1b[32m" + FILES["observations"])
     gb.read(FILES["sp3"]).to_netcdf(tmp_path / "saved.nc")
     causes = {
         "two.zip": r"zip of 2 files.*a\.sp3, b\.sp3",
         "notes.txt": "not a known GNSS format",
         "saved.nc": "NetCDF",
+        "screen.txt": "colour codes",
         "absent": "cannot open",
     }
     for name, cause in causes.items():

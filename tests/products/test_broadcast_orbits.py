@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gnsscore.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
+from gnsscore.errors import DataError
 from gnsscore.formats.bias_table import known_rows
 from gnsscore.formats.navigation import read_navigation
 from gnsscore.orbits.group_delays import group_delay_biases
@@ -110,6 +111,11 @@ def test_rinex_4_passes_over_other_messages():
     assert records.equals(read_navigation(navigation(record)))
     assert records.attrs["passed_over"] == {"ION": 1, "L3OC": 1}
     assert records.attrs["warnings"] == []
+
+
+def test_a_file_of_other_messages_only_is_named_as_the_cause():
+    with pytest.raises(DataError, match="nav: .*not read: L3OC"):
+        load(["> EPH R05 L3OC"], glonass_record("R05", 900), version=4.02)
 
 
 def test_the_week_follows_from_the_time_of_clock():
