@@ -66,8 +66,8 @@ def read_ionex(source: Source, *, name: str | None = None) -> xr.Dataset:
     >>> maps = read_ionex("maps.inx")
     >>> maps["vtec_tecu"].dims
     ('time', 'lat', 'lon')
-    >>> maps["vtec_tecu"].attrs["units"]
-    'TECU'
+    >>> maps["time"].dt.hour.values[:3].tolist()
+    [0, 1, 2]
     """
     text = ProductText(source, name, FileKind.IONEX)
     labels = [line[60:80].strip() for line in text.lines]

@@ -114,7 +114,7 @@ def test_rinex_4_passes_over_other_messages():
 
 
 def test_a_file_of_other_messages_only_is_named_as_the_cause():
-    with pytest.raises(DataError, match="nav: .*not read: L3OC"):
+    with pytest.raises(DataError, match=r"nav: .*not read: L3OC"):
         load(["> EPH R05 L3OC"], glonass_record("R05", 900), version=4.02)
 
 
