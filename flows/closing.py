@@ -52,9 +52,9 @@ def _compare(
 ) -> "References":
     from gnsscore.compare.code_biases import compare_code_biases
     from gnsscore.compare.rows import ALL_DAYS
-    from storage.references import StoredProducts, fetch_references
+    from storage.references import StoredProducts, references_for
 
-    references = fetch_references(settings.reference, days, settings.sources)
+    references = references_for(catalog, settings.reference, days, settings.sources)
     log.warn(*references.warnings)
     estimates = StoredProducts(catalog, days, "dcb")
     rows = compare_code_biases(estimates, references, nearest=False).summary

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import pytest
 
+import gnssbias as gb
 from gnssbias.cli.app import invoke
-from gnssbias.cli.simulate import write_simulation
-from gnsscore.simulate.catalogue import SCENARIOS
 
 FIRST, LAST = "2024-03-01", "2024-03-03"
 
@@ -79,7 +78,7 @@ def _quiet_worker():
 def simulated(tmp_path_factory):
     """Three stations, three days, two hours a day. Not to be changed."""
     folder = tmp_path_factory.mktemp("simulated")
-    write_simulation(SCENARIOS["tiny"].changed(days=3, duration_s=7200), str(folder))
+    gb.simulate(folder, "tiny", days=3, duration_s=7200)
     return folder
 
 
