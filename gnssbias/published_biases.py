@@ -18,7 +18,7 @@ _PREFERENCE = (FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX, FileKind.
 _BETWEEN_BANDS = "between bands"
 
 
-class PublishedBiases(NamedTuple):
+class ChosenBiases(NamedTuple):
     table: xr.Dataset
     """A ``BIAS_TABLE`` of the satellites' code biases, all valid on the day."""
     files: list[str]
@@ -26,7 +26,7 @@ class PublishedBiases(NamedTuple):
     """What may make TEC wrong that is calibrated with these biases."""
 
 
-def biases_of_day(references: References, day: date) -> PublishedBiases:
+def biases_of_day(references: References, day: date) -> ChosenBiases:
     """Choose the code biases for a day from the files at hand.
 
     Every product has a datum of its own, so a system's biases between bands all come from one
@@ -49,7 +49,7 @@ def biases_of_day(references: References, day: date) -> PublishedBiases:
         names = ", ".join(file.name for file in references.files) or "the sources"
         text = f"no satellite code biases for {day} are in {names}"
         raise DataError("; ".join([text, *references.warnings]), code="no-published-biases")
-    return PublishedBiases(xr.concat(tables, "bias"), files, cautions)
+    return ChosenBiases(xr.concat(tables, "bias"), files, cautions)
 
 
 def _code_biases(match: Match, day: date) -> xr.Dataset:

@@ -40,7 +40,7 @@ class Finished(Generic[T]):
 
 
 def submit_here(function: Callable[..., T], /, *args: Any) -> Pending[T]:
-    """A ``Submit`` without a cluster."""
+    """Call a function at once, in this process: this is a ``Submit`` without a cluster."""
 
     def resolved(argument: Any) -> Any:
         if isinstance(argument, list):
@@ -95,7 +95,7 @@ class Job(Generic[T]):
 @dataclass(frozen=True)
 class Outcome:
     products: "Mapping[str, xr.Dataset]"
-    """By names that no other stage uses. The attribute ``warnings`` of each is shown."""
+    """The Datasets, by names that no other stage uses. Their attribute ``warnings`` is shown."""
     left_out: list[Notice] = field(default_factory=list)
     """What the data did not support, and why."""
     summary: dict[str, Any] = field(default_factory=dict)

@@ -25,7 +25,7 @@ class Carrier(NamedTuple):
 
     @property
     def frequency_hz(self) -> float:
-        """For GLONASS, that of channel 0."""
+        """The carrier frequency, which for GLONASS is that of channel 0."""
         return frequency_hz(self.system, self.band)
 
 

@@ -37,7 +37,7 @@ class CodeCarrier(NamedTuple):
         return self.wavelength_m / (2 * self.sigma_m)
 
     def worst_bias_m(self, phase_bias_m: float, code_bias_m: float) -> Floats:
-        """The error if the biases, or the multipath, of all signals add up."""
+        """Return the error if the biases, or the multipath, of all signals add up."""
         worst_m: Floats = np.abs(self.phase_weights).sum(axis=1) * phase_bias_m
         worst_m += np.abs(self.code_weights).sum(axis=1) * code_bias_m
         return worst_m
@@ -53,7 +53,7 @@ class Signals(NamedTuple):
 
 
 def design(coefficients: Ints, signals: Signals, demands: Demands) -> CodeCarrier:
-    """The weights of greatest discrimination for each row of ``coefficients``.
+    """Return the weights of greatest discrimination for each row of ``coefficients``.
 
     With g = j / λ_m, the demands read λ u + B β = h. The code weights of least noise are then
     W Bᵀ K (h − λ u), with W the inverse code covariance and K = (B W Bᵀ)⁻¹, and D peaks at
@@ -78,7 +78,7 @@ def design(coefficients: Ints, signals: Signals, demands: Demands) -> CodeCarrie
 
 
 def search(signals: Signals, demands: Demands, bound: int) -> CodeCarrier:
-    """Every combination with coefficients within ±``bound``, the most discriminating first."""
+    """Return the combinations with coefficients up to ``bound``, the most discriminating first."""
     vectors = coprime_vectors(len(signals.frequency_hz), bound)
     leading = vectors[np.arange(len(vectors)), np.argmax(vectors != 0, axis=1)]
     found = design(vectors[leading > 0], signals, demands)
@@ -87,13 +87,13 @@ def search(signals: Signals, demands: Demands, bound: int) -> CodeCarrier:
 
 
 def code_only_weights(signals: Signals, demands: Demands) -> Floats:
-    """The least noisy combination of the codes alone that meets the demands."""
+    """Return the least noisy combination of the codes alone that meets the demands."""
     _, on_code, kept = _demand_equations(signals.frequency_hz, demands)
     return _code_gain(on_code, signals.code_sigma_m) @ kept
 
 
 def _demand_equations(frequency_hz: Floats, demands: Demands) -> tuple[Floats, Floats, Floats]:
-    """Each effect's factor on the phases and on the codes, and how much of it is to be kept."""
+    """Return each effect's factor on the phases and on the codes, and the share to be kept."""
     q = frequency_hz[0] / frequency_hz
     on_phase, on_code = [q**0, q**2, q**3 / 2], [q**0, -(q**2), -(q**3)]
     kept = [share for share in demands if share is not None]
@@ -106,7 +106,7 @@ def _demand_equations(frequency_hz: Floats, demands: Demands) -> tuple[Floats, F
 
 
 def _code_gain(on_code: Floats, code_sigma_m: Floats) -> Floats:
-    """W Bᵀ (B W Bᵀ)⁻¹."""
+    """Return W Bᵀ (B W Bᵀ)⁻¹, with the symbols of ``design``."""
     weighted = on_code / code_sigma_m**2
     gain: Floats = np.linalg.solve(weighted @ on_code.T, weighted).T
     return gain

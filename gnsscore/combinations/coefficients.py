@@ -9,12 +9,12 @@ _MOST = 3_000_000
 
 
 def default_bound(carriers: int, wanted: int) -> int:
-    """``wanted``, or less where that many carriers would make the search too large."""
+    """Return ``wanted``, or less where that many carriers would make the search too large."""
     return min(wanted, int((_MOST ** (1 / carriers) - 1) / 2))
 
 
 def coprime_vectors(carriers: int, bound: int) -> Ints:
-    """Every vector within ±``bound`` that is not a multiple of a shorter one, in both signs."""
+    """Return every vector within ±``bound`` that is no multiple of a shorter one, in both signs."""
     if bound > default_bound(carriers, bound):
         raise UsageError(
             f"coefficients up to {bound} on {carriers} signals are too many to search: "

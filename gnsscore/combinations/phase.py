@@ -21,7 +21,7 @@ class ErrorBudget(NamedTuple):
 
     @classmethod
     def typical(cls, phase_sigma_m: float, baseline_km: float) -> "ErrorBudget":
-        """With 3 mm of ionosphere and 0.5 mm of troposphere per kilometre."""
+        """Return a budget with 3 mm of ionosphere and 0.5 mm of troposphere per kilometre."""
         return cls(2 * phase_sigma_m, 0.003 * baseline_km, 0.0005 * baseline_km)
 
 
@@ -35,7 +35,7 @@ class PhaseCombinations(NamedTuple):
     ionosphere_factor: Floats
 
     def error_m(self, errors: ErrorBudget) -> Floats:
-        """Eq. 6.6: the troposphere passes every combination unchanged."""
+        """Return the total error (eq. 6.6). The troposphere passes every combination unchanged."""
         return np.sqrt(
             self.noise_factor * errors.noise_m**2
             + self.ionosphere_factor * errors.ionosphere_m**2
@@ -47,7 +47,7 @@ class PhaseCombinations(NamedTuple):
 
 
 def describe(coefficients: Ints, frequency_hz: Floats) -> PhaseCombinations:
-    """Wavelength and factors of each row. Σ j f must not be zero."""
+    """Return the wavelength and the factors of each row. Σ j f must not be zero."""
     first, combined = frequency_hz[0], coefficients @ frequency_hz
     return PhaseCombinations(
         coefficients,
@@ -58,7 +58,7 @@ def describe(coefficients: Ints, frequency_hz: Floats) -> PhaseCombinations:
 
 
 def metric_weights(coefficients: Ints, frequency_hz: Floats) -> Floats:
-    """The weights of the phases in metres."""
+    """Return the weights of the phases in metres."""
     weights: Floats = coefficients * frequency_hz / (coefficients @ frequency_hz)
     return weights
 
@@ -71,7 +71,7 @@ def search(
     max_noise_factor: float = np.inf,
     max_ionosphere_factor: float = np.inf,
 ) -> PhaseCombinations:
-    """The combinations of positive wavelength within the limits, the best first.
+    """Return the combinations of positive wavelength within the limits, the best first.
 
     By ``error``, those are ranked in metres whose error in cycles is no worse than the first
     carrier's (section 6.7). The exactly ionosphere-free pairs take part whatever the bound.
@@ -96,7 +96,7 @@ def search(
 
 
 def ionosphere_free_pairs(frequency_hz: Floats) -> Ints:
-    """For each pair of different frequencies, the smallest integers with Σ j / f = 0."""
+    """Return, for each pair of different frequencies, the smallest integers with Σ j / f = 0."""
     rows = []
     for pair in itertools.combinations(range(len(frequency_hz)), 2):
         first, second = np.rint(frequency_hz[list(pair)]).astype(np.int64)
@@ -108,7 +108,7 @@ def ionosphere_free_pairs(frequency_hz: Floats) -> Ints:
 
 
 def cascade_lanes(frequency_hz: Floats) -> Ints:
-    """Differences of two carriers from the widest lane down, then the highest carrier itself.
+    """Return the differences of two carriers from the widest down, then the highest carrier.
 
     These are the steps of the three-carrier cascade (Table 5.1).
     """

@@ -139,7 +139,7 @@ def rate_index(arc: Ints, time_s: Floats, rate: Floats, step_s: float) -> Floats
 
 
 def arc_biases_m(station_day: xr.Dataset, biases: xr.Dataset | None) -> tuple[Floats, Floats]:
-    """What the DSBs of a ``BIAS_TABLE`` add to each arc's slant delay, and its sigma."""
+    """Return what the DSBs of a ``BIAS_TABLE`` add to each arc's slant delay, and its σ."""
     links = station_links(station_day)
     result = np.full((2, len(links)), np.nan)
     if biases is None:

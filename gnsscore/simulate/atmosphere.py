@@ -33,7 +33,7 @@ _WATER_VAPOUR = (
 
 
 def vertical_tecu(scenario: Scenario, time_s: Floats, lat_deg: Floats, lon_deg: Floats) -> Floats:
-    """Vertical TEC; ``time_s`` counts from the start of the scenario's first day."""
+    """Return vertical TEC. ``time_s`` counts from the start of the scenario's first day."""
     place, kind = unit_vectors(lat_deg, lon_deg), scenario.ionosphere.kind
     # 1 on the equator at 14 h local time, −1 at 2 h.
     afternoon = np.hypot(place[..., 0], place[..., 1]) * sine_of_cycles(
@@ -56,7 +56,7 @@ def vertical_tecu(scenario: Scenario, time_s: Floats, lat_deg: Floats, lon_deg: 
 def slant_delay_m(
     scenario: Scenario, station: Station, time_s: Floats, azimuth_deg: Floats, elevation_deg: Floats
 ) -> Floats:
-    """On GPS L1. Each layer is crossed at its own pierce point and its own angle."""
+    """Return the delay on GPS L1. A ray crosses each layer at its own point and angle."""
     slant_tecu = np.zeros(time_s.size)
     for height, share in _LAYERS if scenario.ionosphere.kind == "structured" else ((1.0, 1.0),):
         height_km = height * scenario.ionosphere.shell_height_km
@@ -69,7 +69,7 @@ def slant_delay_m(
 
 
 def zenith_wet_m(scenario: Scenario, station: Station, time_s: Floats) -> Floats:
-    """The zenith delay beyond the standard atmosphere's. Stations close together share it."""
+    """Return the zenith delay beyond the standard atmosphere's, which close stations share."""
     place = unit_vectors(np.array(station.lat_deg), np.array(station.lon_deg))
     vapour = waves(stream(scenario.seed, "troposphere"), _WATER_VAPOUR, place, time_s)
     return scenario.zenith_wet_m * vapour

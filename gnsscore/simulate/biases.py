@@ -29,7 +29,7 @@ _BEIDOU2_NS = 2.0
 def satellite_biases_ns(
     scenario: Scenario, sv: str, channel: int, signals: Iterable[str], day: date
 ) -> dict[str, float]:
-    """As in IGS products, the clock holds the ionosphere-free bias of the clock signals."""
+    """Return each signal's bias. As in IGS products, the clock holds the ionosphere-free one."""
     swaps = [
         event
         for event in scenario.events
@@ -64,9 +64,11 @@ def receiver_biases_ns(
     signals: Iterable[str],
     time: np.datetime64,
 ) -> dict[str, float]:
-    """The station's biases at ``time`` for the satellites of one ``receiver_group``."""
+    """Return the station's biases at ``time`` for the satellites of one ``receiver_group``."""
     system, variant = group
-    changes = [change for change in receiver_changes(scenario, station) if began(change) <= time]
+    changes = [
+        change for change in receiver_changes(scenario, station) if change_time(change) <= time
+    ]
 
     def code_ns(signal: str) -> float:
         owner, band = f"{station} {system}", signal[1]
@@ -90,7 +92,7 @@ def receiver_biases_ns(
 
 
 def receiver_group(sv: str, channels: Mapping[str, int]) -> tuple[str, int | None]:
-    """The system, and what sets the satellite apart in it: its GLONASS channel, or BeiDou-2."""
+    """Return the system, and the GLONASS channel or BeiDou generation that a receiver delays."""
     if sv[0] == "C" and int(sv[1:]) < FIRST_BEIDOU3_PRN:
         return "C", 2
     return sv[0], channels.get(sv)
@@ -98,17 +100,17 @@ def receiver_group(sv: str, channels: Mapping[str, int]) -> tuple[str, int | Non
 
 def receiver_changes(scenario: Scenario, station: str) -> list[ReceiverChange]:
     changes = [event for event in scenario.events if isinstance(event, ReceiverChange)]
-    return sorted((change for change in changes if change.station == station), key=began)
+    return sorted((change for change in changes if change.station == station), key=change_time)
 
 
-def began(change: ReceiverChange) -> np.datetime64:
+def change_time(change: ReceiverChange) -> np.datetime64:
     return day_start(change.day) + np.timedelta64(change.at_s, "s")
 
 
 def setup_starts(scenario: Scenario, station: str, day: date) -> list[np.datetime64]:
-    """Midnight, and each moment within the day at which the receiver is changed."""
+    """Return midnight, and each moment within the day at which the receiver is changed."""
     within = [c for c in receiver_changes(scenario, station) if c.day == day and c.at_s > 0]
-    return [day_start(day), *map(began, within)]
+    return [day_start(day), *map(change_time, within)]
 
 
 @lru_cache(maxsize=4096)

@@ -25,7 +25,7 @@ _EGNOS_SITES_DEG = (
 
 
 def white_noise(code_m: float, phase_m: float) -> Noise:
-    """The same at every elevation, and no multipath: what the papers assume."""
+    """Return what the papers assume: the same noise at every elevation, and no multipath."""
     return Noise(
         code_m=code_m, phase_m=phase_m, code_multipath_m=0, phase_multipath_m=0, by_elevation=False
     )

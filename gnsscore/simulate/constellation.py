@@ -66,7 +66,7 @@ class KeplerTrack:
         return np.zeros(time.size)
 
     def _motion(self, time_s: Floats) -> tuple[Floats, Floats]:
-        """Earth-fixed position and velocity."""
+        """Return the Earth-fixed position and velocity."""
         rate = self.shell.orbits_per_sidereal_day * EARTH_ROTATION_RAD_S
         axis_m, e = (EARTH_GM_M3_S2 / rate**2) ** (1 / 3), self.shell.eccentricity
         anomaly = mean = (self.mean_anomaly_rad + rate * time_s) % (2.0 * np.pi)
@@ -87,7 +87,7 @@ class KeplerTrack:
         return clock_s
 
     def _plane(self) -> Floats:
-        """Unit vectors to the perigee, and to a quarter turn after it."""
+        """Return unit vectors to the perigee, and to a quarter turn after it."""
         node, tilt, perigee = (
             self.node_rad,
             np.radians(self.shell.inclination_deg),
@@ -101,7 +101,7 @@ class KeplerTrack:
 
 
 def true_orbits(scenario: Scenario) -> Orbits:
-    """The clocks depend on the seed; the orbits do not."""
+    """Return the scenario's satellites. Their clocks depend on the seed, but not their orbits."""
     tracks: dict[str, KeplerTrack] = {}
     for system in scenario.systems:
         main, *others = _SHELLS[system]
@@ -115,7 +115,7 @@ def true_orbits(scenario: Scenario) -> Orbits:
 
 
 def _walker(system: str, shell: Shell, scenario: Scenario) -> dict[str, KeplerTrack]:
-    """Equally spaced planes and slots, with a phasing of one."""
+    """Place satellites in equally spaced planes and slots, with a phasing of one."""
     per_plane = -(-shell.size // shell.planes)
     first_node, first_slot = stream(0, "shell", system, shell.first_prn).random(2)
     satellites = {}

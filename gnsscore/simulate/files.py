@@ -20,7 +20,7 @@ _AGENCY = "SIM"
 
 
 def simulated_files(simulation: Simulation) -> Iterator[File]:
-    """Day by day, each file made when it is asked for."""
+    """Yield the files day by day, making each when it is asked for."""
     for day in simulation.days:
         yield from product_files(simulation, day)
         yield from reference_files(simulation, day)
@@ -29,7 +29,7 @@ def simulated_files(simulation: Simulation) -> Iterator[File]:
 
 
 def observation_file(simulation: Simulation, station: str, day: date) -> File:
-    """RINEX 3, gzipped."""
+    """Return a station-day as a gzipped RINEX 3 file."""
     scenario, obs = simulation.scenario, simulation.observations(station, day)
     hour, minute = divmod(int(scenario.start_s // 60), 60)
     span = period(min(scenario.duration_s, SECONDS_PER_DAY - scenario.start_s))
@@ -43,7 +43,7 @@ def observation_file(simulation: Simulation, station: str, day: date) -> File:
 
 
 def product_files(simulation: Simulation, day: date) -> list[File]:
-    """The true orbits and clocks, and the true station coordinates."""
+    """Return the files of the true orbits and clocks, and of the true station coordinates."""
     orbits = write_sp3(simulation.orbit_table(day), agency=_AGENCY)
     return [
         (f"products/{_long_name(day, '15M_ORB.SP3')}", orbits),
@@ -52,7 +52,7 @@ def product_files(simulation: Simulation, day: date) -> list[File]:
 
 
 def reference_files(simulation: Simulation, day: date) -> list[File]:
-    """The true DSBs, the true code and phase OSBs, and the true maps."""
+    """Return the files of the true DSBs, the true code and phase OSBs, and the true maps."""
     biases = simulation.biases(day)
     kind = biases["kind"].values
     contents = {
@@ -68,7 +68,7 @@ def _long_name(day: date, end: str) -> str:
 
 
 def _coordinates(simulation: Simulation, day: date) -> bytes:
-    """A SINEX file of nothing but positions."""
+    """Return a SINEX file that holds only positions."""
     start, noon, end = (f"{day:%y:%j}:{second:05d}" for second in (0, 43_200, 86_399))
     estimates = [
         (station, axis, value_m)

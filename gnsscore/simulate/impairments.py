@@ -58,7 +58,7 @@ class MeasurementErrors:
         return error_m
 
     def _reflections(self, signal: str, rows: slice) -> Floats:
-        """Of unit variance and the same every day; the phase is in quadrature with the code."""
+        """Return daily repeating multipath of unit variance, the phase's 90° from the code's."""
         site = stream(self._scenario.seed, "reflectors", self._station, signal[1])
         total = np.zeros(self._turn[rows].size)
         for distance in _REFLECTORS:
@@ -105,7 +105,7 @@ class Tracking(NamedTuple):
 def tracking(
     scenario: Scenario, new_pass: Bools, restart: Bools, slots: int, rng: np.random.Generator
 ) -> Tracking:
-    """Half of the slips are flagged, and half of the gaps end in a slip."""
+    """Draw integers and faults. Half of the slips are flagged, and half of the gaps end in one."""
     size, faults = new_pass.size, scenario.faults
     days = min(scenario.duration_s, SECONDS_PER_DAY - scenario.start_s) / SECONDS_PER_DAY
 

@@ -56,7 +56,7 @@ class _Sky(NamedTuple):
 
 @dataclass
 class Receiver:
-    """Simulates the day when it is made; the methods lay the result out."""
+    """One station's day. It is simulated on construction, and the methods return its parts."""
 
     scenario: Scenario
     orbits: Orbits
@@ -97,7 +97,7 @@ class Receiver:
         self._tracking = impairments.tracking(scenario, new_pass, restart, self._slots, self._rng)
 
     def observations(self) -> xr.Dataset:
-        """In the layout of ``read_observations``, and rounded as in a RINEX file."""
+        """Return observations as ``read_observations`` does, rounded as in a RINEX file."""
         seed, name = self.scenario.seed, self.station.name
         errors = impairments.MeasurementErrors(
             self.scenario, name, self._rays, self._new_pass, stream(seed, "noise", name, self.day)
@@ -139,7 +139,7 @@ class Receiver:
     def _measure(
         self, rows: slice, errors: impairments.MeasurementErrors
     ) -> Iterator[tuple[str, Floats]]:
-        """Each code in metres and each phase in cycles, for the rows of one system."""
+        """Yield each code in metres and each phase in cycles, for the rows of one system."""
         model, epoch, system = self._model, self._sky.epoch[rows], self._links.sv[rows][0][0]
         shared_m = model.wet_mapping[rows] * self._wet_m[epoch] - model.satellite_clock_m[rows]
         signals = tracked_signals(self.scenario, self.station, system)
@@ -158,7 +158,7 @@ class Receiver:
             yield signal, value.round(3)
 
     def _biases_m(self, rows: slice, signals: list[str]) -> Floats:
-        """Satellite plus receiver, by signal and row."""
+        """Return the satellite's plus the receiver's bias, by signal and row."""
         scenario, channels = self.scenario, self.orbits.glonass_channels
         satellites, satellite = np.unique(self._sky.satellite[rows], return_inverse=True)
         names = [self._sky.names[index] for index in satellites]
@@ -207,7 +207,7 @@ class Receiver:
             size=3
         )
         changes = biases.receiver_changes(scenario, station.name)
-        announced = [biases.began(change) for change in changes if change.in_header]
+        announced = [biases.change_time(change) for change in changes if change.in_header]
         starts = [self._time[0], *(t for t in announced if self._time[0] < t <= self._time[-1])]
         return {
             "version": 3.05,

@@ -17,7 +17,7 @@ def stream(seed: int, *names: object) -> np.random.Generator:
 
 
 def correlated(rng: np.random.Generator, correlation: Floats) -> Floats:
-    """An autoregression of unit variance, from each sample's correlation with the one before.
+    """Draw an autoregression of unit variance from each sample's correlation with the last.
 
     It starts afresh wherever that is zero, and at the first sample.
     """
@@ -39,7 +39,7 @@ class Wave(NamedTuple):
 
 
 def waves(rng: np.random.Generator, kinds: Sequence[Wave], place: Floats, time_s: Floats) -> Floats:
-    """The sum of plane waves in random directions, at points on the unit sphere."""
+    """Return the sum of plane waves in random directions, at points on the unit sphere."""
     total = np.zeros(np.broadcast_shapes(place.shape[:-1], time_s.shape))
     for amplitude, wavelength_km, period_s in kinds:
         cycles_per_radius = unit(rng.standard_normal(3)) * EARTH_RADIUS_KM / wavelength_km
@@ -49,6 +49,6 @@ def waves(rng: np.random.Generator, kinds: Sequence[Wave], place: Floats, time_s
 
 
 def sine_of_cycles(cycles: Floats) -> Floats:
-    """To seven digits, in single precision, which is several times faster."""
+    """Return the sine in single precision, which keeps seven digits and is much faster."""
     sine: Floats = np.sin(((cycles - np.rint(cycles)) * (2.0 * np.pi)).astype(np.float32))
     return sine

@@ -109,7 +109,7 @@ class Scenario(Options):
     events: tuple[ReceiverChange | SatelliteSwap, ...] = ()
 
     def changed(self, **changes: Any) -> Self:
-        """A copy with other values, which are checked."""
+        """Return a copy with other values, which are checked."""
         return type(self)(**{**dict(self), **changes})
 
     def bands_of(self, system: str) -> str:

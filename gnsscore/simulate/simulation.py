@@ -1,4 +1,4 @@
-"""A scenario brought to life. Any station-day can be made alone, in any order and any process."""
+"""The data of a scenario. Any station-day can be made alone, in any order and any process."""
 
 from datetime import date, timedelta
 
@@ -11,12 +11,12 @@ from gnsscore.errors import UsageError
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.products import DayProducts
-from gnsscore.simulate.answers import true_biases, true_maps
 from gnsscore.simulate.atmosphere import vertical_tecu
 from gnsscore.simulate.constellation import true_orbits
 from gnsscore.simulate.receiver import Receiver, marker_m
 from gnsscore.simulate.scenario import ReceiverChange, Scenario
 from gnsscore.simulate.stations import network
+from gnsscore.simulate.truth import true_biases, true_maps
 
 
 class Simulation:
@@ -35,23 +35,23 @@ class Simulation:
         return marker_m(self.network[station])
 
     def observations(self, station: str, day: date) -> xr.Dataset:
-        """What ``read_observations`` gives for the station's file."""
+        """Return what ``read_observations`` gives for the station's file."""
         return self._receiver(station, day).observations()
 
     def observe(self, station: str, day: date) -> tuple[xr.Dataset, xr.Dataset]:
-        """The observations, and the truth behind them (``receiver.TRUTH``)."""
+        """Return the observations, and the truth behind them (``receiver.TRUTH``)."""
         receiver = self._receiver(station, day)
         return receiver.observations(), receiver.truth()
 
     def products(self, day: date) -> DayProducts:
-        """What ``load_products`` makes of the day's SP3 and SINEX files."""
+        """Return what ``load_products`` makes of the day's SP3 and SINEX files."""
         return DayProducts(
             Orbits.from_table(self.orbit_table(day), "simulation"),
             positions_m={station: self.position_m(station) for station in self.stations},
         )
 
     def orbit_table(self, day: date, interval_s: float = 900.0) -> xr.Dataset:
-        """The true orbits and clocks in the layout of ``read_sp3``, with both midnights."""
+        """Return the true orbits and clocks in the layout of ``read_sp3``, with both midnights."""
         time = add_seconds(day_start(day), np.arange(0.0, SECONDS_PER_DAY + 1, interval_s))
         states = [self.orbits.state(sv, time) for sv in self.orbits.satellites]
         position_m, _, clock_s = (np.stack(part, axis=1) for part in zip(*states, strict=True))
@@ -64,14 +64,14 @@ class Simulation:
         )
 
     def biases(self, day: date) -> xr.Dataset:
-        """A ``BIAS_TABLE`` of the true biases. Their mean is not zero: align before comparing."""
+        """Return the true biases as a ``BIAS_TABLE``. Their mean is not zero: align it first."""
         return true_biases(self.scenario, self.orbits, list(self.network.values()), day)
 
     def maps(self, day: date) -> xr.Dataset:
         return true_maps(self.scenario, day)
 
     def vtec_tecu(self, time: Times, lat_deg: Floats, lon_deg: Floats) -> Floats:
-        """The true vertical TEC; the arguments broadcast."""
+        """Return the true vertical TEC. The arguments are broadcast."""
         time_s = seconds_since(time, day_start(self.scenario.first_day))
         return vertical_tecu(self.scenario, time_s, np.asarray(lat_deg), np.asarray(lon_deg))
 

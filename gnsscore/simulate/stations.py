@@ -32,7 +32,7 @@ _MODES: dict[ReceiverType | None, dict[str, dict[str, str]]] = {
 
 
 def network(scenario: Scenario) -> dict[str, Station]:
-    """The stations by name. A larger network begins with the stations of a smaller one."""
+    """Return the stations by name. A larger network begins with those of a smaller one."""
     given = scenario.stations
     stations = [_spread(scenario, n) for n in range(given)] if isinstance(given, int) else given
     turns = _IN_TURN if scenario.mixed_receivers else _IN_TURN[:1]
@@ -45,7 +45,7 @@ def network(scenario: Scenario) -> dict[str, Station]:
 
 
 def tracked_signals(scenario: Scenario, station: Station, system: str) -> list[str]:
-    """Codes and phases, band by band."""
+    """Return the codes and phases that a station tracks, band by band."""
     signals = []
     for band in scenario.bands_of(system):
         modes = _MODES[station.receiver][system][band]
@@ -54,7 +54,7 @@ def tracked_signals(scenario: Scenario, station: Station, system: str) -> list[s
 
 
 def transmits(sv: str, band: str) -> bool:
-    """BeiDou-3 has dropped B2I, and added signals that BeiDou-2 lacks."""
+    """Tell whether a satellite sends a band. The two generations of BeiDou differ in that."""
     if sv[0] != "C":
         return True
     return band != "7" if int(sv[1:]) >= FIRST_BEIDOU3_PRN else band in "267"

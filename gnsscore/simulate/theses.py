@@ -22,7 +22,7 @@ class FrozenMultipath(NamedTuple):
     at_10_deg_m2: float
 
     def sigma_m(self, elevation_deg: Floats) -> Floats:
-        """Eq. 6.1."""
+        """Return the standard deviation at an elevation (Jurkowski, eq. 6.1)."""
         decay_deg = 160.0 / np.log(self.at_10_deg_m2 / self.zenith_m2)
         sigma_m: Floats = np.sqrt(self.at_10_deg_m2) * np.exp((10.0 - elevation_deg) / decay_deg)
         return sigma_m
@@ -66,7 +66,7 @@ def with_richerts_errors(
     rng: np.random.Generator,
     multipath: FilteredMultipath = SHORT_MULTIPATH,
 ) -> xr.Dataset:
-    """Noise-free observations with his noise and multipath."""
+    """Add Richert's noise and multipath to noise-free observations."""
     noisy, fading = obs.copy(), np.exp(-elevation_deg / _MULTIPATH_DECAY_DEG)
     for name in (str(name) for name in obs.data_vars if len(str(name)) == 3):
         echo = multipath.draw_m(rng, *elevation_deg.shape) * fading
@@ -110,7 +110,7 @@ class WideLaneTrials:
     def draw(
         self, rng: np.random.Generator, trials: int, multipath: FrozenMultipath | None = None
     ) -> Floats:
-        """One float solution in each row. It knows nothing of the multipath."""
+        """Return one float solution in each row. Its weights ignore the multipath."""
         errors_m = rng.normal(0.0, self._sigma_m, (trials, *self._design.shape[:2]))
         if multipath is not None:
             sigma_m = np.sqrt(2) * multipath.sigma_m(self.elevation_deg)

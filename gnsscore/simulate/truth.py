@@ -24,7 +24,7 @@ _COLUMNS = ("sv", "station", "start", "end", "kind", "obs1", "obs2", "value_ns")
 def true_biases(
     scenario: Scenario, orbits: Orbits, stations: list[Station], day: date
 ) -> xr.Dataset:
-    """OSBs of every tracked code and phase, and DSBs of every pair of codes."""
+    """Return the OSBs of every tracked code and phase, and the DSBs of every pair of codes."""
     channels, rows = orbits.glonass_channels, []
     start, end = day_start(day), day_start(day + timedelta(days=1))
     one_of_each_type = {station.receiver: station for station in stations}.values()
@@ -49,7 +49,7 @@ def true_biases(
 
 
 def true_maps(scenario: Scenario, day: date) -> xr.Dataset:
-    """Hourly, on the global grid of the IGS."""
+    """Return hourly maps on the global grid of the IGS."""
     time = add_seconds(day_start(day), np.arange(0.0, SECONDS_PER_DAY + 1, _MAP_INTERVAL_S))
     lat_deg, lon_deg = np.linspace(-87.5, 87.5, 71), np.linspace(-180.0, 180.0, 73)
     time_s = seconds_since(time, day_start(scenario.first_day))[:, None, None]
@@ -66,7 +66,7 @@ def true_maps(scenario: Scenario, day: date) -> xr.Dataset:
 
 
 def _signals(scenario: Scenario, stations: Iterable[Station], owner: str) -> list[str]:
-    """What any of the stations tracks of a satellite, or of a whole system, in order of band."""
+    """Return what any of the stations tracks of a satellite or a system, in order of band."""
     system = owner[0]
     tracked = {s for station in stations for s in tracked_signals(scenario, station, system)}
     sent = [signal for signal in tracked if owner == system or transmits(owner, signal[1])]
