@@ -12,6 +12,7 @@ import numpy as np
 
 from gnsscore.arrays import Floats, Times, run_slices
 from gnsscore.gpstime import GPS_ORIGIN
+from gnsscore.text_table import TableRow
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +31,8 @@ _MEANINGS = {
 
 
 class Column(NamedTuple):
+    """Names one bias: whose it is, and of which signal."""
+
     station: str
     """Empty for a satellite's bias."""
     sv: str
@@ -47,7 +50,7 @@ class BiasSeries:
 
     @classmethod
     def from_table(cls, table: Mapping[Any, Any]) -> "BiasSeries":
-        """A day's bias table. Of a bias that changes within the day, the longest-lasting value."""
+        """Read a day's bias table. A bias that changes in the day keeps its longest value."""
         start, end, value_ns = (np.asarray(table[name]) for name in ("start", "end", "value_ns"))
         labels = (np.asarray(table[name]).tolist() for name in ("station", "sv", "obs1", "obs2"))
         columns = [
@@ -68,7 +71,7 @@ class BiasSeries:
 
     @classmethod
     def join(cls, parts: Sequence["BiasSeries"]) -> "BiasSeries":
-        """Parts that differ in days or in columns, sorted by both."""
+        """Join parts that differ in their days or in their columns, and sort by both."""
         time = np.unique(np.concatenate([np.empty(0, "M8[ns]"), *(part.time for part in parts)]))
         columns = sorted({column for part in parts for column in part.columns})
         place = {column: index for index, column in enumerate(columns)}
@@ -82,7 +85,7 @@ class BiasSeries:
         return cls(time, columns, fields)
 
     def select(self, keep: Callable[[Column], bool]) -> "BiasSeries":
-        """The columns that are asked for and hold a value."""
+        """Keep the columns that are asked for and hold a value."""
         filled = np.flatnonzero(np.isfinite(self.fields["value_ns"]).any(axis=0))
         taken = [i for i in filled.tolist() if keep(self.columns[i])]
         fields = {name: values[:, taken] for name, values in self.fields.items()}
@@ -94,7 +97,7 @@ class BiasSeries:
         return BiasSeries(self.time[rows], self.columns, fields)
 
     def realigned(self) -> "BiasSeries":
-        """Every day on the datum of the first.
+        """Put every day on the datum of the first.
 
         Each day's biases have zero mean over that day's satellites, so one that comes, goes or
         jumps moves all others. That shift is taken from the satellites and given to the
@@ -111,7 +114,7 @@ class BiasSeries:
         return replace(self, fields={**self.fields, "value_ns": value_ns})
 
     def means(self, period: Period) -> "BiasSeries":
-        """Means over GPS weeks or calendar months, each dated by its first day."""
+        """Average over GPS weeks or calendar months, each dated by its first day."""
         if period == "month":
             starts = self.time.astype("M8[M]").astype("M8[ns]")
         else:
@@ -129,8 +132,8 @@ class BiasSeries:
             fields["scatter_ns"][row] = np.sqrt(np.where(count > 1, variance, np.nan))
         return BiasSeries(np.unique(starts), self.columns, fields)
 
-    def rows(self) -> Iterator[dict[str, Any]]:
-        """One for each value, by day."""
+    def rows(self) -> Iterator[TableRow]:
+        """Yield a row for each value, day by day."""
         days = self.time.astype("M8[D]").astype(str).tolist()
         cells = np.nonzero(np.isfinite(self.fields["value_ns"]))
         values = {
@@ -145,7 +148,7 @@ class BiasSeries:
     def cubes(
         self, labels: Callable[[Column], tuple[str, ...]], count: int
     ) -> tuple[list[list[str]], dict[str, Floats]]:
-        """The fields spread over ``count`` axes after time, and the sorted labels of those."""
+        """Spread the fields over ``count`` axes after time, and return those axes' labels too."""
         labelled = np.array([labels(column) for column in self.columns], str).reshape(-1, count)
         axes = [np.unique(labelled[:, axis], return_inverse=True) for axis in range(count)]
         cells: tuple[Any, ...] = (slice(None), *(index for _, index in axes))
@@ -212,7 +215,7 @@ def datum_shifts_ns(value_ns: Floats) -> Floats:
 
 
 def _lower_median(values: Floats) -> Floats:
-    """Of the finite values in each column. ``np.nanmedian`` is too slow for a loop over years."""
+    """Return each column's median, as ``np.nanmedian`` is too slow for a loop over years."""
     middle = (np.isfinite(values).sum(axis=0) - 1) // 2
     median: Floats = np.sort(values, axis=0)[middle, np.arange(values.shape[1])]
     return median

@@ -68,7 +68,7 @@ def commit_if_new(objects: Objects, manifest: Manifest) -> bool:
 
 
 class Catalog:
-    """The newest result of each day, or the newest that a given campaign or run made.
+    """Finds the newest result of each day, or the newest that a given campaign or run made.
 
     A day keeps the manifest with which it was first seen, so that what is read of it belongs
     together even while a run replaces it.
@@ -123,12 +123,14 @@ class Catalog:
     def require(
         self, first: date | None = None, last: date | None = None
     ) -> dict[date, ManifestEntry]:
-        """As ``current``, but that no day of the range has products is an error."""
+        """Return the same as ``current``, but raise if no day of the range has products."""
         if current := self.current(first, last):
             return current
         stored = self.days()
         holds = f"it holds {stored[0]} to {stored[-1]}" if stored else "it is empty"
-        raise DataError(f"{self.objects.url}: the store has no products of these days; {holds}")
+        raise DataError(
+            f"{self.objects.url}: the store has no products of these days; {holds}", code="no-match"
+        )
 
     def absence(self, day: date, product: str) -> DataError:
         """Return the error that says why a day lacks a product."""
@@ -145,10 +147,10 @@ class Catalog:
         if first is None or last is None:
             return []
         stored = set(self.days(first, last))
-        failed = self.failures(first, last)
+        failed = {each.day: each.failures for each in self.failed_attempts(first, last)}
         missing = [day for day in days_between(first, last) if day not in stored]
         notices = [
-            Notice("day-failed", "", f"{day} failed in its run: {failed[day]}")
+            Notice("day-failed", "", f"{day} failed in its run: {'; '.join(failed[day].values())}")
             for day in missing
             if day in failed
         ]
@@ -175,13 +177,9 @@ class Catalog:
     def failed_attempts(
         self, first: date | None = None, last: date | None = None
     ) -> Iterator[Manifest]:
-        """For each day whose last attempt gave nothing, the manifest that says why."""
+        """Yield the manifest of each day's last attempt, where that gave no products."""
         attempts = {entry.day: entry for entry in self.entries(first, last)}
         return read_manifests(self.objects, (item for item in attempts.values() if item.failed))
-
-    def failures(self, first: date | None = None, last: date | None = None) -> dict[date, str]:
-        attempts = self.failed_attempts(first, last)
-        return {attempt.day: "; ".join(attempt.failures.values()) for attempt in attempts}
 
     def elevation_mask_deg(self, day: date) -> float:
         """Return the mask below which the day's code bias solution used no data."""
@@ -193,7 +191,7 @@ class Catalog:
     def read(
         self, day: date, product: str, variables: Iterable[str] | None = None
     ) -> "xr.Dataset | None":
-        """One of a day's Datasets, or None if no stage made it."""
+        """Return one of a day's Datasets, or None if no stage made it."""
         path = self.manifest(day).products.get(product)
         return Stored(self.objects, path).read(variables) if path else None
 

@@ -18,12 +18,13 @@ from gnsscore.series import BiasSeries
 from storage.catalog import Catalog
 from storage.selection import Selection
 from storage.stations import exclusions
-from storage.store.groups import Stored
+from storage.store.groups import Group
 from storage.store.manifest import Manifest
 from storage.store.series import read_series
 
 if TYPE_CHECKING:
     from gnsscore.compare.references import References
+    from gnsscore.ionosphere.diagnostics import FitDiagnostics, StationFit
 
 RECENT_DAYS = 31
 # Steps and bad stations show against the days before them.
@@ -47,7 +48,7 @@ def stored_findings(
 def read_history(
     catalog: Catalog, first: date, last: date, references: "References | None"
 ) -> tuple[History, list[Finding]]:
-    """The days from ``first`` to ``last``, and their findings."""
+    """Return the days from ``first`` to ``last``, and their findings."""
     start = first - timedelta(LEAD_IN_DAYS)
     known = {manifest.day: _day(catalog, manifest) for manifest in catalog.manifests(start, last)}
     for attempt in catalog.failed_attempts(start, last):
@@ -59,7 +60,7 @@ def read_history(
     earlier = [known[day] for day in sorted(known) if day < first]
     days = [known.get(day, DaySummary(day)) for day in days_between(first, last)]
     current = catalog.current(start, last)
-    everything = Selection.of(start, last).needed()
+    everything = Selection.of(start, last).part_of_series()
     series = read_series(catalog.objects, current, everything) if current else BiasSeries.join([])
     series = series.select(is_shown).realigned()
     published = []
@@ -76,18 +77,23 @@ def read_history(
 
 def station_summaries(catalog: Catalog, manifest: Manifest) -> dict[str, StationSummary]:
     """Gather what a day's manifest and its code bias solution say about each station."""
-    path = manifest.products.get("dcb")
-    solved = Stored(catalog.objects, path).read(()).attrs.get("stations", {}) if path else {}
-    excluded = exclusions(manifest)
+    fits, excluded = _station_fits(catalog, manifest), exclusions(manifest)
     return {
         name: StationSummary.of(
             record.dropped,
-            record.quality | solved.get(name, {}),
+            {**record.quality, **fits.get(name, {})},
             record.setups,
             {stage: notice.text for stage, notice in excluded.get(name, {}).items()},
         )
         for name, record in manifest.stations.items()
     }
+
+
+def _station_fits(catalog: Catalog, manifest: Manifest) -> "dict[str, StationFit]":
+    if "dcb" not in manifest.products:
+        return {}
+    fit = cast("FitDiagnostics", Group.open(catalog.objects, manifest.products["dcb"]).attrs)
+    return fit.get("stations", {})
 
 
 def _day(catalog: Catalog, manifest: Manifest) -> DaySummary:

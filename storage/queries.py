@@ -60,7 +60,9 @@ class StoreReader:
         if mean not in (None, "week", "month"):
             raise UsageError(f"a mean is over a week or a month, not {mean!r}")
         catalog, selection = self.catalog, self.selection
-        series = read_series(catalog.objects, catalog.require(*selection.span), selection.needed())
+        series = read_series(
+            catalog.objects, catalog.require(*selection.span), selection.part_of_series()
+        )
         held = series.select(lambda column: bool(column.station) == bool(selection.stations))
         series = selection.oriented(series).select(
             lambda column: selection.has_signal(column.signal)

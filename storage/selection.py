@@ -13,7 +13,7 @@ from gnsscore.gpstime import parse_day
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import SYSTEMS
 from storage.station_list import station_names
-from storage.store.series import Needed
+from storage.store.series import SeriesPart
 
 DayLike = date | str | np.datetime64 | None
 Names = str | Iterable[str] | None
@@ -84,10 +84,10 @@ class Selection:
     def __str__(self) -> str:
         return " ".join([*self.stations, *self.satellites, *self.signals]) or "these days"
 
-    def needed(self) -> Needed:
+    def part_of_series(self) -> SeriesPart:
         """Realigning takes all satellites of a system, even for one receiver."""
         systems = "".join(sorted({name[0] for name in self.satellites})) or SYSTEMS
-        return Needed(systems, self.stations or (() if self.satellites else None))
+        return SeriesPart(systems, self.stations or (() if self.satellites else None))
 
     def has_station(self, name: str) -> bool:
         return not self.stations or name in self.stations

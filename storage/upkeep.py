@@ -92,7 +92,7 @@ def _groups_of(objects: Objects, entries: Iterable[ManifestEntry]) -> set[str]:
 
 
 def leftovers(objects: Objects) -> list[str]:
-    """What interrupted runs left: groups that no manifest names, drafts, and lapsed leases."""
+    """List what interrupted runs left: unnamed groups, drafts, and lapsed leases."""
     drafts = [*objects.walk(MANIFESTS), *objects.children("")]
     drafts += [f"{DAYS}/{name}" for name in objects.children(DAYS)]
     drafts += [f"{SERIES}/{name}" for name in objects.children(SERIES)]
@@ -109,7 +109,7 @@ def leftovers(objects: Objects) -> list[str]:
 
 
 def superseded(entries: list[ManifestEntry]) -> list[ManifestEntry]:
-    """All but each day's current manifest."""
+    """Return all entries but each day's current one."""
     kept = set(newest(entries).values())
     return [entry for entry in entries if entry not in kept]
 

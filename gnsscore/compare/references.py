@@ -70,6 +70,8 @@ class Validity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """One published file, read."""
+
     name: str
     kind: FileKind
     data: xr.Dataset
@@ -123,6 +125,8 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class References:
+    """The published files of a comparison, and the notices from reading them."""
+
     files: list[Reference] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
@@ -158,13 +162,13 @@ class References:
         return References(files, self.warnings + notices)
 
     def maps(self, day: date) -> list[Reference]:
-        """One IONEX file of each product that has maps of the day."""
+        """Return one IONEX file of each product that has maps of the day."""
         return list({file.series: file for file in self.files if day in file.map_days}.values())
 
     def matches(
         self, days: Collection[date], holds: Callable[[Reference], bool], nearest: bool = True
     ) -> dict[date, list[Match]]:
-        """For each day one file of each product that ``holds`` what is to be compared.
+        """Choose for each day one file of each product that ``holds`` what is to be compared.
 
         With ``nearest``, a product that covers none of the days is taken from its nearest day.
         So is a monthly one for a day that no product covers.
@@ -190,7 +194,7 @@ class References:
 
 
 def _best(files: Mapping[Reference, Validity], day: date) -> Match:
-    """The nearest file, and among equals the one with most rows for the day."""
+    """Choose the nearest file, and among equals the one with the most rows for the day."""
     gaps = {file: (validity.nearest(day) - day).days for file, validity in files.items()}
     least = min(map(abs, gaps.values()))
     nearest = (Match(f, files[f].nearest(day), gap) for f, gap in gaps.items() if abs(gap) == least)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import DataError
+from gnsscore.export.description import ProductDescription
 from gnsscore.export.names import checked_agency, long_name
 from gnsscore.formats.bias_sinex import write_bias_sinex
 from gnsscore.formats.bias_table import known_rows, to_table
@@ -89,8 +90,8 @@ def export_day(
 
 def _bias_sinex(job: _ExportDay) -> Iterator[ExportedFile]:
     code, phase = job.products["dcb"], job.products.get("phase")
-    rows = known_rows(code)
-    comments = [f"Code biases by the method {code.attrs.get('method', 'unknown')}.", _CODE_DATUM]
+    rows, made = known_rows(code), ProductDescription.of(code)
+    comments = [f"Code biases by the method {made.method}.", _CODE_DATUM]
     if any(row.station and len(row.sv) > 1 for row in rows):
         comments.append(_LINK_ROWS)
     relative = to_table(row for row in rows if row.kind == "DSB")
@@ -104,8 +105,8 @@ def _bias_sinex(job: _ExportDay) -> Iterator[ExportedFile]:
     if phase is not None and (phase_rows := known_rows(phase)):
         absolute += phase_rows
         description = [("DETERMINATION_METHOD", "COMBINED_ANALYSIS")]
-        comments += _phase_comments(phase)
-    for system, pairs in code.attrs.get("clock_signals", {}).items():
+        comments += _phase_comments(ProductDescription.of(phase))
+    for system, pairs in made.clock_signals.items():
         observables = "  ".join([system, *(signal for pair in pairs for signal in pair)])
         description.append(("SATELLITE_CLOCK_REFERENCE_OBSERVABLES", observables))
     if absolute:
@@ -117,14 +118,14 @@ def _bias_sinex(job: _ExportDay) -> Iterator[ExportedFile]:
         )
 
 
-def _phase_comments(phase: xr.Dataset) -> Iterator[str]:
+def _phase_comments(phase: ProductDescription) -> Iterator[str]:
     yield (
         "The phase biases hold with the code biases of this file, and for narrow lanes only with"
         " the satellite clocks of the same solution (CLK.CLK)."
     )
-    if satellites := phase.attrs.get("wide_lane_only"):
+    if satellites := phase.wide_lane_only:
         yield f"Wide lanes only, no narrow lane: {' '.join(satellites)}."
-    if phase.attrs.get("antennas_applied"):
+    if phase.antennas_applied:
         yield "Antenna offsets were applied to each band, also for the wide lanes."
     else:
         yield "No antenna offsets were applied."
@@ -145,7 +146,7 @@ def _code_dcb(job: _ExportDay) -> Iterator[ExportedFile]:
 
 def _ionex(job: _ExportDay) -> Iterator[ExportedFile]:
     maps = job.products["maps"]
-    comments = [f"Vertical TEC by the method {maps.attrs.get('method', 'unknown')}."]
+    comments = [f"Vertical TEC by the method {ProductDescription.of(maps).method}."]
     content = write_ionex(
         maps,
         job.with_ids(job.products["dcb"]) if "dcb" in job.products else None,

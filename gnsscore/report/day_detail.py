@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,9 @@ from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.geometry.frames import geodetic
 from gnsscore.geometry.shell import mapping_factor
 from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.ionosphere.diagnostics import FitDiagnostics
 from gnsscore.ionosphere.maps import interpolate
+from gnsscore.ionosphere.problem import VariogramCurve
 from gnsscore.ionosphere.slant import arc_biases_m
 from gnsscore.report.coastlines import coastlines
 from gnsscore.report.packing import Numbers, numbers
@@ -62,7 +64,7 @@ class DayDetail(TypedDict):
     sampled: int
     """How many stations gave their pierce points and residuals."""
     residuals: NotRequired[ResidualChart]
-    variogram: NotRequired[Mapping[str, list[float]] | None]
+    variogram: NotRequired[VariogramCurve | None]
     maps: NotRequired[MapChart]
 
 
@@ -78,27 +80,30 @@ def day_detail(
     """``station_days`` may be a sample of the network; ``positions_m`` has every station."""
     shown = DayDetail(day=day.isoformat(), sampled=len(station_days))
     if biases is not None:
-        own = biases.attrs["residual_histogram"]
+        fit = cast(FitDiagnostics, biases.attrs)
+        own = fit["residual_histogram"]
         edges_m = np.array(own["edges_m"])
-        curves = [_curve("gnssbias", own["counts"], edges_m, biases.attrs["residual_sigma_m"])]
+        curves = [_curve("gnssbias", own["counts"], edges_m, fit["residual_sigma_m"])]
         for reference in references:
             parts = [
                 _residuals_m(reference.data, item, elevation_mask_deg) for item in station_days
             ]
-            left_m = np.concatenate([np.empty(0), *parts])
-            if left_m.size:
-                counts = np.histogram(left_m, edges_m)[0] * 1.0
-                curves.append(_curve(reference.name, counts, edges_m, rms(left_m), left_m.size))
+            residual_m = np.concatenate([np.empty(0), *parts])
+            if residual_m.size:
+                counts = np.histogram(residual_m, edges_m)[0] * 1.0
+                curves.append(
+                    _curve(reference.name, counts, edges_m, rms(residual_m), residual_m.size)
+                )
         centres_m = numbers((edges_m[1:] + edges_m[:-1]) / 2, 4)
         shown["residuals"] = {"x": centres_m, "curves": curves}
-        shown["variogram"] = biases.attrs["variogram"]
+        shown["variogram"] = fit["variogram"]
     if maps is not None and np.isfinite(maps["vtec_tecu"].values).any():
         shown["maps"] = _maps(day, maps, station_days, positions_m, elevation_mask_deg)
     return shown
 
 
 def _curve(
-    name: str, counts: Floats, edges_m: Floats, rms_m: float, total: int = 0
+    name: str, counts: Floats | list[int], edges_m: Floats, rms_m: float, total: int = 0
 ) -> ResidualCurve:
     density = np.asarray(counts) / max(total or np.sum(counts), 1) / np.diff(edges_m)
     return {"name": name, "density": numbers(density, 4), "rms": numbers(rms_m, 3)}

@@ -121,6 +121,8 @@ class ReferenceDifferences(NamedTuple):
 
 @dataclass(frozen=True)
 class History:
+    """The days, biases and published differences from which findings and the report are made."""
+
     days: list[DaySummary]
     """Every day of the range, in order."""
     biases: BiasSeries

@@ -29,7 +29,7 @@ class _Change(NamedTuple):
 
 
 def find_steps(history: History) -> Iterator[Finding]:
-    """One finding for each owner and day, however many of its signals moved."""
+    """Yield one finding for each satellite or station and day, however many pairs moved."""
     changes: dict[tuple[date, str], list[_Change]] = {}
     for group in peers(history.biases):
         for day, owner, change in _changes(group):
@@ -79,7 +79,7 @@ def _without_common_mode(value_ns: Floats) -> Floats:
 
 
 def _scatter_ns(change_ns: Floats) -> float:
-    """Of a single day, from the changes between days."""
+    """Estimate the scatter of a single day from the changes between days."""
     enough = np.isfinite(change_ns).sum() >= _FEWEST_CHANGES
     return robust_sigma(change_ns) / 2**0.5 if enough else float("nan")
 
@@ -87,7 +87,7 @@ def _scatter_ns(change_ns: Floats) -> float:
 def _scan(
     values_ns: Floats, limit_ns: Floats
 ) -> Iterator[tuple[int, float, Literal["stays", "returns", "open"]]]:
-    """Values that leave the level of the days before. The next value tells whether for good."""
+    """Find values that leave the level of the days before. The next tells if that lasts."""
     start, spikes = 0, set[int]()
     for index in (np.flatnonzero(np.abs(np.diff(values_ns)) > limit_ns[1:] / 2) + 1).tolist():
         before = [n for n in range(max(start, index - DAYS_BEFORE), index) if n not in spikes]

@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, Literal
+from typing import Literal, TypedDict
 
 import psutil
 
@@ -22,10 +22,20 @@ LEASES = "leases"
 _RENEW_S = 60
 _LAPSE_S = 600
 
+Purpose = Literal["writing", "deleting", "naming"]
+
+
+class LeaseRecord(TypedDict):
+    purpose: Purpose
+    host: str
+    pid: int
+    renewed: float
+    """Seconds since 1970."""
+
 
 def _has_lapsed(content: bytes | None) -> bool:
     try:
-        lease = json.loads(content or b"")
+        lease: LeaseRecord = json.loads(content or b"")
         if time.time() - lease["renewed"] > _LAPSE_S:
             return True
         is_here = lease["host"] == socket.gethostname()
@@ -44,14 +54,16 @@ def lapsed_leases(objects: Objects) -> list[str]:
 
 
 @contextmanager
-def lease(objects: Objects, purpose: Literal["writing", "deleting", "naming"]) -> Iterator[str]:
+def lease(objects: Objects, purpose: Purpose) -> Iterator[str]:
     """Hold a lease, whose key is yielded, or raise if another process's stands against it."""
     key = f"{LEASES}/{purpose}_{secrets.token_hex(4)}.json"
-    own: dict[str, Any] = {"purpose": purpose, "host": socket.gethostname(), "pid": os.getpid()}
     released = threading.Event()
 
     def renew() -> None:
-        objects.publish(key, json.dumps(own | {"renewed": time.time()}).encode())
+        own = LeaseRecord(
+            purpose=purpose, host=socket.gethostname(), pid=os.getpid(), renewed=time.time()
+        )
+        objects.publish(key, json.dumps(own).encode())
 
     def keep_renewing() -> None:
         while not released.wait(_RENEW_S):
@@ -64,7 +76,7 @@ def lease(objects: Objects, purpose: Literal["writing", "deleting", "naming"]) -
     try:
         for other_key, content in _leases(objects).items():
             if content and not other_key.startswith(key) and not _has_lapsed(content):
-                other = json.loads(content)
+                other: LeaseRecord = json.loads(content)
                 if "deleting" in (purpose, other["purpose"]):
                     raise StoreError(
                         f"{objects.url}: process {other['pid']} on {other['host']} is "

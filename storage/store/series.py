@@ -36,7 +36,7 @@ _log = logging.getLogger("gnssbias")
 
 
 @dataclass(frozen=True)
-class Needed:
+class SeriesPart:
     """The part of a series that has to be read."""
 
     systems: str = SYSTEMS
@@ -67,10 +67,15 @@ def latest_series(objects: Objects, paths: list[str]) -> Group | None:
     return None
 
 
+def _manifest_keys(series: Group | None) -> list[str]:
+    """Return the manifests from which a series was made, one for each of its days."""
+    return list(series.attrs["manifests"]) if series else []
+
+
 def read_series(
-    objects: Objects, current: Mapping[date, ManifestEntry], needed: Needed
+    objects: Objects, current: Mapping[date, ManifestEntry], needed: SeriesPart
 ) -> BiasSeries:
-    """The biases that these manifests name, from the series as far as they are up to date."""
+    """Read the biases that these manifests name, from the series where it is up to date."""
     paths = series_paths(objects)
     by_year = defaultdict(list)
     for day, entry in current.items():
@@ -86,10 +91,10 @@ def read_series(
 
 
 def _from_series(
-    group: Group | None, entries: list[ManifestEntry], needed: Needed
+    group: Group | None, entries: list[ManifestEntry], needed: SeriesPart
 ) -> tuple[list[BiasSeries], list[ManifestEntry]]:
-    """What the series holds of these manifests, and the manifests that it lacks."""
-    held = set(group.attrs["manifests"]) if group else set()
+    """Return what the series holds of these manifests, and the manifests that it lacks."""
+    held = set(_manifest_keys(group))
     days = [entry.day for entry in entries if entry.key in held]
     if group is None or not days:
         return [], entries
@@ -105,7 +110,9 @@ def _from_series(
     return [part.on_days(days).select(needed) for part in parts], lacking
 
 
-def _from_days(objects: Objects, entries: list[ManifestEntry], needed: Needed) -> list[BiasSeries]:
+def _from_days(
+    objects: Objects, entries: list[ManifestEntry], needed: SeriesPart
+) -> list[BiasSeries]:
     paths = filter(None, (item.products.get("dcb") for item in read_manifests(objects, entries)))
     tables = (Group.open(objects, path).arrays(_TABLE_COLUMNS) for path in paths)
     return [BiasSeries.from_table(table).select(needed) for table in tables]
@@ -119,7 +126,7 @@ def _satellites(group: Group) -> BiasSeries:
 
 
 def _receivers(group: Group, stations: tuple[str, ...] | None) -> BiasSeries:
-    spans = group.attrs["stations"]
+    spans: dict[str, tuple[int, int]] = group.attrs["stations"]
     wanted = [spans[name] for name in (spans if stations is None else stations) if name in spans]
     if not wanted:
         return BiasSeries.join([])
@@ -134,14 +141,14 @@ def _datasets(series: BiasSeries) -> dict[str, "xr.Dataset"]:
 
     datasets = {}
     for system in SYSTEMS:
-        own = series.select(Needed(system, ()))
+        own = series.select(SeriesPart(system, ()))
         (svs, signals), cubes = own.cubes(lambda column: (column.sv, column.signal), 2)
         variables = {name: (("time", "sv", "signal"), cubes[name], attrs(name)) for name in cubes}
         if own.columns:
             datasets[system] = xr.Dataset(
                 variables, {"time": own.time, "sv": svs, "signal": signals}
             )
-    own = series.select(Needed(""))
+    own = series.select(SeriesPart(""))
     labels = np.array(own.columns, str).reshape(-1, len(Column._fields))
     names, starts, counts = np.unique(labels[:, 0], return_index=True, return_counts=True)
     datasets[RECEIVERS] = xr.Dataset(
@@ -153,7 +160,7 @@ def _datasets(series: BiasSeries) -> dict[str, "xr.Dataset"]:
 
 
 def is_behind(group: Group | None, entries: list[ManifestEntry]) -> bool:
-    return (group.attrs["manifests"] if group else []) != [entry.key for entry in entries]
+    return _manifest_keys(group) != [entry.key for entry in entries]
 
 
 def year_entries(objects: Objects, year: int) -> list[ManifestEntry]:
@@ -168,8 +175,8 @@ def update_series(objects: Objects, year: int, *, rebuild: bool = False) -> None
         latest = None if rebuild else latest_series(objects, paths)
         if not rebuild and not is_behind(latest, entries):
             return
-        parts, behind = _from_series(latest, entries, Needed())
-        series = BiasSeries.join(parts + _from_days(objects, behind, Needed()))
+        parts, behind = _from_series(latest, entries, SeriesPart())
+        series = BiasSeries.join(parts + _from_days(objects, behind, SeriesPart()))
         revision = int(paths[-1].split("_")[1]) + 1 if paths else 1
         objects.publish(f"{SERIES}/{METADATA}", to_json(group_metadata({})))
         write_group(
