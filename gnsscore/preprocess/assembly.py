@@ -1,6 +1,6 @@
 """From a station's arcs to its Dataset: slant delays, pierce points and code offsets."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,21 +11,24 @@ from gnsscore.geometry.frames import geodetic
 from gnsscore.geometry.shell import pierce_points_deg
 from gnsscore.layouts import STATION_DAY
 from gnsscore.observables import code_ionosphere_m
+from gnsscore.preprocess.arcs import Arc
 from gnsscore.preprocess.levelling import arc_means
 from gnsscore.preprocess.thinning import Grid
 from gnsscore.preprocess.tracks import Track
 from gnsscore.variables import build
 
 
-class Arc(NamedTuple):
-    track: Track
-    epoch: Ints
-    azimuth_deg: Floats
-    elevation_deg: Floats
-    third_label: Ints
+class LevelledArcs(NamedTuple):
+    station_day: xr.Dataset
+    """A ``STATION_DAY`` that still lacks its attributes."""
+    multipath_m: float
+    levelling_sigma_m: float
 
 
-def assemble(arcs: list[Arc], time: Times, grid: Grid, attrs: dict[str, Any]) -> xr.Dataset:
+def assemble(
+    arcs: list[Arc], time: Times, grid: Grid, marker_m: Floats, shell_height_km: float
+) -> LevelledArcs:
+    """Level each arc's phase delay to its codes, and put all arcs into one Dataset."""
     tracks = [arc.track for arc in arcs]
     arc_index = np.repeat(np.arange(len(arcs)), [arc.epoch.size for arc in arcs])
     epoch = np.concatenate([arc.epoch for arc in arcs])
@@ -52,20 +55,12 @@ def assemble(arcs: list[Arc], time: Times, grid: Grid, attrs: dict[str, Any]) ->
     first_factor = signals.ionosphere_factor(frequency_hz[arc_index, 0])
     multipath_m = code_m[:, 0] - phase_m[:, 0] - 2.0 * first_factor * delay_m
     multipath_m -= group_mean(arc_index, multipath_m)[arc_index]
-    quality = {
-        "samples": epoch.size,
-        "arcs": len(arcs),
-        "satellites": len({track.sv for track in tracks}),
-        "multipath_m": round(rms(multipath_m), 4),
-        "levelling_sigma_m": round(float(np.median(level.sigma_m)), 4),
-    }
-    lat_deg, lon_deg, _ = geodetic(np.array(attrs["position_ecef_m"]))
+    lat_deg, lon_deg, _ = geodetic(marker_m)
     pierce_lat_deg, pierce_lon_deg = pierce_points_deg(
-        lat_deg, lon_deg, azimuth_deg, elevation_deg, attrs["shell_height_km"]
+        lat_deg, lon_deg, azimuth_deg, elevation_deg, shell_height_km
     )
-    return build(
+    station_day = build(
         STATION_DAY,
-        {**attrs, "quality": quality},
         time=time,
         time_offset_s=grid.offset_s,
         epoch=epoch,
@@ -90,6 +85,7 @@ def assemble(arcs: list[Arc], time: Times, grid: Grid, attrs: dict[str, Any]) ->
         code_offset_m=offsets[0],
         code_offset_sigma_m=offsets[1],
     )
+    return LevelledArcs(station_day, rms(multipath_m), float(np.median(level.sigma_m)))
 
 
 def _code_excess_m(track: Track, signal: str, delay_m: Floats) -> Floats:
@@ -99,8 +95,7 @@ def _code_excess_m(track: Track, signal: str, delay_m: Floats) -> Floats:
     """
     if signal not in track.other_code_m:
         return np.full(delay_m.size, np.nan)
-    carrier_hz = signals.frequency_hz(track.sv[0], signal[1], track.channel)
-    gain = signals.ionosphere_factor(carrier_hz) - signals.ionosphere_factor(track.frequency_hz[:2])
+    gain = track.ionosphere_factor(signal) - signals.ionosphere_factor(track.frequency_hz[:2])
     nearest = int(np.argmin(np.abs(gain)))
     excess_m: Floats = track.other_code_m[signal] - track.code_m[:, nearest]
     return excess_m - float(gain[nearest]) * delay_m

@@ -29,6 +29,10 @@ class Equipment(NamedTuple):
         delta_m = tuple(map(float, setup.get("antenna_delta_hen_m", (0.0, 0.0, 0.0))))
         return cls(setup["start"], setup.get("receiver", ""), setup.get("antenna", ""), delta_m)
 
+    def as_json(self) -> dict[str, Any]:
+        """Return the entry of ``setups`` that a station-day stores."""
+        return {**self._asdict(), "antenna_delta_hen_m": list(self.antenna_delta_hen_m)}
+
 
 class StationQuality(TypedDict):
     """The attribute ``quality``. docs/methods/preprocessing.md explains each figure."""

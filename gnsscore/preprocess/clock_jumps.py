@@ -9,6 +9,8 @@ from gnsscore.preprocess.tracks import Track
 
 _MILLISECOND_M = SPEED_OF_LIGHT_M_S * 1e-3
 _TOLERANCE_M = 100.0
+# Receivers keep their clocks closer to GPS time than this.
+_LARGEST_JUMP_MS = 20
 
 
 def repair_clock_jumps(tracks: list[Track], n_epochs: int) -> tuple[list[Track], int]:
@@ -23,6 +25,7 @@ def repair_clock_jumps(tracks: list[Track], n_epochs: int) -> tuple[list[Track],
         step_m = np.diff(track.code_m[:, 0] - track.phase_m[:, 0])
         step_ms = np.rint(step_m / _MILLISECOND_M)
         whole = np.abs(step_m - step_ms * _MILLISECOND_M) < _TOLERANCE_M
+        whole &= np.abs(step_ms) <= _LARGEST_JUMP_MS
         # Across a satellite's own gap the epoch of the step is unknown.
         dated = whole & (np.diff(track.row) == 1)
         rows = track.row[1:]

@@ -1,30 +1,71 @@
-"""The steps of one station-day, in order: tracks, clock jumps, position, elevation, arcs."""
+"""The steps of one station-day, in order: signals, tracks, clocks, geometry, arcs, levelling."""
 
-from collections import Counter
-from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Bools, Floats, Times, run_slices
-from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.arrays import Floats, Times
+from gnsscore.constants import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from gnsscore.errors import DataError
-from gnsscore.geometry.frames import look_angles_deg
+from gnsscore.formats.observations.dataset import iso_time
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
-from gnsscore.preprocess.assembly import Arc, assemble
+from gnsscore.preprocess import accounting
+from gnsscore.preprocess.accounting import Omission
+from gnsscore.preprocess.arc_checks import LARGEST_MULTIPATH_M, check_arcs
+from gnsscore.preprocess.arc_statistics import ArcStatistics
+from gnsscore.preprocess.arcs import Arc, CutArcs, ReceiverEpochs, cut_arcs
+from gnsscore.preprocess.assembly import assemble
+from gnsscore.preprocess.attributes import Equipment, StationQuality
+from gnsscore.preprocess.bias_steps import split_at_bias_steps
+from gnsscore.preprocess.clock_faults import repair_clock_faults
 from gnsscore.preprocess.clock_jumps import repair_clock_jumps
-from gnsscore.preprocess.position import choose_position, code_position_m
+from gnsscore.preprocess.code_checks import check_codes
+from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.geometry_checks import check_geometry
+from gnsscore.preprocess.phase_checks import check_phases
+from gnsscore.preprocess.position import Position, choose_position
+from gnsscore.preprocess.series import (
+    SatelliteSeries,
+    by_system,
+    check_observations,
+    satellite_series,
+)
 from gnsscore.preprocess.settings import PreprocessSettings
-from gnsscore.preprocess.slips import LabelledTrack, find_arcs
-from gnsscore.preprocess.thinning import Grid, Stretch, snap_to_grid, stretches_of_one_rate
-from gnsscore.preprocess.tracks import Track, extract_tracks
+from gnsscore.preprocess.system_checks import check_system
+from gnsscore.preprocess.tracks import extract_tracks
 
-_EVENTS = ("slips", "outliers", "gaps", "loss_of_lock")
+# How often the arcs are made, each time with other signals in place of the faulty ones.
+_ROUNDS = 5
+# A rover passes walls and trees, and a baseline needs its phases more than its codes.
+_ROVER_MULTIPATH_M = 5 * LARGEST_MULTIPATH_M
+# Six times the usual figure. Short sessions have short arcs, and cannot reach that one.
+_WEAK_LEVELLING_M, _LONG_SESSION_S = 0.3, 6 * SECONDS_PER_HOUR
+
+
+@dataclass(frozen=True)
+class _Request:
+    obs: xr.Dataset
+    products: DayProducts
+    day: date
+    settings: PreprocessSettings
+    station: str
+    moving: bool
+
+
+class _Round(NamedTuple):
+    """The arcs that one choice of signals gives, and what was learnt on the way."""
+
+    cut: CutArcs
+    epochs: ReceiverEpochs
+    position: Position
+    setups: list[Equipment]
+    clock_jumps: int
 
 
 def preprocess_station(
@@ -36,79 +77,221 @@ def preprocess_station(
     *,
     moving: bool = False,
 ) -> xr.Dataset:
-    """Observations with RINEX 3 codes in, a ``STATION_DAY`` out.
+    """Check a station's signals, sort them into arcs, and level the slant delays.
 
-    Raises ``DataError`` if they hold no arc with code and phase on two carriers. ``moving`` says
-    that the receiver moves on purpose.
+    Parameters
+    ----------
+    obs
+        Observations with RINEX 3 signals, as ``standard_signals`` returns them.
+    products
+        The orbits of the day, and station positions if there are any.
+    day
+        The day in GPS time.
+    settings
+        The systems, the grid of epochs, the elevation mask and the limits of an arc.
+    station
+        The station's name, if it is not the one in ``obs``.
+    moving
+        The receiver moves on purpose, so its codes need not fit one position.
+
+    Returns
+    -------
+    xarray.Dataset
+        A ``STATION_DAY``. Its attribute ``warnings`` has a ``Notice`` for each fault that was
+        mended or left out, and accounts for every system and satellite that is not used.
+
+    Raises
+    ------
+    DataError
+        If no arc is left. Its ``code`` names the cause.
+
+    Examples
+    --------
+    >>> from gnsscore.simulate.scenario import Scenario
+    >>> from gnsscore.simulate.simulation import Simulation
+    >>> simulation = Simulation(Scenario(stations=1, systems="G", duration_s=3600))
+    >>> day = simulation.days[0]
+    >>> obs = simulation.observations("S001", day)
+    >>> obs["L2W"] = -obs["L2W"]
+    >>> station_day = preprocess_station(obs, simulation.products(day), day, PreprocessSettings())
+    >>> print(station_day.attrs["warnings"][0])
+    L2W of GPS: the phase has the wrong sign, which is mended
     """
-    station = station or str(obs.attrs["station"])
-    orbits, start, time = products.orbits, day_start(day), obs["time"].values
-    time_s = seconds_since(time, start)
+    check_observations(obs)
+    request = _Request(obs, products, day, settings, station or str(obs.attrs["station"]), moving)
+    time_s = seconds_since(obs["time"].values, day_start(day))
     if not np.any((time_s > -1.0) & (time_s < SECONDS_PER_DAY - 1.0)):
         raise DataError(f"no observations of {day}", code="no-epochs")
-    setups = obs.attrs.get("setups") or [_unknown_setup(start)]
-    tracks, warnings = _tracks_with_orbits(obs, products, settings.systems, setups)
-    tracks, clock_jumps = repair_clock_jumps(tracks, time.size)
-
-    header_m = obs.attrs.get("position")
-    given = {
-        "SINEX": products.station_position(station),
-        "header": None if header_m is None else np.array(header_m, dtype=float),
+    satellites = {series.sv: series for series in satellite_series(obs, settings.systems)}
+    observed = {str(sv) for sv in obs["sv"].values if sv[0] in settings.systems}
+    log = FaultLog(observed)
+    for series in satellites.values():
+        check_codes(series, log)
+    channels = {
+        "navigation file": products.orbits.glonass_channels,
+        "header": obs.attrs.get("glonass_channels", {}),
     }
-    position = choose_position(given, code_position_m(tracks, time, orbits))
+    swapped = check_phases(list(satellites.values()), time_s, channels, log)
 
-    grid = snap_to_grid(time_s, settings.interval_s)
-    stretches = stretches_of_one_rate(time_s)
+    for _ in range(_ROUNDS):
+        # What is found about tracks is found again in the next round, but a signal stays dropped.
+        round_log = FaultLog(observed)
+        try:
+            made = _make_arcs(request, satellites, round_log)
+        except DataError as error:
+            raise log.joined(round_log).as_error(error) from None
+        arcs, again = _checked_arcs(request, made, satellites, swapped, log)
+        if not again:
+            break
+    log = log.joined(round_log)
+    if not arcs:
+        raise log.as_error(DataError(_why_no_arc(time_s, made.cut, settings), code="no-arc"))
+    station_day = _station_day(request, made, arcs)
+    _warn_of_weak_levelling(station_day.attrs["quality"], log)
+    notices = _notices(request, satellites, made.cut.omitted, {a.track.sv for a in arcs}, log)
+    return station_day.assign_attrs(warnings=[*obs.attrs.get("warnings", []), *notices])
+
+
+def _make_arcs(request: _Request, satellites: dict[str, SatelliteSeries], log: FaultLog) -> _Round:
+    obs, orbits, settings = request.obs, request.products.orbits, request.settings
+    time, start = obs["time"].values, day_start(request.day)
+    setups = list(map(Equipment.from_json, obs.attrs.get("setups", []))) or [Equipment(str(start))]
+    tracks = extract_tracks(satellites.values(), _setup_rows(time, setups))
+    if not tracks:
+        raise DataError(_why_no_track(obs, settings.systems), code="too-few-signals")
+    orphans = dict.fromkeys((t.sv for t in tracks if t.sv not in orbits.tracks), Omission.NO_ORBIT)
+    tracks = [track for track in tracks if track.sv not in orphans]
+    if not tracks:
+        listed = " ".join(sorted(orphans))
+        raise DataError(f"no orbit for any of its satellites ({listed})", code="no-orbit")
+    tracks, jumps = repair_clock_jumps(tracks, time.size)
+    tracks, steps = repair_clock_faults(tracks, time, log)
+
+    given = _given_positions_m(request)
+    geometry = check_geometry(tracks, time, orbits, list(given.values()), log, request.moving)
+    position = choose_position(given, geometry.position_m, log)
     failures = np.sort(np.array(obs.attrs.get("power_failures", []), dtype="datetime64[ns]"))
     restarts = np.searchsorted(failures, time, side="right")
-    arcs: list[Arc] = []
-    events = Counter(dict.fromkeys(_EVENTS, 0) | {"clock_jumps": clock_jumps})
-    for track in tracks:
-        on_grid = track.row[grid.epoch_of_row[track.row] >= 0]
-        if on_grid.size == 0:
-            continue
-        look_deg = np.full((2, grid.time_s.size), np.nan)
-        look_deg[:, grid.epoch_of_row[on_grid]] = look_angles_deg(
-            position.marker_m, orbits.state(track.sv, time[on_grid])[0]
+    if geometry.shift_s:
+        time = add_seconds(time, geometry.shift_s)
+        starts = add_seconds(
+            np.array([s.start for s in setups], "datetime64[ns]"), geometry.shift_s
         )
-        elevation_deg = look_deg[1, grid.epoch_of_row[on_grid]]
-        visible = np.interp(track.row, on_grid, elevation_deg) >= settings.elevation_mask_deg
-        for rows, interval_s in stretches:
-            if (chosen := visible & (track.row >= rows.start) & (track.row < rows.stop)).any():
-                max_gap_s = max(settings.max_gap_s, 1.5 * interval_s)
-                found = find_arcs(track.select(chosen), time_s, restarts, max_gap_s)
-                events.update(found.events)
-                arcs.extend(_thinned_arcs(found, grid, look_deg, settings.min_arc_s))
-    if not arcs:
-        raise DataError(_why_no_arc(time_s, settings), code="no-arc")
+        setups = [s._replace(start=iso_time(t)) for s, t in zip(setups, starts, strict=True)]
+    epochs = ReceiverEpochs.of(time, start, settings.interval_s, restarts)
+    tracks, setups = split_at_bias_steps(geometry.tracks, setups, epochs, log)
+    cut = cut_arcs(tracks, epochs, position.marker_m, orbits, settings)
+    return _Round(
+        cut._replace(omitted=cut.omitted | orphans), epochs, position, setups, jumps + steps
+    )
 
-    attrs = {
-        "station": station,
-        "day": day.isoformat(),
+
+def _checked_arcs(
+    request: _Request,
+    made: _Round,
+    satellites: dict[str, SatelliteSeries],
+    swapped: set[tuple[str, str]],
+    log: FaultLog,
+) -> tuple[list[Arc], bool]:
+    """The sound arcs, and whether signals have changed so that the arcs should be made again."""
+    sound: list[Arc] = []
+    again = False
+    for system, members in by_system(satellites.values()).items():
+        if own := [arc for arc in made.cut.arcs if arc.track.sv[0] == system]:
+            statistics = ArcStatistics.of(own, made.epochs.time_s)
+            bands = {band for owner, band in swapped if owner == system}
+            if check_system(statistics, members, made.epochs.time_s, bands, log):
+                again = True
+                continue
+            limit_m = _ROVER_MULTIPATH_M if request.moving else LARGEST_MULTIPATH_M
+            checked = check_arcs(statistics, satellites, log, limit_m)
+            sound += checked.arcs
+            again |= checked.signals_dropped
+    order = {sv: number for number, sv in enumerate(satellites)}
+    return sorted(sound, key=lambda arc: order[arc.track.sv]), again
+
+
+def _station_day(request: _Request, made: _Round, arcs: list[Arc]) -> xr.Dataset:
+    settings, grid = request.settings, made.epochs.grid
+    systems = sorted({arc.track.sv[0] for arc in arcs})
+    attrs: dict[str, Any] = {
+        "station": request.station,
+        "day": request.day.isoformat(),
         "interval_s": settings.interval_s,
-        "position_ecef_m": position.marker_m.tolist(),
-        "position_source": position.source,
+        "position_ecef_m": made.position.marker_m.tolist(),
+        "position_source": made.position.source,
         "shell_height_km": settings.shell_height_km,
-        "setups": setups,
-        "orbit_sources": {s: orbits.sources[s] for s in sorted({a.track.sv[0] for a in arcs})},
-        "warnings": [*obs.attrs.get("warnings", []), *warnings, *position.warnings],
+        "setups": [setup.as_json() for setup in made.setups],
+        "orbit_sources": {system: request.products.orbits.sources[system] for system in systems},
     }
-    station_day = assemble(arcs, add_seconds(start, grid.time_s), grid, attrs)
+    time = add_seconds(day_start(request.day), grid.time_s)
+    levelled = assemble(arcs, time, grid, made.position.marker_m, settings.shell_height_km)
+    station_day, events = levelled.station_day, made.cut.events
     epochs = np.unique(station_day["epoch"].values)
-    coverage = _coverage(np.isin(grid.epoch_of_row, epochs), stretches, settings.interval_s)
-    station_day.attrs["quality"].update(events, epochs=epochs.size, coverage=round(coverage, 4))
-    return station_day
+    attrs["quality"] = StationQuality(
+        samples=station_day.sizes["sample"],
+        arcs=len(arcs),
+        satellites=len({arc.track.sv for arc in arcs}),
+        multipath_m=round(levelled.multipath_m, 4),
+        levelling_sigma_m=round(levelled.levelling_sigma_m, 4),
+        slips=events["slips"],
+        outliers=events["outliers"],
+        gaps=events["gaps"],
+        loss_of_lock=events["loss_of_lock"],
+        clock_jumps=made.clock_jumps,
+        epochs=epochs.size,
+        coverage=round(made.epochs.coverage(epochs, settings.interval_s), 4),
+    )
+    return station_day.assign_attrs(attrs)
 
 
-def _coverage(used: Bools, stretches: list[Stretch], grid_s: float) -> float:
-    covered_s = sum(used[rows].sum() * max(interval_s, grid_s) for rows, interval_s in stretches)
-    return min(1.0, float(covered_s) / SECONDS_PER_DAY)
+def _warn_of_weak_levelling(quality: StationQuality, log: FaultLog) -> None:
+    long_enough = quality["coverage"] * SECONDS_PER_DAY >= _LONG_SESSION_S
+    if long_enough and quality["levelling_sigma_m"] > _WEAK_LEVELLING_M:
+        text = (
+            "half of the arcs have a levelling σ above {amount:.1f} m, from strong code multipath "
+            "or frequent slips; they get little weight"
+        )
+        log.mended("weak-levelling", text, amount=quality["levelling_sigma_m"])
 
 
-def _why_no_arc(time_s: Floats, settings: PreprocessSettings) -> str:
+def _notices(
+    request: _Request,
+    satellites: dict[str, SatelliteSeries],
+    omitted: dict[str, Omission],
+    used: set[str],
+    log: FaultLog,
+) -> list[Notice]:
+    obs, name = request.obs, str(request.obs.attrs.get("filename", ""))
+    everything = {str(sv) for sv in obs["sv"].values}
+    observed = {sv for sv in everything if sv[0] in request.settings.systems}
+    reasons = {
+        sv: omitted.get(sv)
+        or accounting.omission_of(satellites[sv].values if sv in satellites else ())
+        for sv in observed - used - log.satellites_with_losses()
+    }
+    skipped = {sv[0] for sv in everything - observed}.union(obs.attrs.get("skipped_systems", ()))
+    return [
+        *log.notices(name),
+        *accounting.unused_satellite_notices(reasons, observed, used, name),
+        *accounting.unused_system_notices(skipped, name),
+    ]
+
+
+def _given_positions_m(request: _Request) -> dict[str, Floats]:
+    given = {
+        "SINEX": request.products.station_position(request.station),
+        "header": request.obs.attrs.get("position"),
+    }
+    return {source: np.array(m, dtype=float) for source, m in given.items() if m is not None}
+
+
+def _why_no_arc(time_s: Floats, cut: CutArcs, settings: PreprocessSettings) -> str:
     wanted = f"no arc of {settings.min_arc_s:g} s or more"
     if (span_s := np.ptp(time_s)) < settings.min_arc_s:
         return f"{wanted} (preprocess.min_arc_s): the observations span only {span_s:.0f} s"
+    if (breaks := cut.events["slips"] + cut.events["loss_of_lock"]) > time_s.size / 10:
+        return f"{wanted}: the phases slip or lose lock {breaks} times in {time_s.size} epochs"
     return f"{wanted} above {settings.elevation_mask_deg:g}° among the satellites with an orbit"
 
 
@@ -120,39 +303,7 @@ def _why_no_track(obs: xr.Dataset, systems: str) -> str:
     return f"no satellite has code and phase on two carriers; the signals are {' '.join(held)}"
 
 
-def _unknown_setup(start: np.datetime64) -> dict[str, Any]:
-    return {"start": str(start), "receiver": "", "antenna": "", "antenna_delta_hen_m": [0.0] * 3}
-
-
-def _tracks_with_orbits(
-    obs: xr.Dataset, products: DayProducts, systems: str, setups: list[dict[str, Any]]
-) -> tuple[list[Track], list[Notice]]:
-    channels = {**products.orbits.glonass_channels, **obs.attrs.get("glonass_channels", {})}
-    tracks = list(extract_tracks(obs, systems, _setup_rows(obs["time"].values, setups), channels))
-    if not tracks:
-        raise DataError(_why_no_track(obs, systems), code="too-few-signals")
-    orphans = {track.sv for track in tracks} - set(products.orbits.satellites)
-    listed = " ".join(sorted(orphans))
-    tracks = [track for track in tracks if track.sv not in orphans]
-    if not tracks:
-        raise DataError(f"no orbit for any of its satellites ({listed})", code="no-orbit")
-    return tracks, [Notice("no-orbit", "", f"no orbit for {listed}: left out")] if orphans else []
-
-
-def _setup_rows(time: Times, setups: list[dict[str, Any]]) -> list[slice]:
-    changes = np.array([setup["start"] for setup in setups[1:]], dtype="datetime64[ns]")
+def _setup_rows(time: Times, setups: list[Equipment]) -> list[slice]:
+    changes = np.array([setup.start for setup in setups[1:]], dtype="datetime64[ns]")
     edges = [0, *np.searchsorted(time, changes).tolist(), time.size]
     return [slice(first, last) for first, last in pairwise(edges)]
-
-
-def _thinned_arcs(
-    found: LabelledTrack, grid: Grid, look_deg: Floats, min_arc_s: float
-) -> Iterator[Arc]:
-    epoch = grid.epoch_of_row[found.track.row]
-    rows = np.flatnonzero(epoch >= 0)
-    for run in run_slices(found.label[rows]):
-        kept = rows[run]
-        if grid.time_s[epoch[kept[-1]]] - grid.time_s[epoch[kept[0]]] >= min_arc_s:
-            azimuth_deg, elevation_deg = look_deg[:, epoch[kept]]
-            track = found.track.select(kept)
-            yield Arc(track, epoch[kept], azimuth_deg, elevation_deg, found.third_label[kept])

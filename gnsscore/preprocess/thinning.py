@@ -48,7 +48,9 @@ def snap_to_grid(time_s: Floats, interval_s: float) -> Grid:
     A receiver that samples beside the grid keeps its offset. But a missing epoch is not replaced
     by its neighbour, since the other stations did not observe then.
     """
-    tick = np.rint(time_s / interval_s).astype(int)
+    # Tags midway between two grid epochs all go to the earlier one, even if they jitter.
+    margin = min(_TOLERANCE_S / interval_s, 0.1)
+    tick = np.ceil(time_s / interval_s - 0.5 - margin).astype(int)
     offset_s = time_s - tick * interval_s
     order = np.lexsort((np.abs(offset_s), tick))
     rows = order[np.unique(tick[order], return_index=True)[1]]

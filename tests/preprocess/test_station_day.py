@@ -177,13 +177,24 @@ def test_a_station_without_p1_is_levelled_to_c1_and_says_so():
     assert {tuple(codes[:2]) for codes in s.clean["code_signal"].values} == {("C1W", "C2W")}
 
 
-@pytest.mark.parametrize("offset_s", [0.002, -0.002, 12.0])
-def test_epochs_beside_the_grid_keep_their_offset(offset_s):
+@pytest.mark.parametrize("offset_s", [0.002, -0.002])
+def test_epochs_just_beside_the_grid_keep_their_offset(offset_s):
     s = site()
     obs = s.obs()
     result = s.run(obs.assign_coords(time=obs["time"] + np.timedelta64(int(offset_s * 1e3), "ms")))
     np.testing.assert_array_equal(result["time"], s.clean["time"])
     np.testing.assert_allclose(result["time_offset_s"], offset_s, atol=1e-9)
+
+
+@pytest.mark.parametrize(("offset_s", "jitter_ms"), [(12.0, 0), (15.0, 0), (15.0, 1)])
+def test_epochs_between_those_of_the_grid_are_all_kept(offset_s, jitter_ms):
+    s = site(start_s=offset_s, duration_s=3600)
+    obs = s.obs()
+    jitter = np.random.default_rng(0).integers(-jitter_ms, jitter_ms + 1, 120).astype("m8[ms]")
+    result = s.run(obs.assign_coords(time=obs["time"] + jitter))
+    np.testing.assert_array_equal(result["time"], site().clean["time"][:120])
+    np.testing.assert_allclose(result["time_offset_s"], offset_s, atol=1.1e-3 * jitter_ms + 1e-9)
+    assert result.attrs["quality"]["epochs"] == 120
 
 
 @pytest.mark.parametrize("header_error_m", [None, 5000.0])
