@@ -32,14 +32,17 @@ def omission_of(signals: Iterable[str]) -> Omission:
     return Omission.ONE_BAND if "C" in kinds else Omission.NO_CODE
 
 
-def unused_system_notices(letters: Iterable[str], file_name: str) -> list[Notice]:
+def unused_system_notices(letters: Iterable[str], chosen: str, file_name: str) -> list[Notice]:
     """Account for the systems that a file has, but that were not read or not processed."""
-    letters = sorted(set(letters))
+    empty, letters = sorted(set(letters) & set(chosen)), sorted(set(letters) - set(chosen))
     causes = {
         "not among the chosen systems": [SYSTEM_NAMES[s] for s in letters if s in SYSTEM_NAMES],
         "not supported": [_OTHER_SYSTEMS.get(s, s) for s in letters if s not in SYSTEM_NAMES],
     }
     return [
+        Notice("system-unusable", file_name, f"{SYSTEM_NAMES[system]} left out: no codes or phases")
+        for system in empty
+    ] + [
         Notice("system-not-used", file_name, f"{', '.join(names)} left out: {cause}")
         for cause, names in causes.items()
         if names

@@ -13,7 +13,7 @@ from gnsscore.preprocess.series import SatelliteSeries
 from gnsscore.signals import ionosphere_factor
 
 LARGEST_BIAS_M = 100.0
-"""Between two codes, of satellite and receiver together: 330 ns, or four times the usual extreme."""
+"""Between two codes, of satellite and receiver together: 330 ns, four times the usual extreme."""
 IMPLAUSIBLE_CODE = "left out where no plausible bias and ionosphere explain the code"
 # 1,200 TECU along the ray, which is twice what the storm of October 2003 reached.
 _LARGEST_DELAY_M = 200.0
@@ -26,7 +26,7 @@ _OPEN_MODES = "CI"
 
 
 def check_codes(series: SatelliteSeries, log: FaultLog) -> None:
-    """Take copied codes, and the epochs of a code that contradicts the others, out of ``series``."""
+    """Drop copied codes, and the epochs at which a code contradicts the others."""
     _drop_copies(series, log)
     names = series.names("C")
     if len(names) < 2:

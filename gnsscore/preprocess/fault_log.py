@@ -1,4 +1,4 @@
-"""Collects what the checks find, so that one fault makes one notice however many signals it hits."""
+"""Collects what the checks find, so that a fault makes one notice however many signals it hits."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

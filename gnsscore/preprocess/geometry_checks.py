@@ -1,4 +1,4 @@
-"""Holds the codes against the orbits: are the time tags, the place and the satellites as claimed?"""
+"""Holds the codes against the orbits: are the time tags, place and satellites as claimed?"""
 
 from typing import NamedTuple
 

@@ -178,13 +178,10 @@ def _settle_channel(
         table_m = misfit_m(list(_CHANNELS))
         best, second = np.argsort(table_m)[:2]
         if table_m[best] < limit_m and table_m[second] > max(_GOOD_M, _BETTER * table_m[best]):
-            series.channel, confirmed = _CHANNELS[best], True
+            series.channel = _CHANNELS[best]
     for source, channel in claims.items():
         if channel != series.channel:
-            used = (
-                "the one that the phases show" if confirmed else f"that of the {next(iter(claims))}"
-            )
-            text = f"the frequency channel in the {source} is wrong, and {used} is used"
+            text = f"the frequency channel in the {source} is wrong, and is replaced"
             log.mended("wrong-channel", text, [series.sv])
     if series.channel is None:
         text = "left out, because no file gives the frequency channel and the phases do not show it"

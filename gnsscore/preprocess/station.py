@@ -274,13 +274,13 @@ def _notices(
     return [
         *log.notices(name),
         *accounting.unused_satellite_notices(reasons, observed, used, name),
-        *accounting.unused_system_notices(skipped, name),
+        *accounting.unused_system_notices(skipped, request.settings.systems, name),
     ]
 
 
 def _given_positions_m(request: _Request) -> dict[str, Floats]:
     given = {
-        "SINEX": request.products.station_position(request.station),
+        "SINEX": request.products.station_position(request.station, request.obs),
         "header": request.obs.attrs.get("position"),
     }
     return {source: np.array(m, dtype=float) for source, m in given.items() if m is not None}

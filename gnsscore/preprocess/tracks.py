@@ -1,4 +1,4 @@
-"""Choosing each satellite's signals: two carriers for the ionosphere, and a third if there is one."""
+"""Choosing each satellite's signals: two carriers for the ionosphere, and perhaps a third."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
