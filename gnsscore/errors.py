@@ -17,7 +17,27 @@ class GnssBiasError(Exception):
             self.code = code
 
     def notice(self, subject: str = "") -> Notice:
-        """Return the error as a notice, for where it costs only a part of the result."""
+        """Restate the error as a notice, for where it costs only a part of the result.
+
+        Parameters
+        ----------
+        subject
+            The station or satellite that it is about. An error about a file names that itself.
+
+        Returns
+        -------
+        Notice
+            With the error's code.
+
+        Examples
+        --------
+        >>> from gnssbias import DataError
+        >>> DataError("the receiver moves", code="moving-receiver").notice("SHIP").as_record()
+        {'code': 'moving-receiver', 'subject': 'SHIP', 'text': 'the receiver moves'}
+        """
+        return self._notice(subject)
+
+    def _notice(self, subject: str) -> Notice:
         return Notice(self.code, subject, str(self))
 
 
@@ -47,8 +67,7 @@ class FormatError(GnssBiasError):
     def __str__(self) -> str:
         return located(self.name, self.cause, self.line)
 
-    def notice(self, subject: str = "") -> Notice:
-        """Return the error as a notice. Its subject is always the file."""
+    def _notice(self, subject: str) -> Notice:
         return file_notice(self.code, self.name, self.cause, self.line)
 
 

@@ -45,13 +45,42 @@ class Notice(str):
         return type(self), (self.code, self.subject, self.text)
 
     def about(self, subject: str) -> "Notice":
-        """Return this notice with a wider subject in front, such as the station of a file."""
+        """Put a wider subject in front, such as the station that a file belongs to.
+
+        Parameters
+        ----------
+        subject
+            The wider subject.
+
+        Returns
+        -------
+        Notice
+            With the same code and text.
+
+        Examples
+        --------
+        >>> from gnssbias import Notice
+        >>> print(Notice("no-orbit", "G04", "left out").about("ONSA"))
+        ONSA: G04: left out
+        """
         return Notice(
             self.code, f"{subject}: {self.subject}" if self.subject else subject, self.text
         )
 
     def as_record(self) -> dict[str, str]:
-        """Return ``code``, ``subject`` and ``text``, as JSON output has them."""
+        """Take the notice apart, as JSON output has it.
+
+        Returns
+        -------
+        dict
+            With the keys ``code``, ``subject`` and ``text``.
+
+        Examples
+        --------
+        >>> from gnssbias import Notice
+        >>> Notice("no-orbit", "G04", "left out").as_record()
+        {'code': 'no-orbit', 'subject': 'G04', 'text': 'left out'}
+        """
         return {"code": self.code, "subject": self.subject, "text": self.text}
 
     @classmethod

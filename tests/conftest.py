@@ -43,7 +43,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         half = (
             "servers"
-            if item.path.parent.name in {"operations", "pipeline", "sources"}
+            if item.path.parent.name in {"library", "operations", "pipeline", "sources"}
             else "science"
         )
         item.add_marker(pytest.mark.xdist_group(half))

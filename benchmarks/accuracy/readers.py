@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.checks import Check, verdict
 from gnsscore.errors import FormatError
 from gnsscore.formats import read_observations
-from gnsscore.formats.describe import describe
+from gnsscore.formats.summaries import describe
 from gnsscore.formats.unpack import load
 from tests.support.data import DATA
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from benchmarks.checks import Check, verdict
 from benchmarks.runs import BareDay, run
-from gnssbias.cli.simulate import write_simulation
+from gnssbias import simulate
 from gnsscore.simulate.catalogue import SCENARIOS
 
 
@@ -26,7 +26,7 @@ def shown(name, usage):
 
 def workers_and_overhead(folder, count):
     """Whole days of six stations, through all stages."""
-    days = write_simulation(SCENARIOS["demo"].changed(days=count), str(folder)).days
+    days = simulate(folder, "demo", days=count).days
     BareDay(folder, days[0])
     sample = days[:: max(count // 6, 1)]
     useful_s = sum(BareDay(folder, day).cpu_s.total() for day in sample) * count / len(sample)
@@ -52,7 +52,7 @@ def workers_and_overhead(folder, count):
 def days_scale(folder, count):
     """Short days of three stations: the less a day costs, the more any growth shows."""
     scenario = SCENARIOS["tiny"].changed(days=10 * count, duration_s=7200)
-    days = write_simulation(scenario, str(folder)).days
+    days = simulate(folder, scenario).days
     few, many = (
         shown(f"{n} short days", run(folder, days[:n], folder / f"{n}.zarr", "--workers", 2))
         for n in (count, 10 * count)

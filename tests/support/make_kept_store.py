@@ -11,8 +11,8 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+from gnssbias import simulate
 from gnssbias.cli.app import invoke
-from gnssbias.cli.simulate import write_simulation
 from gnsscore.simulate.catalogue import SCENARIOS
 from storage import open_archive
 from storage.store.root import FORMAT_VERSION
@@ -52,7 +52,7 @@ def main():
         sys.exit(f"{target}.tar.xz exists, and is to be kept as it is")
     with tempfile.TemporaryDirectory(prefix="gnssbias-") as folder, chdir(folder):
         scenario = SCENARIOS["tiny"].changed(days=2, duration_s=3600, interval_s=120)
-        write_simulation(scenario, folder)
+        simulate(folder, scenario)
         Path("kept.toml").write_text(SETTINGS)
         run = ["run", "--config", "kept.toml", "--campaign"]
         assert invoke([*run, "first", "--only", "dcb", "--stations", "S001,S002"]) == 0
