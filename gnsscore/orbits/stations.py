@@ -10,12 +10,12 @@ import xarray as xr
 
 from gnsscore.arrays import Floats
 from gnsscore.constants import SECONDS_PER_DAY
+from gnsscore.formats.observations.station import is_long_name
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.notices import Notice
 
 _SECONDS_PER_YEAR = 365.25 * SECONDS_PER_DAY
 _DOMES = re.compile(r"(?!00000|99999)\d{5}[MS]\d{3}")
-_LONG_NAME = re.compile(r"\b[A-Z0-9]{4}(\d)\d[A-Z]{3}(?![A-Z0-9])")
 # Plates carry a surveyed header position some decimetres away; two pillars stand further apart.
 _SAME_MARKER_M = 1.0
 
@@ -41,7 +41,7 @@ class MarkerClues(NamedTuple):
         return cls(
             _domes(obs.attrs.get("marker_number", "")),
             None if position_m is None else np.array(position_m, dtype=float),
-            f"{obs.attrs.get('filename', '')} {obs.attrs.get('marker_name', '')}".upper(),
+            f"{obs.attrs.get('filename', '')} {obs.attrs.get('marker_name', '')}",
         )
 
 
@@ -91,10 +91,10 @@ def own_marker(
         markers = [marker for marker in markers if not marker.domes]
     if not markers:
         return None
-    monuments = set(_LONG_NAME.findall(f"{station.upper()} {clues.names}"))
+    words = re.findall(r"[A-Z0-9]+", f"{station} {clues.names}".upper())
+    monuments = {word[4] for word in words if is_long_name(word)}
     # A station keeps its long name only if it has a namesake, so a position must agree if given.
-    is_long = _LONG_NAME.fullmatch(station.upper()) is not None
-    is_plain = len(station) == 4 or (is_long and clues.position_m is None)
+    is_plain = len(station) == 4 or (is_long_name(station.upper()) and clues.position_m is None)
     if is_plain and monuments <= {"0"} and _are_one(markers):
         return markers[0]
     if clues.position_m is None:
