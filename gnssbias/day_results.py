@@ -93,13 +93,13 @@ class SolvedDays:
 
     def stations(self) -> KnownStations:
         solutions = self._solutions.values()
-        return {name: () for each in solutions for name in (*each.station_days, *each.dropped)}
+        return {name: own for each in solutions for name, own in each.station_aliases.items()}
 
     def elevation_mask_deg(self, day: date) -> float:
         return self._solutions[day].settings.ionosphere.elevation_mask_deg
 
     def used_background(self, day: date) -> bool:
-        return bool(self._solutions[day].settings.background)
+        return self._solutions[day].has_background
 
     def held_published_biases(self, day: date) -> bool:
         return _holds_published(self.read(day, "dcb"))

@@ -44,7 +44,9 @@ def solution_of(store, day):
     manifest = catalog.manifest(day)
     datasets = {name: catalog.read(day, name) for name in manifest.products}
     station_days = {name: catalog.station_day(day, name) for name in manifest.used_stations}
-    return gb.Solution(day, Settings(), datasets, station_days, {}, {}, [])
+    return gb.Solution(
+        day, Settings(), datasets, station_days, {}, {}, [], manifest.station_aliases, False
+    )
 
 
 @pytest.mark.parametrize(
