@@ -61,7 +61,7 @@ class Backfill:
             if self._settings.dry_run:
                 root.is_free(self._objects)
                 for plan in self._plans():
-                    self._record(DayReport.of(plan.foreseen(), None))
+                    self._record(DayReport(plan.foreseen()))
             else:
                 self._run_with_lease()
                 assess(self._summary, self._settings, self._log)
@@ -141,14 +141,12 @@ class Backfill:
             is_new = self._with_retries(commit_if_new, self._objects, manifest)
         except StoreError:
             return False
-        self._record(
-            DayReport.of(DayResult.of(manifest, "up to date"), manifest if is_new else None)
-        )
+        self._record(DayReport(DayResult.of(manifest, "up to date"), manifest if is_new else None))
         return True
 
     def _record(self, report: DayReport) -> None:
         self._summary.days.append(report.result)
-        self._log.day_finished(report.result, report.warnings)
+        self._log.day_finished(report.result, report.new_manifest)
         self._stop_if_hopeless(report.fault)
 
     def _stop_if_hopeless(self, fault: Exception | None) -> None:

@@ -42,7 +42,7 @@ def _process_day(day: date, plan: DayPlan, run: RunContext) -> State[Any]:
     )
     day_tasks, draft = DayTasks(work, settings.retry), ManifestDraft(plan, plan.known_results)
     dropped, warnings = plan.input_problems
-    log_notices([*(reason.about(f"{name} dropped") for name, reason in dropped.items()), *warnings])
+    log_notices(warnings, dropped)
     fault: Exception | None = None
     try:
         _make_products(draft, day_tasks)
@@ -62,7 +62,7 @@ def _process_day(day: date, plan: DayPlan, run: RunContext) -> State[Any]:
             commit_if_new(run.objects, manifest)
 
     result = DayResult.of(manifest, "made", len(plan.new_stations))
-    report = DayReport.of(result, manifest if is_new else None, fault)
+    report = DayReport(result, manifest if is_new else None, fault)
     for line in result.errors:
         get_run_logger().error("%s", line)
     if result.failures:

@@ -5,16 +5,11 @@ from pathlib import Path
 
 from flows.backfill import Backfill
 from flows.settings import Settings
-from flows.settings_loader import load_settings, stated_values
+from flows.settings_loader import ARGUMENT_NAMES, load_settings, stated_values
 from flows.summary import RunFailed, RunSummary
 from gnsscore.errors import DataError
 from storage.credentials import withhold
 from tasks.runtime.prefect_api import prefect_api
-
-_ARGUMENTS = {"from": "first", "to": "last"} | {
-    key: key for key in ("obs", "products", "store", "stations", "reference", "scheduler")
-}
-"""The settings for which ``reprocess`` has an argument of its own."""
 
 
 def run_range(settings: Settings) -> RunSummary:
@@ -24,7 +19,7 @@ def run_range(settings: Settings) -> RunSummary:
     if settings.dry_run:
         return backfill.run()
     others = stated_values(settings)
-    named = {name: others.pop(key) for key, name in _ARGUMENTS.items() if key in others}
+    named = {name: others.pop(key) for key, name in ARGUMENT_NAMES.items() if key in others}
     named = {name: list(v) if isinstance(v, tuple) else v for name, v in named.items()}
     with prefect_api(preload=("flows.main_flow", "flows.day_flow", "distributed")):
         from flows.main_flow import reprocess

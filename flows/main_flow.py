@@ -1,5 +1,6 @@
 """The Prefect flow ``reprocess``, which ``gnssbias run`` calls too."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
 from datetime import date
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any, cast
 import tasks.runtime.no_telemetry  # noqa: F401
 
 # isort: split
-from prefect import State, get_client, get_run_logger, runtime
+from prefect import State, get_run_logger, runtime
 from prefect.exceptions import CancelledRun
 from prefect.states import Cancelled, Failed
 from pydantic import InstanceOf
@@ -18,7 +19,7 @@ from pydantic.json_schema import SkipJsonSchema
 from flows.backfill import Backfill
 from flows.redaction import RedactingFlow
 from flows.settings import Settings
-from flows.settings_loader import load_settings, with_flags
+from flows.settings_loader import ARGUMENT_NAMES, load_settings, with_flags
 from flows.summary import INTERRUPTED, RunFailed, RunSummary
 from gnsscore.errors import GnssBiasError
 from tasks.runtime.prefect_api import prefect_api, quiet_console
@@ -47,8 +48,27 @@ class _SelfContainedFlow(RedactingFlow):
         return result
 
 
+def _settings_of(arguments: Mapping[str, Any]) -> Settings:
+    """Ready settings are taken as they are, without the environment or a file."""
+    flags = {key: arguments.get(name) for key, name in ARGUMENT_NAMES.items()}
+    given = {key: value for key, value in flags.items() if value is not None}
+    if isinstance(settings := arguments.get("settings"), Settings):
+        return with_flags(settings, given)
+    return load_settings(arguments.get("config"), (settings or {}) | given)
+
+
+def _run_name() -> str:
+    try:
+        settings = _settings_of(runtime.flow_run.parameters)
+        days, store = settings.days, Path(settings.store_url).name
+    except GnssBiasError:
+        return "wrong call"
+    return f"{store} {days[0]} to {days[-1]}" if len(days) > 1 else f"{store} {days[0]}"
+
+
 @partial(
     _SelfContainedFlow,
+    flow_run_name=_run_name,
     description="Estimate biases and maps for a range of days, and keep them in a store.",
     persist_result=False,
 )
@@ -122,19 +142,12 @@ def reprocess(
     day
     2024-03-01  made         3  [dcb]
     """
-    named: dict[str, Any] = {"obs": obs, "products": products, "from": first, "to": last}
-    named |= {"store": store, "stations": stations, "reference": reference, "scheduler": scheduler}
-    given = {key: value for key, value in named.items() if value is not None}
+    arguments = dict(locals())
     # A flow that returns a state ends in it, without a traceback in its log, and Prefect raises
     # the state's exception to the caller.
     ending: State[Any]
     try:
-        if isinstance(settings, Settings):
-            chosen = with_flags(settings, given)
-        else:
-            chosen = load_settings(config, (settings or {}) | given)
-        _name_run(chosen)
-        summary = Backfill(chosen, get_run_logger(), bool(progress)).run()
+        summary = Backfill(_settings_of(arguments), get_run_logger(), bool(progress)).run()
         if summary.succeeded:
             return summary
         raise RunFailed(summary)
@@ -143,14 +156,6 @@ def reprocess(
     except KeyboardInterrupt:
         ending = Cancelled(message=INTERRUPTED)
     return cast(RunSummary, ending)
-
-
-def _name_run(settings: Settings) -> None:
-    """The name needs the settings, which are known only once the run has begun."""
-    days = settings.days
-    span = f"{days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
-    with get_client(sync_client=True) as client:
-        client.update_flow_run(runtime.flow_run.id, name=f"{Path(settings.store_url).name} {span}")
 
 
 _reprocess = reprocess

@@ -1,11 +1,9 @@
 """What a run hands to the flow of each day, and what it gets back."""
 
 from dataclasses import dataclass
-from typing import Self
 
 from flows.run_log import RunLog
 from flows.summary import DayResult
-from gnsscore.notices import Notice
 from storage.store.manifest import Manifest
 from storage.store.objects import Objects
 from tasks.runtime.cluster import Cluster
@@ -28,17 +26,7 @@ class RunContext:
 @dataclass(frozen=True)
 class DayReport:
     result: DayResult
-    warnings: list[Notice]
+    new_manifest: Manifest | None = None
+    """The manifest, if this run has written it. Its warnings have not been shown before."""
     fault: Exception | None = None
     """The error that cost the whole day."""
-
-    @classmethod
-    def of(
-        cls, result: DayResult, new_manifest: Manifest | None, fault: Exception | None = None
-    ) -> Self:
-        """Stations that are missing from the products are named by every run, the rest once."""
-        warnings = [reason.about(f"{name} dropped") for name, reason in result.dropped.items()]
-        warnings += [reason for reasons in result.excluded.values() for reason in reasons]
-        if new_manifest:
-            warnings += [*new_manifest.warnings, *new_manifest.remarks]
-        return cls(result, warnings, fault)

@@ -3,7 +3,6 @@
 import logging
 import sys
 import threading
-from collections.abc import Iterable
 from contextlib import ExitStack
 from datetime import date
 from typing import Any, Self
@@ -11,11 +10,12 @@ from typing import Any, Self
 from flows.settings import Settings
 from flows.stages import wanted_stages
 from flows.summary import DayResult, RunSummary
-from gnsscore.notice_groups import ROUTINE_OMISSIONS, NoticeTally
+from gnsscore.notice_groups import ROUTINE_OMISSIONS, NoticeTally, is_fault
 from gnsscore.notices import Notice
 from gnsscore.text_table import printable
 from gnsscore.words import pluralize
 from storage.progress import Progress
+from storage.store.manifest import Manifest
 from tasks.day_work import STATIONS
 
 RunLogger = logging.Logger | logging.LoggerAdapter  # type: ignore[type-arg]
@@ -34,6 +34,10 @@ class RunLog:
         self._summary, self._logger, self._is_watched = summary, logger, progress
         self._total, self._dry_run = len(settings.days), settings.dry_run
         self._steps = [STATIONS, *wanted_stages(settings)]
+        self._opening = (
+            f"Run {summary.run} looks at {pluralize(self._total, 'day')} for the campaign "
+            f"{summary.campaign} in {summary.store}. A day that is up to date gets no subflow run."
+        )
         self._shares: dict[date, float] = {}
         self._tally = NoticeTally()
         self._lock = threading.Lock()
@@ -43,6 +47,7 @@ class RunLog:
     def __enter__(self) -> Self:
         if self._is_watched:
             self._stack.enter_context(self._bar)
+        self._log(logging.INFO, self._opening)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *error: Any) -> None:
@@ -64,12 +69,14 @@ class RunLog:
             self._shares[day] = (self._steps.index(step) + share) / len(self._steps)
             self._show(f"{day} {step}")
 
-    def day_finished(self, result: DayResult, warnings: Iterable[Notice]) -> None:
+    def day_finished(self, result: DayResult, new_manifest: Manifest | None) -> None:
         """The day's own flow run has logged its warnings, so they are only shown here."""
         with self._lock:
             self._shares.pop(result.day, None)
             self._show(f"{result.day} {result.state}")
-        for line in self._tally.add(warnings, result.day):
+        warnings = _warnings_of(new_manifest) if new_manifest else []
+        faults = self._tally.add(warnings, result.day, result.dropped)
+        for line in faults:
             self._summary.notices.append(line)
             self._say(f"warning: {line}")
         for line in result.errors:
@@ -78,7 +85,8 @@ class RunLog:
             self._say(f"error: {line}")
         if not result.failures:
             text = f"{result.day}: {result.description}"
-            self._log(logging.INFO, text)
+            counted = f", with {pluralize(len(faults), 'warning')}" if faults else ""
+            self._log(logging.INFO, text + counted)
             if not self._bar.is_shown and not self._dry_run:
                 self._say(f"[{len(self._summary.days)}/{self._total}] {text}")
 
@@ -101,3 +109,19 @@ class RunLog:
     def _say(self, text: str) -> None:
         if self._is_watched:
             print(printable(text), file=sys.stderr)
+
+
+def _warnings_of(manifest: Manifest) -> list[Notice]:
+    """The network stages know stations but no files, so the file's name is added here."""
+    left_out = (notice for stage in manifest.stages.values() for notice in stage.left_out)
+    of_stations = [n for n in left_out if is_fault(n) and n.subject in manifest.stations]
+
+    def with_file(notice: Notice) -> Notice:
+        station = manifest.stations.get(notice.subject)
+        if station is None or not station.files:
+            return notice
+        first, *others = station.files
+        files = f"{first.name} and {len(others)} more" if others else first.name
+        return Notice(notice.code, f"{notice.subject}: {files}", notice.text)
+
+    return [*manifest.warnings, *map(with_file, [*manifest.remarks, *of_stations])]

@@ -26,6 +26,10 @@ SHORTCUTS = {
     "workers": "cluster.workers",
 }
 """Flags whose setting lies in a group. They are accepted as top-level keys too."""
+ARGUMENT_NAMES = {"from": "first", "to": "last"} | {
+    key: key for key in ("obs", "products", "store", "stations", "reference", "scheduler")
+}
+"""The settings for which ``reprocess`` has an argument of its own, and its name."""
 
 _SOURCE_KEYS = ("obs", "products", "reference", "background")
 _OTHER_VARIABLES = re.compile("config|debug|test_.*")

@@ -7,7 +7,6 @@ from datetime import date
 from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
 
 from gnsscore.errors import DataError, GnssBiasError
-from gnsscore.notice_groups import is_fault
 from gnsscore.notices import UNCLASSIFIED, Notice, as_notice
 from gnsscore.text_table import table
 from gnsscore.words import pluralize
@@ -26,6 +25,7 @@ INTERRUPTED = "Interrupted by Ctrl-C. Running it again resumes the work."
 
 _MAX_DAYS_LISTED = 40
 _MAX_NOTES_LISTED = 20
+_EXCLUSION_CODES = {"station-excluded", "system-excluded"}
 _GENERAL_CODES = {UNCLASSIFIED, "unexpected-error", GnssBiasError.code, DataError.code}
 """These codes say too little for two notices to count as the same cause."""
 
@@ -69,21 +69,19 @@ class DayResult:
     new_stations: int = 0
     """How many stations this run had to read."""
     excluded: Mapping[str, tuple[Notice, ...]] = field(default_factory=dict)
-    """For each station that was read, but that a network stage found faulty: why."""
+    """Why a network stage has left out each of these stations, or one of their systems."""
 
     @classmethod
     def of(cls, manifest: "Manifest", state: DayState, new_stations: int = 0) -> "DayResult":
         if manifest.failures:
             state = "incomplete" if manifest.products else "failed"
-        left_out, excluded = [], defaultdict(list)
+        left_out = []
+        excluded: dict[str, dict[Notice, None]] = defaultdict(dict)
         for name, stage in manifest.stages.items():
-            for notice in stage.left_out:
-                if is_fault(notice) and (station := manifest.stations.get(notice.subject)):
-                    files = ", ".join(file.name for file in station.files[:1])
-                    subject = f"{notice.subject} excluded from {name}: {files}"
-                    excluded[notice.subject].append(Notice(notice.code, subject, notice.text))
-                else:
-                    left_out.append(notice.about(name))
+            left_out += [n.about(name) for n in stage.left_out if n.code not in _EXCLUSION_CODES]
+            for notice in (*stage.left_out, *stage.warnings):
+                if notice.code in _EXCLUSION_CODES:
+                    excluded[notice.subject][notice] = None
         return cls(
             manifest.day,
             state,
@@ -317,8 +315,7 @@ def _notes_of(result: DayResult) -> Iterator[tuple[str, Notice]]:
         yield "Failed", as_notice(cause) if stage == DAY else as_notice(cause).about(stage)
     for station, reason in result.dropped.items():
         yield "Dropped", Notice(as_notice(reason).code, station, as_notice(reason).text)
-    for station, reasons in result.excluded.items():
-        yield from (("Excluded", Notice(reason.code, station, reason.text)) for reason in reasons)
+    yield from (("Excluded", reason) for reasons in result.excluded.values() for reason in reasons)
     yield from (("Left out", as_notice(notice)) for notice in result.left_out)
 
 

@@ -9,7 +9,7 @@ A notice is treated by its code, never by its wording:
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -23,6 +23,7 @@ CONDITION_CODES = frozenset(
         "few-integers-fixed",
         "mixed-orbits",
         "no-clocks",
+        "no-file",
         "no-narrow-lane",
         "no-neighbour",
         "no-orbit",
@@ -32,6 +33,7 @@ CONDITION_CODES = frozenset(
         "no-satellite-antenna",
         "partial-orbits",
         "stale-coordinates",
+        "undetermined-bias",
         "unhealthy-satellite",
         "unknown-validity",
         "unsupported-record",
@@ -40,6 +42,7 @@ CONDITION_CODES = frozenset(
 ROUTINE_OMISSIONS = "routine-omissions"
 """The code of the line that counts the routine omissions."""
 STATUS_DETAILS = "`gnssbias status --details`"
+_NO_FILE = "no-file"
 _MAX_SEPARATE_FAULTS = 5
 
 
@@ -66,18 +69,29 @@ class NoticeTally:
         self._conditions: dict[str, _Condition] = {}
         self._routine_count = 0
 
-    def add(self, notices: Iterable[Notice], day: date | None = None) -> list[Notice]:
-        """Count the conditions and routine omissions, and return the lines for the faults."""
+    def add(
+        self,
+        notices: Iterable[Notice],
+        day: date | None = None,
+        dropped: Mapping[str, Notice] | None = None,
+    ) -> list[Notice]:
+        """Count the conditions and routine omissions, and return the lines for the faults.
+
+        ``dropped`` gives the cause for each dropped station. Whatever its code, that is a fault,
+        unless the station merely has no file.
+        """
         faults = defaultdict(list)
-        for notice in as_notices(notices):
-            if notice.code in ROUTINE_CODES:
+        drops = [_drop_notice(station, reason) for station, reason in (dropped or {}).items()]
+        always_named = {notice for notice in drops if notice.code != _NO_FILE}
+        for notice in as_notices([*drops, *notices]):
+            if notice in always_named or is_fault(notice):
+                faults[notice.code].append(notice)
+            elif notice.code in ROUTINE_CODES:
                 self._routine_count += 1
-            elif notice.code in CONDITION_CODES:
+            else:
                 condition = self._conditions.setdefault(notice.code, _Condition(notice, 0, set()))
                 condition.count += 1
                 condition.days.update([day] if day else [])
-            else:
-                faults[notice.code].append(notice)
         lines = [line for alike in faults.values() for line in _fault_lines(alike)]
         return [line.about(str(day)) for line in lines] if day else lines
 
@@ -102,6 +116,12 @@ class NoticeTally:
         return line.about(str(min(days))) if days else line
 
 
+def _drop_notice(station: str, reason: Notice) -> Notice:
+    if reason.subject == station:
+        return Notice(reason.code, f"{station} dropped", reason.text)
+    return reason.about(f"{station} dropped")
+
+
 def _fault_lines(alike: list[Notice]) -> list[Notice]:
     """Many faults of one kind share a line, which still names every subject."""
     first, *others = alike
@@ -113,7 +133,11 @@ def _fault_lines(alike: list[Notice]) -> list[Notice]:
     return [Notice(first.code, first.subject, f"{first.text} ({more})")]
 
 
-def group_notices(notices: Iterable[Notice], listed_in: str = STATUS_DETAILS) -> list[Notice]:
+def group_notices(
+    notices: Iterable[Notice],
+    listed_in: str = STATUS_DETAILS,
+    dropped: Mapping[str, Notice] | None = None,
+) -> list[Notice]:
     """Return the lines to show for these notices: faults, then conditions, then a routine count.
 
     Parameters
@@ -122,6 +146,8 @@ def group_notices(notices: Iterable[Notice], listed_in: str = STATUS_DETAILS) ->
         Notices of any number of stations. For several days, use ``NoticeTally``.
     listed_in
         Where the user finds every single notice.
+    dropped
+        The cause for each station that was dropped.
 
     Returns
     -------
@@ -135,4 +161,4 @@ def group_notices(notices: Iterable[Notice], listed_in: str = STATUS_DETAILS) ->
     POTS: no orbit for G04 (and 1 more of the kind no-orbit: see `notices`)
     """
     tally = NoticeTally(listed_in)
-    return [*tally.add(notices), *tally.conditions(), *tally.routine()]
+    return [*tally.add(notices, dropped=dropped), *tally.conditions(), *tally.routine()]

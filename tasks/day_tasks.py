@@ -7,7 +7,7 @@ beside the flow and wait for Dask, whose workers never import this module.
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, cast
 
@@ -57,11 +57,10 @@ def _make_stations(work: DayWork, request: StationsRequest) -> StationResults | 
         log.info("Reused %s: the store has results of the same contents.", _stations(found))
     if made := [name for name in paths if name not in found]:
         log.info("Made %s, stored under days/%s.", _stations(made), work.day)
-    notices = list(results.products.warnings)
-    for name, record in work.stations_read.items():
-        notices += [record.dropped.about(f"{name} dropped")] if record.dropped else []
-        notices += [notice.about(name) for notice in record.warnings]
-    log_notices(notices)
+    records = work.stations_read.items()
+    warnings = (notice.about(name) for name, record in records for notice in record.warnings)
+    dropped = {name: record.dropped for name, record in records if record.dropped}
+    log_notices([*results.products.warnings, *warnings], dropped)
     return results
 
 
@@ -109,9 +108,9 @@ def _cancelled_or_raise(work: DayWork, error: Exception) -> State[Any]:
     return Cancelled(message="The run was stopped.")
 
 
-def log_notices(notices: Iterable[Notice]) -> None:
+def log_notices(notices: Iterable[Notice], dropped: Mapping[str, Notice] | None = None) -> None:
     """Write the notices, grouped, to the log of the current task or flow run."""
-    for line in group_notices(notices):
+    for line in group_notices(notices, dropped=dropped):
         level = logging.INFO if line.code == ROUTINE_OMISSIONS else logging.WARNING
         get_run_logger().log(level, "%s", line)
 
