@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import date
+from functools import cache
 
 from flows.plan import DayPlan
 from flows.settings import Settings, missing
@@ -10,8 +11,9 @@ from storage.catalog import list_entries, read_manifests
 from storage.sources.errors import SourceError
 from storage.sources.files import InputFile
 from storage.sources.search import Sources
-from storage.store.manifest import Manifest
+from storage.store.manifest import Manifest, ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects
+from storage.store.sites import StoredSites
 from tasks.inputs import DayInputs
 
 
@@ -20,6 +22,7 @@ class Planner:
         if not settings.obs:
             raise missing("obs", "SRC")
         self._settings, self._objects, self._campaign = settings, objects, campaign
+        self._sites = StoredSites(objects, is_writable=not settings.dry_run)
         self.sources = Sources(
             settings.sources,
             observations=settings.obs,
@@ -30,20 +33,27 @@ class Planner:
         Sources(settings.sources, references=settings.reference)
 
     def plan(self, day: date) -> DayPlan:
+        entries = list_entries(self._objects, day, day)
+        manifest_of = cache(self._read)
         try:
-            inputs = self._inputs(day)
+            inputs = self._inputs(day, manifest_of(entries[-1]) if entries else None)
         except SourceError as error:
             nothing = DayInputs(day, {}, [], [], [], self.sources.settings)
             return DayPlan(nothing, self._settings, None, error)
-        return DayPlan(
-            inputs, self._settings, None if self._settings.force else self._previous(day)
-        )
+        # This campaign's newest result counts, else the newest of all, whose stations may serve.
+        results = [entry for entry in entries if not (entry.failed or self._settings.force)]
+        results.sort(key=lambda entry: entry.campaign == self._campaign)
+        return DayPlan(inputs, self._settings, manifest_of(results[-1]) if results else None)
 
-    def _inputs(self, day: date) -> DayInputs:
-        stations, problems = self.sources.observations(day, self._settings.stations or None)
+    def _inputs(self, day: date, last_attempt: Manifest | None) -> DayInputs:
+        dropped = last_attempt.dropped_stations if last_attempt else {}
+        doubted = {name for name, cause in dropped.items() if cause.code == "another-site"}
+        wanted = self._settings.stations or None
+        stations, problems = self.sources.observations(day, wanted, self._sites, doubted)
         products, others = self.sources.products(day) if stations else ([], [])
-        problems = list(dict.fromkeys([*problems, *others]))
         background = self._background(day) if stations else []
+        used = {file.url for file in background}
+        problems = [each for each in dict.fromkeys([*problems, *others]) if each.name not in used]
         return DayInputs(day, stations, products, background, problems, self.sources.settings)
 
     def _background(self, day: date) -> list[InputFile]:
@@ -56,10 +66,7 @@ class Planner:
         }
         return sorted(starts, key=lambda file: starts[file] != day)[:1]
 
-    def _previous(self, day: date) -> Manifest | None:
-        """This campaign's newest, else the newest of all, whose stations may still serve."""
-        entries = [entry for entry in list_entries(self._objects, day, day) if not entry.failed]
-        entries.sort(key=lambda entry: entry.campaign == self._campaign)
+    def _read(self, entry: ManifestEntry) -> Manifest | None:
         with suppress(DamagedStoreError):
-            return next(read_manifests(self._objects, entries[-1:]), None)
+            return next(read_manifests(self._objects, [entry]))
         return None

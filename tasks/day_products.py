@@ -6,6 +6,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from gnsscore.errors import DataError
+from gnsscore.formats.identify import FileKind
 from gnsscore.notices import Notice, as_notices
 from gnsscore.signals import SYSTEMS
 from storage.sources.files import InputFile
@@ -32,17 +33,34 @@ class ProductsRecord:
 def load_day_products(
     files: list[InputFile], day: date, settings: SourceSettings, systems: str = SYSTEMS
 ) -> tuple["DayProducts", ProductsRecord]:
+    """Read the product files of a day, and return them with their record for the manifest."""
     from gnsscore.orbits.products import load_products
 
     fetched = fetch(files, settings)
     products = load_products(fetched.contents, day, systems)
     sources = plain_json(products.orbits.sources)
-    return products, ProductsRecord(fetched.records, sources, as_notices(products.warnings))
+    warnings = as_notices([*products.warnings, *_unused_orbits(files, day, products)])
+    return products, ProductsRecord(fetched.records, sources, warnings)
+
+
+def _unused_orbits(files: list[InputFile], day: date, products: "DayProducts") -> list[Notice]:
+    """Account for the day's SP3 files that gave no orbit, unless a warning names them already."""
+    sources = products.orbits.sources.values()
+    chosen = sorted({source["name"] for source in sources})
+    named = {*chosen, *(name for source in sources for name in source.get("others", ()))}
+    named.update(notice.subject for notice in as_notices(products.warnings))
+    text = f"not used, because the orbits are taken from {', '.join(chosen)}"
+    return [
+        Notice("unused-orbits", file.name, text)
+        for file in files
+        if file.kind == FileKind.SP3 and file.span == (day, day) and file.name not in named
+    ]
 
 
 def load_background(
     files: list[InputFile], settings: SourceSettings
 ) -> tuple["xr.Dataset", list[FileRecord]]:
+    """Read the maps of one IONEX file."""
     from gnsscore.formats.ionex import read_ionex
     from gnsscore.layouts import VTEC_MAPS
 

@@ -1,18 +1,18 @@
-"""What a file is: from its head for the search through archives, or in full for ``inspect``."""
+"""What a file is: its kind, station and times, without decoding its values."""
 
 import itertools
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.errors import FormatError
 from gnsscore.formats.identify import FileKind
+from gnsscore.formats.observations.compact_epochs import CompactScanner
+from gnsscore.formats.observations.epochs import Scanner
 from gnsscore.formats.observations.header import read_header, tag_ns
-from gnsscore.formats.observations.station import station_aliases
+from gnsscore.formats.observations.identity import ReceiverUnit, StationIdentity, station_identity
 from gnsscore.formats.unpack import Source, Stream, open_text, read_source
-from gnsscore.formats.zips import ZIP_MARKS, members
 
 _PEEK_BYTES = 2**21
 _CALENDAR = rb" +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d*\.?\d+)"
@@ -35,8 +35,8 @@ class FileInfo(NamedTuple):
     station: str | None = None
     first: np.datetime64 | None = None
     last: np.datetime64 | None = None
-    aliases: tuple[str, ...] = ()
-    """Every id that the station may be asked for by, ``station`` first."""
+    identity: StationIdentity | None = None
+    """What the header of an observation file tells of its station."""
 
 
 def peek(source: Source, name: str | None = None) -> FileInfo:
@@ -53,46 +53,48 @@ def peek(source: Source, name: str | None = None) -> FileInfo:
     return FileInfo(stream.kind, None, _time(span[0]), _time(span[1]))
 
 
-def describe(source: Source, name: str | None = None) -> list[dict[str, Any]]:
-    """Read a file in full and sum it up as JSON values: one entry, or one a member for a zip.
-
-    Each has ``file``, ``kind``, ``first``, ``last``, ``summary`` and ``warnings``, and what else
-    suits its kind. A member that cannot be read has ``error``; a single file raises instead.
-    """
-    from gnsscore.formats.summaries import summarise
-
-    data, name = read_source(source, name)
-    found = list(members(data, name)) if data.startswith(ZIP_MARKS) else []
-    if len(found) < 2:
-        return [summarise(data, name)]
-    entries = []
-    for member in found:
-        try:
-            entries.append(summarise(member.read(), member.name))
-        except FormatError as error:
-            blank = dict.fromkeys(("kind", "first", "last"))
-            entries.append(
-                {
-                    "file": member.name,
-                    **blank,
-                    "summary": error.cause,
-                    "warnings": [],
-                    "error": str(error),
-                }
-            )
-    return entries
-
-
 def _peek_observations(stream: Stream) -> FileInfo:
     """The first epoch outranks TIME OF FIRST OBS, which cutting and splicing leave stale."""
     header, rest, _ = read_header(stream.chunks, stream.name)
-    names = station_aliases(header.marker_name, header.marker_number, stream.file_name)
+    receiver = ReceiverUnit.of(header.receiver, header.receiver_number)
+    identity = station_identity(
+        header.marker_name, header.marker_number, stream.file_name, header.position_m, receiver
+    )
     text = rest if len(rest) > 2**12 else rest + _more(stream)
     first = next(_tags(_OBSERVATION_EPOCH, text), header.first_ns)
     last = header.last_ns if first and header.last_ns and header.last_ns >= first else None
     span = (None if tag is None else header.gps_ns(tag) for tag in (first, last))
     first_time, last_time = map(_time, span)
-    return FileInfo(stream.kind, names[0], first_time, last_time, names)
+    return FileInfo(stream.kind, identity.id, first_time, last_time, identity)
+
+
+class EpochTimes(NamedTuple):
+    """The epochs of an observation file, or of its head."""
+
+    times_s: list[float]
+    """GPS time in seconds since 1970, sorted."""
+    header_share: float
+    """The part of the text that the header takes."""
+
+
+def epoch_times(data: bytes, name: str) -> EpochTimes:
+    """List the epochs of an observation file without decoding its values. It may be cut short."""
+    stream = open_text(data, name, expect=FileKind.OBSERVATIONS, expand=False)
+    sizes: list[int] = []
+
+    def counted() -> Iterator[bytes]:
+        for chunk in stream.chunks:
+            sizes.append(len(chunk))
+            yield chunk
+
+    chunks = counted()
+    header, rest, lines = read_header(chunks, stream.name)
+    header_bytes = sum(sizes) - len(rest)
+    scanner = CompactScanner(header) if stream.is_compact else Scanner(header)
+    for _ in scanner.scan(itertools.chain([rest], chunks), lines + 1):
+        pass
+    times_s = sorted({time_ns / 1e9 for time_ns in scanner.timeline.times_ns})
+    return EpochTimes(times_s, header_bytes / sum(sizes))
 
 
 def _more(stream: Stream) -> bytes:

@@ -1,7 +1,7 @@
 """Searches a tree of folders day by day, without listing or opening more than it must.
 
-A shelf holds the files that can be reached without entering a dated folder. Each dated folder is
-a shelf of its own, listed only when one of its days is asked for.
+An index holds the files that can be reached without entering a dated folder. Each dated folder is
+an index of its own, listed only when one of its days is asked for.
 """
 
 from collections import defaultdict
@@ -17,10 +17,10 @@ from storage.filesystem import is_local, is_web
 from storage.sources.contents import Inspector
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
-from storage.sources.files import FileEntry, Item, Problem, Span
+from storage.sources.files import FileEntry, InputFile, Item, Problem, Span
 from storage.sources.names import is_clutter, parse_name, span_of_folder, year_of_folder
 from storage.sources.patterns import DEEPEST
-from storage.sources.query import Query
+from storage.sources.query import LONGEST_FILE_DAYS, Query
 
 T = TypeVar("T")
 MAX_FILES_TO_SNIFF_ON_DISK = 1000
@@ -32,10 +32,13 @@ _MANY_DATED_FOLDERS = 8
 """Fewer folders named like ``2016-01-05`` may carry the day of a download or a campaign."""
 _DAYS_KEPT_LISTED = 40
 _NEAR_DAYS = 3
+_SHORT_SPAN_DAYS = 40
 _DAILY_KINDS = (FileKind.OBSERVATIONS, FileKind.NAVIGATION, FileKind.SP3)
 
 
 class DirectoryIndex:
+    """The files below some folders, by day."""
+
     def __init__(
         self,
         entries: Iterable[FileEntry],
@@ -57,26 +60,31 @@ class DirectoryIndex:
         self._by_name: _Calendar[FileEntry] = _Calendar()
         self._by_content: list[FileEntry] = []
         for file in files:
-            claim = parse_name(file.name)
+            parsed = parse_name(file.name)
             # Coordinates are wanted from any day, and the name tells only roughly which is nearest.
-            if believes_names and claim.span and claim.kind != FileKind.SINEX:
-                self._by_name.add(file, claim.span)
+            if believes_names and parsed.span and parsed.kind != FileKind.SINEX:
+                self._by_name.add(file, parsed.span)
             else:
                 self._by_content.append(file)
 
     def look(self, query: Query) -> list[Item]:
         """All that can answer ``query``, and maybe more."""
-        named = [
-            file for file in self._by_name.near(query.day) if query.admits(parse_name(file.name))
-        ]
-        items = self._inspected.near(query.day) + self._inspector.inspect(named)
-        return items + [item for shelf in self._inner(query) for item in shelf.look(query)]
+        near_days = _NEAR_DAYS if query.complete is None else LONGEST_FILE_DAYS
+        nearby = self._by_name.near(query.day, near_days)
+        named = [file for file in nearby if query.admits_name(file.name)]
+        items = self._inspected.near(query.day, _NEAR_DAYS) + self._inspector.inspect(named)
+        return items + [item for index in self._inner(query) for item in index.look(query)]
 
     @cached_property
     def _inspected(self) -> "_Calendar[Item]":
         calendar: _Calendar[Item] = _Calendar()
         for item in self._problems + self._inspector.inspect(self._by_content):
-            calendar.add(item, item.span if item.kind in _DAILY_KINDS else None)
+            if item.kind not in _DAILY_KINDS:
+                calendar.add(item, None)
+            elif isinstance(item, InputFile):
+                calendar.add(item, item.possible_span, item.named_span or item.possible_span)
+            else:
+                calendar.add(item, item.span)
         return calendar
 
     def _inner(self, query: Query) -> list["DirectoryIndex"]:
@@ -87,7 +95,7 @@ class DirectoryIndex:
             ):
                 del self._opened[folder]
         years = [self._open(folder) for folder, year in self._years.items() if _in(year, query)]
-        if not any(shelf._dated for shelf in years):
+        if not any(index._dated for index in years):
             # Without days or months in them, these may be stations or GPS weeks.
             years = [self._open(folder) for folder in self._years]
         return years + [
@@ -111,7 +119,7 @@ class DirectoryIndex:
                     folders.append(entry)
             if not folders:
                 return
-            # A folder deep down that may not be read is a warning, the shelf's own an error.
+            # A folder deep down that may not be read is a warning, the index's own an error.
             listed = self._list if depth else self._children
             listings = self._fetcher.map(listed, folders, near=folders[0].url)
             entries = [entry for listing in listings for entry in self._undated(listing)]
@@ -120,7 +128,7 @@ class DirectoryIndex:
         try:
             return self._children(folder)
         except RefusedError as error:
-            self._problems.append(Problem(error.url, error.cause))
+            self._problems.append(Problem(error.url, error.cause, code=error.code))
             return []
 
     def _children(self, folder: FileEntry) -> list[FileEntry]:
@@ -159,13 +167,16 @@ class _Calendar(Generic[T]):
         self._daily: dict[date, list[T]] = defaultdict(list)
         self._lasting: list[T] = []
 
-    def add(self, thing: T, span: Span | None) -> None:
-        """A thing without a span, or with one of several days, is near every day."""
-        if span and span.first == span.last:
-            self._daily[span.first].append(thing)
-        else:
+    def add(self, thing: T, *spans: Span | None) -> None:
+        """A thing without a span, or with a long one, is near every day."""
+        short = [s for s in spans if s and (s.last - s.first).days <= _SHORT_SPAN_DAYS]
+        if len(short) < len(spans):
             self._lasting.append(thing)
+            return
+        for day in {day for span in short for day in days_between(*span)}:
+            self._daily[day].append(thing)
 
-    def near(self, day: date) -> list[T]:
-        days = days_between(day - timedelta(_NEAR_DAYS), day + timedelta(_NEAR_DAYS))
-        return self._lasting + [thing for near in days for thing in self._daily.get(near, ())]
+    def near(self, day: date, reach_days: int) -> list[T]:
+        days = days_between(day - timedelta(reach_days), day + timedelta(reach_days))
+        daily = {id(thing): thing for near in days for thing in self._daily.get(near, ())}
+        return [*self._lasting, *daily.values()]

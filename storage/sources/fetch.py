@@ -39,8 +39,7 @@ class Transport(Protocol):
 
 def read_bytes(file: InputFile, settings: SourceSettings) -> bytes:
     """The content of a file as it is stored, in whichever process needs it."""
-    fetcher = Fetcher(settings)
-    return fetcher.read_member(file.entry, file.member) if file.member else fetcher.read(file.entry)
+    return Fetcher(settings).read_file(file)
 
 
 class Fetcher:
@@ -81,7 +80,13 @@ class Fetcher:
         with self._whole(entry) as file, disk_errors(entry.url):
             return file.read()
 
-    def read_member(self, entry: FileEntry, key: MemberKey) -> bytes:
+    def read_file(self, file: InputFile, size: int | None = None) -> bytes:
+        """Return a file or a member of a zip as it is stored, or its first ``size`` bytes."""
+        if file.member:
+            return self._read_member(file.entry, file.member)[:size]
+        return self.read_range(file.entry, 0, size) if size else self.read(file.entry)
+
+    def _read_member(self, entry: FileEntry, key: MemberKey) -> bytes:
         def unzipped() -> bytes:
             with self.open(entry) as file:
                 for member in members(file, entry.name):

@@ -6,9 +6,11 @@ from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from gnsscore.formats.identify import FileKind
+from gnsscore.formats.observations.identity import Ecef, StationIdentity
 from gnsscore.formats.observations.station import base_name
 from gnsscore.notices import Notice
 from storage.filesystem import is_local, is_web
+from storage.sources.coverage import Coverage, day_at
 
 
 class Span(NamedTuple):
@@ -72,14 +74,53 @@ class InputFile:
     entry: FileEntry
     member: MemberKey | None
     kind: FileKind
-    aliases: tuple[str, ...]
-    """Every id of its station, first the one that it goes by."""
     span: Span | None
-    """The days it covers, if it says so."""
+    """The days that its content covers, as far as its head tells."""
+    named_span: Span | None = None
+    """The days that its name, or that of its zip or folder, gives."""
+    identity: StationIdentity | None = None
+    coverage: Coverage | None = None
+    """This and ``identity`` exist for observation files only."""
+    expected_position_m: Ecef | None = None
+    """Where its station is known to be, if only the header says that the file is from there."""
+
+    @property
+    def site(self) -> StationIdentity:
+        """The identity of a file that is known to hold observations."""
+        assert self.identity
+        return self.identity
+
+    @property
+    def epochs(self) -> Coverage:
+        """The coverage of a file that is known to hold observations."""
+        assert self.coverage
+        return self.coverage
+
+    @property
+    def aliases(self) -> tuple[str, ...]:
+        """Every name of its station, first the id."""
+        return self.identity.aliases if self.identity else ()
 
     @property
     def station(self) -> str | None:
-        return self.aliases[0] if self.aliases else None
+        return self.identity.id if self.identity else None
+
+    @property
+    def possible_span(self) -> Span | None:
+        """The days on which it may have data."""
+        if self.coverage is None:
+            return self.span
+        return Span(day_at(self.coverage.first_s), day_at(self.coverage.horizon_s))
+
+    def claims(self, day: date) -> bool:
+        """Tell whether its name says that it has data of a day."""
+        return self.named_span is not None and not self.named_span.days_from(day)
+
+    @property
+    def keeps_its_claim(self) -> bool:
+        """Whether it has data of any of the days that its name gives."""
+        named, held = self.named_span, self.span
+        return not (named and held) or (named.first <= held.last and held.first <= named.last)
 
     @property
     def name(self) -> str:
@@ -109,7 +150,7 @@ class InputFile:
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """A file that is of no use, placed as far as its name allows."""
+    """A file that is not used, or a remark on a station, placed as far as its name allows."""
 
     name: str
     cause: str
@@ -132,10 +173,14 @@ Item = InputFile | Problem
 
 
 class Observations(NamedTuple):
+    """The files of each station on one day, and what was found but is not used."""
+
     stations: dict[str, list[InputFile]]
     problems: list[Problem]
 
 
 class Found(NamedTuple):
+    """The files that serve one day, and what was found but is not used."""
+
     files: list[InputFile]
     problems: list[Problem]

@@ -1,4 +1,4 @@
-"""What the standard names of files and folders claim. Content has the last word over a name."""
+"""What the standard names of files and folders say. Content has the last word over a name."""
 
 import calendar
 import re
@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import station_in_file_name
+from gnsscore.formats.observations.station import long_name_in_file_name, station_in_file_name
 from gnsscore.gpstime import GPS_ORIGIN, from_day_of_year, full_year
 from storage.sources.files import Span
 
@@ -66,6 +66,11 @@ def parse_name(name: str) -> ParsedName:
         return ParsedName(kind, None, _other_span(stem))
     except ValueError:
         return ParsedName(kind)
+
+
+def station_key(name: str) -> str | None:
+    """Return the station as a standard file name spells it: nine characters, or four."""
+    return long_name_in_file_name(name) or station_in_file_name(name)
 
 
 def _rinex_span(fields: dict[str, str]) -> Span:
@@ -131,3 +136,8 @@ def span_of_folder(url: str) -> Span | None:
     except ValueError:
         return None
     return Span(day, day)
+
+
+def day_of_archive_folder(url: str) -> Span | None:
+    """The day of ``2016/005`` or ``2016/01/05``. Other dates may be those of downloads."""
+    return span_of_folder(url) if re.search(r"/\d{4}/(\d{3}|\d\d/\d\d)$", url) else None

@@ -1,7 +1,8 @@
-"""The two kinds of source: a place that is searched, and an archive whose layout is known."""
+"""The two kinds of source: a path that is searched, and an archive whose layout is known."""
 
 import difflib
-from collections.abc import Sequence, Set
+from collections import defaultdict
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Literal
 
 from gnsscore.errors import UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import station_id
+from gnsscore.formats.observations.station import long_names_differ, station_id
 from storage.filesystem import absolute, is_local
 from storage.sources import patterns
 from storage.sources.contents import Inspector
@@ -17,8 +18,8 @@ from storage.sources.directory_index import DirectoryIndex
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
 from storage.sources.files import Access, FileEntry, InputFile, Item
-from storage.sources.names import parse_name
-from storage.sources.query import Query, ids_of
+from storage.sources.names import station_key
+from storage.sources.query import Query
 from storage.sources.settings import ArchiveLayout
 
 Role = Literal["observations", "products", "references"]
@@ -30,12 +31,12 @@ class PathSource:
     def __init__(self, entries: list[FileEntry], fetcher: Fetcher, inspector: Inspector) -> None:
         self.entries = entries
         self._fetcher, self._inspector = fetcher, inspector
-        self._shelf: DirectoryIndex | None = None
+        self._index: DirectoryIndex | None = None
 
     def look(self, query: Query, role: Role) -> list[Item]:
-        if self._shelf is None:
-            self._shelf = DirectoryIndex(self.entries, self._fetcher, self._inspector)
-        return self._shelf.look(query)
+        if self._index is None:
+            self._index = DirectoryIndex(self.entries, self._fetcher, self._inspector)
+        return self._index.look(query)
 
 
 def locate(spec: str, fetcher: Fetcher, archive_names: Sequence[str]) -> list[FileEntry]:
@@ -74,23 +75,32 @@ class TemplateSource:
 
     def look(self, query: Query, role: Role) -> list[Item]:
         if role == "observations":
-            return self._observations(query)
+            shifts = (0,) if query.complete is None else (-1, 1)
+            days = (query.day + timedelta(shift) for shift in shifts)
+            return [item for day in days for item in self._observations(day, query)]
         if role == "products":
             return self._products(query)
         return self._items(self._archive.references, query.day, query)
 
-    def _observations(self, query: Query) -> list[Item]:
+    def _observations(self, day: date, query: Query) -> list[Item]:
+        """Take each station from the first template that has it on ``day``."""
         found: list[Item] = []
-        taken: set[str | None] = set()
+        taken: dict[str, set[str]] = defaultdict(set)
         for template in self._archive.observations:
+            if day != query.day and template.lower().endswith(".zip"):
+                continue
             if query.stations is not None:
-                open_stations = [name for name in query.stations if station_id(name) not in taken]
+                open_stations = [name for name in query.stations if not _is_taken(name, taken)]
                 if not open_stations:
                     break
                 query = replace(query, stations=open_stations)
-            items = self._items([template], query.day, query, taken)
-            found += [item for item in items if item.station not in taken]
-            taken |= {name for item in items if _answers(item, query) for name in ids_of(item)}
+            items = self._items([template], day, query, taken)
+            items = [item for item in items if not _is_taken(_station_of(item), taken)]
+            found += items
+            for item in items:
+                if isinstance(item, InputFile) and item.identity and _has_day(item, day):
+                    for name in item.aliases:
+                        taken[station_id(name)].add(item.site.long_name)
         return found
 
     def _products(self, query: Query) -> list[Item]:
@@ -115,7 +125,7 @@ class TemplateSource:
         templates: Sequence[str],
         day: date,
         query: Query,
-        taken: Set[str | None] = frozenset(),
+        taken: Mapping[str, Set[str]] | None = None,
     ) -> list[Item]:
         globs = [
             glob
@@ -124,19 +134,35 @@ class TemplateSource:
         ]
         entries = patterns.matches(globs, self._access, self._fetcher)
         folders = [entry for entry in entries if entry.is_folder]
-        claims = {entry: parse_name(entry.name) for entry in entries if not entry.is_folder}
         files = [
-            file
-            for file, claim in claims.items()
-            if query.admits(claim) and claim.station not in taken
+            entry
+            for entry in entries
+            if not entry.is_folder
+            and query.admits_name(entry.name)
+            and not _is_taken(station_key(entry.name), taken or {})
         ]
-        shelf = DirectoryIndex(folders, self._fetcher, self._inspector, dated=True)
-        return self._inspector.inspect(files) + shelf.look(query)
+        index = DirectoryIndex(folders, self._fetcher, self._inspector, dated=True)
+        return self._inspector.inspect(files) + index.look(query)
 
     def _below_root(self, template: str) -> str:
         if self._archive.root and is_local(template) and not template.startswith(("/", "~")):
             template = f"{self._archive.root.rstrip('/')}/{template}"
         return absolute(template)
+
+
+def _station_of(item: Item) -> str | None:
+    long_name = item.identity.long_name if isinstance(item, InputFile) and item.identity else ""
+    return long_name or item.station
+
+
+def _is_taken(name: str | None, taken: Mapping[str, Set[str]]) -> bool:
+    """``taken`` holds the long names under each id. A station with another one is still open."""
+    held = taken.get(station_id(name), ()) if name else ()
+    return any(not long_names_differ(str(name), long_name) for long_name in held)
+
+
+def _has_day(file: InputFile, day: date) -> bool:
+    return file.span is not None and not file.span.days_from(day)
 
 
 def _answers(item: Item, query: Query) -> bool:

@@ -2,22 +2,28 @@
 
 import re
 import threading
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from gnsscore.errors import UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import station_id
+from gnsscore.formats.observations.station import resolve_station
+from gnsscore.stations.identify import SiteRegister
 from storage.credentials import withhold
 from storage.sources.archives import archives
 from storage.sources.contents import Inspector
+from storage.sources.day_files import files_of_day, misdated, stations_with_whole_day
+from storage.sources.errors import RefusedError
 from storage.sources.fetch import Fetcher
 from storage.sources.files import FileEntry, Found, InputFile, Item, Observations, Problem
 from storage.sources.patterns import is_glob, is_template
 from storage.sources.places import PathSource, Role, TemplateSource, locate
-from storage.sources.query import ANY_DISTANCE, Query, ids_of
+from storage.sources.probe import Probe
+from storage.sources.query import ANY_DISTANCE, Query
 from storage.sources.settings import ArchiveLayout, SourceSettings
+from storage.sources.stations import named_stations, names_to_search, selected
 
 _REFERENCE_DAYS = 100
 REACH_DAYS: Mapping[Role, Mapping[FileKind, int]] = {
@@ -65,7 +71,7 @@ class Sources:
         self._fetcher = Fetcher(settings)
         self._inspector = Inspector(self._fetcher)
         self._archives = archives(settings)
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._strays: dict[Problem, None] = {}
         self._sources = {
             role: [self._open(spec, role) for spec in dict.fromkeys(specs)]
@@ -75,54 +81,78 @@ class Sources:
         self.settings: SourceSettings = self._fetcher.settings
         """What a worker needs to read the files, withheld logins included."""
 
-    def observations(self, day: date, stations: Iterable[str] | None = None) -> Observations:
-        """The files of each station, in the order of their names."""
-        wanted = [name.strip().upper() for name in stations] if stations else None
-        files, problems = self._look(day, "observations", wanted)
-        by_station = defaultdict(list)
-        for file in files:
-            by_station[str(file.station)].append(file)
-        heard_of = {name for item in files + problems for name in ids_of(item)}
-        problems += [
-            Problem(name, f"no observation file of {day}", station_id(name), code="no-file")
-            for name in dict.fromkeys(wanted or ())
-            if station_id(name) not in heard_of
-        ]
-        return Observations(dict(sorted(by_station.items())), problems)
+    def observations(
+        self,
+        day: date,
+        stations: Iterable[str] | None = None,
+        register: SiteRegister | None = None,
+        doubted: Collection[str] = (),
+    ) -> Observations:
+        """The files of each station, in the order of their names.
+
+        With a ``register``, stations keep the names that it has for their sites. The files of
+        ``doubted`` stations are placed by their codes, whatever their headers say.
+        """
+        typed = [name.strip().upper() for name in stations or ()]
+        sites, rename = register.sites if register else {}, self.settings.rename
+        probe = Probe(
+            day, self._fetcher, self._inspector.metadata, lambda: self.products(day).files
+        )
+        searched = names_to_search(typed, sites, rename) if typed else None
+        with self._lock, self._inspector.metadata.saving():
+            offered = self._observation_files(day, searched)
+            files, misdated_files = files_of_day(offered.files, day, probe.coverage)
+            found = Found(_in_order(files), offered.problems + misdated_files)
+            named = named_stations(found, day, probe, rename, register, doubted)
+        return selected(named, typed, day, sites) if typed else named
+
+    def _observation_files(self, day: date, stations: Sequence[str] | None) -> Found:
+        """Those of the day, and of its neighbours for the stations that these leave incomplete."""
+        query = Query(day, REACH_DAYS["observations"], stations)
+        items = self._look(query, "observations")
+        complete = stations_with_whole_day(_observations_among(items, query), day)
+        lacking = stations and [name for name in stations if not resolve_station(name, complete)]
+        if lacking is None or lacking:
+            # A folder of another day that may not be read is no fault of this one.
+            with suppress(RefusedError):
+                neighbours = replace(query, stations=lacking, complete=complete)
+                items += self._look(neighbours, "observations")
+        return Found(_observations_among(items, query), self._problems(items, query))
 
     def products(self, day: date) -> Found:
         """Orbits of the day and its neighbours, navigation, antennas, and nearest coordinates."""
-        files, problems = self._look(day, "products")
+        query = Query(day, REACH_DAYS["products"])
+        items = self._look(query, "products")
+        files = _admitted(items, query)
         coordinates = _nearest([file for file in files if file.kind == FileKind.SINEX], day)
         others = [file for file in files if file.kind != FileKind.SINEX]
-        return Found(others + coordinates, problems)
+        return Found(others + coordinates, self._problems(items, query) + _passed_over(items, day))
 
     def references(self, day: date) -> Found:
         """Those that cover the day, and of each other kind the nearest."""
-        files, problems = self._look(day, "references")
-        return Found(_nearest(files, day), problems)
+        query = Query(day, REACH_DAYS["references"])
+        items = self._look(query, "references")
+        return Found(_nearest(_admitted(items, query), day), self._problems(items, query))
 
     def strays(self) -> list[Problem]:
         """The unreadable files met so far that no name ties to a day."""
         with self._lock:
             return list(self._strays)
 
-    def _look(self, day: date, role: Role, stations: Sequence[str] | None = None) -> Found:
-        query = Query(day, REACH_DAYS[role], stations)
+    def _look(self, query: Query, role: Role) -> list[Item]:
         with self._lock:
-            items = [item for source in self._sources[role] for item in source.look(query, role)]
-            items = [item for item in items if query.admits(item)]
-            problems = [item for item in items if isinstance(item, Problem) and not item.is_foreign]
-            self._strays.update({problem: None for problem in problems if problem.span is None})
-        files = {item.url: item for item in items if isinstance(item, InputFile)}
-        return Found(
-            sorted(files.values(), key=lambda file: (file.name, file.url)),
-            [
-                item
-                for item in dict.fromkeys(problems)
-                if item.span and not item.span.days_from(day)
-            ],
+            return [item for source in self._sources[role] for item in source.look(query, role)]
+
+    def _problems(self, items: Iterable[Item], query: Query) -> list[Problem]:
+        """Return the day's unreadable files, and set aside those of no day."""
+        problems = dict.fromkeys(
+            item
+            for item in items
+            if isinstance(item, Problem) and not item.is_foreign and query.admits(item)
         )
+        with self._lock:
+            self._strays.update({problem: None for problem in problems if problem.span is None})
+        return [each for each in problems if each.span and not each.span.days_from(query.day)]
 
     def _open(self, spec: str, role: Role) -> PathSource | TemplateSource:
         if not spec.strip():
@@ -150,6 +180,43 @@ class Sources:
         if not usable.intersection(kinds):
             hint = "; it can be a reference" if kinds[0] in REACH_DAYS["references"] else ""
             raise UsageError(f"{entry.url}: this is {kinds[0].phrase}, of no use as {role}{hint}")
+
+
+def _in_order(items: Iterable[Item]) -> list[InputFile]:
+    files = {item.url: item for item in items if isinstance(item, InputFile)}
+    return sorted(files.values(), key=lambda file: (file.name, file.url))
+
+
+def _admitted(items: Iterable[Item], query: Query) -> list[InputFile]:
+    return _in_order(filter(query.admits, items))
+
+
+def _observations_among(items: Iterable[Item], query: Query) -> list[InputFile]:
+    """Keep the namesakes of the wanted stations too, since their names depend on each other."""
+    files = [
+        file
+        for file in _in_order(items)
+        if file.identity and (query.admits_any_station(file) or file.claims(query.day))
+    ]
+    ids = {file.station for file in files if query.admits_station(file)}
+    return [file for file in files if file.station in ids]
+
+
+def _passed_over(items: Iterable[Item], day: date) -> list[Problem]:
+    """Account for the files among the products that are of the day, or say so, and are not read."""
+    problems = []
+    for file in _in_order(items):
+        if file.kind == FileKind.OBSERVATIONS or file.span is None:
+            continue
+        if file.kind in (FileKind.SP3, FileKind.NAVIGATION):
+            if file.claims(day) and not file.keeps_its_claim:
+                problems.append(misdated(file, day))
+        elif file.kind not in REACH_DAYS["products"] and not file.span.days_from(day):
+            text = f"not used, because {file.kind.phrase} is never an input to the estimates"
+            problems.append(
+                Problem(file.url, text, None, file.span, file.kind, code="not-an-input")
+            )
+    return problems
 
 
 def _nearest(files: list[InputFile], day: date) -> list[InputFile]:

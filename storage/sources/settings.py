@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 
 from gnsscore.options import Options
+from gnsscore.stations.renaming import checked_renames
 from storage.credentials import withhold
 
 Address = Annotated[str, AfterValidator(withhold)]
@@ -38,6 +39,8 @@ class ArchiveLayout(Options):
 class SourceSettings(Options):
     archives: dict[str, ArchiveLayout] = Field(default_factory=dict)
     """Your own archives by name. Under a built-in name, the keys given replace the built-in."""
+    rename: Annotated[dict[str, str], AfterValidator(checked_renames)] = Field(default_factory=dict)
+    """New names for stations, each by the station's name or by a pattern of its files' paths."""
     s3_endpoint_url: Address | None = None
     """S3 server of the inputs. By default that of `AWS_ENDPOINT_URL`, else Amazon's."""
     s3_anonymous: bool | None = None

@@ -112,7 +112,8 @@ def test_overlapping_duplicate_and_unordered_pieces():
     day = join_pieces([late, early, piece("c", [30], 3), late], DAY)
     assert seconds(day) == [0, 30, 60, 90]
     assert_array_equal(day.C2W - 21e6, [[1, np.nan], [1, np.nan], [1, 2], [np.nan, 2]])
-    assert (day.interval, len(day.setups), day.warnings) == (30, 1, [])
+    assert (day.interval, len(day.setups)) == (30, 1)
+    assert [(line.code, line.subject) for line in day.warnings] == [("copies-disagree", "c")]
 
 
 def test_midnight_belongs_to_the_next_day():

@@ -60,24 +60,10 @@ def test_content_decides_kind_station_and_day(tmp_path, settings):
     assert by_station(found) == {"AAAA": ["no-extension"], "BBBB": ["bbbb0010.99o"]}
     assert by_station(sources.observations(AFTER)) == {"CCCC": ["cccc0610.24o"]}
     assert names(sources.products(DAY)) == ["dddd0610.24o"]
-    assert found.problems == sources.strays() == []
+    assert [(each.code, each.station) for each in found.problems] == [("other-day", "CCCC")]
+    assert sources.strays() == []
     file = pickle.loads(pickle.dumps(found.stations["AAAA"][0]))
     assert read_bytes(file, sources.settings) == files["deep/er/no-extension"]
-
-
-@pytest.mark.parametrize(
-    ("first", "last", "days"),
-    [
-        (datetime(2024, 3, 1), datetime(2024, 3, 2), [DAY]),
-        (datetime(2024, 2, 29, 23, 59, 42), None, [DAY]),
-        (datetime(2024, 3, 1, 12), datetime(2024, 3, 2, 12), [DAY, AFTER]),
-        (datetime(2024, 3, 1, 23, 55), datetime(2024, 3, 1, 23, 59), [DAY]),
-    ],
-)
-def test_days_of_a_file_near_midnight(tmp_path, settings, first, last, days):
-    folder = write_tree(tmp_path, {"file": tiny.observations("AAAA", first, last)})
-    sources = Sources(settings(), observations=[folder])
-    assert [day for day in (BEFORE, DAY, AFTER) if sources.observations(day).stations] == days
 
 
 def test_unreadable_files_are_placed_by_their_names(tmp_path, settings):
@@ -238,7 +224,8 @@ def test_one_day_of_a_dated_tree_is_found_without_listing_the_rest(
     files[f"{BEFORE:{layout}}/orbit"] = tiny.sp3(BEFORE)
     sources = Sources(settings(), observations=[write_tree(tmp_path, files)])
     assert by_station(sources.observations(DAY)) == {"AAAA": ["file"], "BBBB": ["bbbb0010.99o"]}
-    assert all(f"{tmp_path}/{DAY:{layout}}".startswith(folder) for folder in listings)
+    near = [f"{tmp_path}/{day:{layout}}" for day in (BEFORE, DAY, AFTER)]
+    assert all(any(path.startswith(folder) for path in near) for folder in listings)
     assert names(sources.products(DAY)) == ["orbit"]
 
 
@@ -252,7 +239,7 @@ def test_folders_that_only_look_like_dates_are_searched(tmp_path, settings):
 def test_in_a_crowded_folder_standard_names_are_believed(tmp_path, settings, peeks, monkeypatch):
     monkeypatch.setattr(directory_index, "MAX_FILES_TO_SNIFF_ON_DISK", 20)
     days = [DAY + timedelta(shift) for shift in range(-15, 15)]
-    files = {f"aaaa{day:%j}0.24o": tiny.observations("AAAA", day) for day in days}
+    files = {f"aaaa{day:%j}0.24o": tiny.whole_day("AAAA", day) for day in days}
     files["odd-name"] = tiny.observations("BBBB", DAY)
     sources = Sources(settings(), observations=[write_tree(tmp_path, files)])
     assert list(sources.observations(DAY).stations) == ["AAAA", "BBBB"]

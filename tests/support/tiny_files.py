@@ -20,7 +20,7 @@ def _six_fields(time):
     return "".join(f"{field:6d}" for field in time.timetuple()[:5]) + f"{time.second:13.7f}     GPS"
 
 
-def observations(station, first, last=None, epochs=2):
+def observations(station, first, last=None, epochs=2, interval_s=1):
     """RINEX 3 with one satellite. The values are random, so that it does not pack to nothing."""
     first, values = _moment(first), random.Random(f"{station} {first}")
     text = _header(
@@ -31,10 +31,14 @@ def observations(station, first, last=None, epochs=2):
         *([(_six_fields(_moment(last)), "TIME OF LAST OBS")] if last else []),
         ("", "END OF HEADER"),
     )
-    for time in (first + timedelta(seconds=n) for n in range(epochs)):
+    for time in (first + timedelta(seconds=n * interval_s) for n in range(epochs)):
         text += f"> {time:%Y %m %d %H %M}{time.second:11.7f}  0  1\n"
         text += f"G01{values.uniform(2e7, 3e7):14.3f}  {values.uniform(1e8, 2e8):14.3f}\n"
     return text.encode()
+
+
+def whole_day(station, day):
+    return observations(station, day, epochs=25, interval_s=3590)
 
 
 def navigation(*times):

@@ -10,6 +10,7 @@ import xarray as xr
 from gnsscore.arrays import Bools, Floats
 from gnsscore.formats.observations.dataset import observation_dataset
 from gnsscore.formats.observations.records import INDICATOR
+from gnsscore.notices import Notice
 
 HALF_CYCLE = 2
 """The bit of a RINEX 3 indicator that says that the ambiguity may be half a cycle."""
@@ -30,20 +31,38 @@ _OWN_OPEN_PHASE = {"1": ("LA",), "2": ("LC", "LD")}
 
 
 def standard_signals(obs: xr.Dataset) -> xr.Dataset:
-    """The observations under RINEX 3 codes, with indicators in their RINEX 3 meaning.
+    """Rename observations to RINEX 3 codes, and give the indicators their RINEX 3 meaning.
 
-    RINEX 2 ``C1``, ``P1`` and ``P2`` become ``C1C``, ``C1W`` and ``C2W`` for GPS. BeiDou B1I
-    moves from band 1, where RINEX 3.02 has it, to band 2.
+    RINEX 2 ``C1``, ``P1`` and ``P2`` become ``C1C``, ``C1W`` and ``C2W`` for GPS. RINEX 3 types
+    with a blank tracking mode are read as RINEX 2 types, with a warning. BeiDou B1I moves from
+    band 1, where RINEX 3.02 has it, to band 2.
+
+    Parameters
+    ----------
+    obs
+        Observations as ``read_observations`` returns them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same values, with codes in metres and phases in cycles, under three-character names.
+
+    Examples
+    --------
+    >>> from gnsscore.formats import read_observations, standard_signals
+    >>> obs = standard_signals(read_observations("s0010610.24o"))
+    >>> {"C1C", "L1C", "C2W", "L2W"} <= set(obs.data_vars)
+    True
     """
     names, satellites = [str(name) for name in obs.data_vars], obs["sv"].values.tolist()
     version = obs.attrs.get("version", 3.05)
     codes = [name for name in names if not name.endswith(INDICATOR)]
-    if any(len(code) == 2 for code in codes) and version < 3:
-        targets = _rinex_2_targets(obs, codes, satellites)
-    else:
-        targets = {
-            code: [_rinex_3_target(code, sv, version) for sv in satellites] for code in codes
-        }
+    without_mode = [code for code in codes if len(code) == 2]
+    targets = {
+        code: [_rinex_3_target(code, sv, version) for sv in satellites]
+        for code in codes
+        if code not in without_mode
+    } | _rinex_2_targets(obs, without_mode, satellites)
     moves: dict[str, list[tuple[str, Bools]]] = defaultdict(list)
     for code, signals in targets.items():
         for signal in dict.fromkeys(filter(None, signals)):
@@ -54,6 +73,12 @@ def standard_signals(obs: xr.Dataset) -> xr.Dataset:
     kept = [name for name, ways in moves.items() if _stays(name, ways)]
     tables = _moved(obs, {name: ways for name, ways in moves.items() if name not in kept})
     attrs = {key: value for key, value in obs.attrs.items() if key != "wavelength_factors"}
+    if without_mode and version >= 3:
+        text = (
+            f"the types {' '.join(without_mode)} name no tracking mode and are read as in RINEX 2"
+        )
+        notice = Notice("blank-tracking-mode", attrs.get("filename", ""), text)
+        attrs["warnings"] = [*attrs.get("warnings", []), notice]
     moved = observation_dataset(obs["time"].values, satellites, tables, attrs)
     return moved.assign({name: obs[name].variable for name in kept})
 
@@ -105,7 +130,7 @@ def _moved(
         table = np.full(shape, np.nan, "f4" if name.endswith(INDICATOR) else "f8")
         for old, columns in ways:
             chosen = np.flatnonzero(columns)
-            if len(old) == 2 + len(INDICATOR):
+            if len(old) == 2 + len(INDICATOR) and obs.attrs.get("version", 3.05) < 3:
                 values = _rinex_3_indicator(obs.isel(sv=chosen), old.removesuffix(INDICATOR))
             else:
                 values = obs[old].variable[:, chosen].values

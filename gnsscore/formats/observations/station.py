@@ -121,12 +121,17 @@ def station_aliases(marker_name: str, marker_number: str, file_name: str) -> tup
         names = [named, *header_ids]
     elif header_ids:
         names = [*header_ids, named or ""]
-    elif marker not in _PLACEHOLDERS:
+    elif not is_placeholder(marker):
         names = [marker, marker[:4]]
     else:
         stem = "" if file_name == "<bytes>" else base_name(file_name).partition(".")[0]
         names = [station_id(stem) or "UNKNOWN"]
     return tuple(dict.fromkeys(filter(None, names)))
+
+
+def is_placeholder(marker: str) -> bool:
+    """Tell whether a marker name is one that receivers write until someone names them."""
+    return station_id(marker) in _PLACEHOLDERS
 
 
 def _is_id(name: str) -> bool:

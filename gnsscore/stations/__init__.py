@@ -1,0 +1,1 @@
+"""Which observation files belong to one station, and the name that each station goes by."""

@@ -1,0 +1,158 @@
+"""Sort the observation files of one id into stations."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
+from functools import reduce
+from itertools import combinations
+from typing import NamedTuple, Protocol
+
+from gnsscore.formats.observations.identity import SAME_SITE_M, Ecef, StationIdentity
+from gnsscore.formats.observations.likeness import Likeness
+from gnsscore.formats.observations.station import is_placeholder
+
+_COPIES = (Likeness.IDENTICAL, Likeness.RELATED)
+
+
+class Recording(NamedTuple):
+    """One observation file, as far as its head tells."""
+
+    number: int
+    """Its place in the caller's list."""
+    identity: StationIdentity
+    first_s: float
+    last_s: float
+    """Seconds since 1970. The file lasts at least until then."""
+
+
+class Evidence(Protocol):
+    """Answers that cost the reading of a file, and are asked for only in case of doubt."""
+
+    def position_m(self, recording: Recording) -> Ecef | None:
+        """Compute the position from the codes, if they and the orbits allow it."""
+
+    def likeness(self, one: Recording, other: Recording) -> Likeness:
+        """Compare the observations of two files."""
+
+
+def identity_of_group(recordings: Iterable[Recording]) -> StationIdentity:
+    """Merge what the files of one station tell."""
+    return reduce(StationIdentity.merged, (recording.identity for recording in recordings))
+
+
+def headers_leave_doubt(recordings: Sequence[Recording]) -> bool:
+    """Tell whether the headers fail to show that all the files come from one place."""
+    for one, other in combinations((recording.identity for recording in recordings), 2):
+        distance_m = one.distance_m(other)
+        if distance_m is None or distance_m > SAME_SITE_M or one.has_other_receiver(other):
+            return True
+    return False
+
+
+def measured(recording: Recording, evidence: Evidence) -> Recording:
+    """Replace the position of the header by that of the codes, if they give one."""
+    if recording.identity.is_measured or (position_m := evidence.position_m(recording)) is None:
+        return recording
+    identity = recording.identity._replace(position_m=position_m, is_measured=True)
+    return recording._replace(identity=identity)
+
+
+def split_into_stations(
+    recordings: Sequence[Recording], evidence: Evidence
+) -> list[list[Recording]]:
+    """Put each file with the most similar station that nothing tells it apart from."""
+    groups: list[list[Recording]] = []
+    for recording in sorted(recordings, key=_best_known_first):
+        fitting = [
+            group
+            for group in groups
+            if not any(_are_two_stations(recording, member, evidence) for member in group)
+        ]
+        if len(fitting) > 1:
+            fitting.sort(key=lambda group: affinity(recording.identity, identity_of_group(group)))
+        if fitting:
+            fitting[-1].append(recording)
+        else:
+            groups.append([recording])
+    return groups
+
+
+def _best_known_first(recording: Recording) -> tuple[bool, bool, float, float, str]:
+    identity = recording.identity
+    lacks = (not identity.long_name, identity.position_m is None)
+    return *lacks, recording.first_s, -recording.last_s, identity.path
+
+
+def _are_two_stations(one: Recording, other: Recording, evidence: Evidence) -> bool:
+    if one.identity.has_other_name(other.identity):
+        return True
+    likeness = _likeness(one, other, evidence)
+    if likeness == Likeness.IDENTICAL:
+        return False
+    if likeness == Likeness.UNRELATED:
+        return True
+    if likeness != Likeness.CONSECUTIVE and one.identity.has_other_receiver(other.identity):
+        return True
+    return one.identity.is_other_station(other.identity)
+
+
+def _likeness(one: Recording, other: Recording, evidence: Evidence) -> Likeness:
+    if max(one.first_s, other.first_s) > min(one.last_s, other.last_s):
+        return Likeness.CONSECUTIVE
+    return evidence.likeness(one, other)
+
+
+def affinity(one: StationIdentity, known: StationIdentity) -> tuple[float, ...]:
+    """Rank how well ``one`` fits a known station, among several that it could belong to."""
+
+    def same(own: str, its: str) -> bool:
+        return bool(own) and own == its
+
+    serials = [unit.serial for unit in known.receivers]
+    shared = [serials.index(u.serial) for u in one.receivers if u.serial and u.serial in serials]
+    models = {unit.model for unit in one.receivers} & {unit.model for unit in known.receivers}
+    distance_m = one.distance_m(known)
+    return (
+        same(one.long_name, known.long_name),
+        same(one.domes, known.domes),
+        same(one.file_id, known.file_id),
+        same(one.marker, known.marker),
+        not one.has_other_receiver(known),
+        -min(shared, default=len(serials) + 100),
+        bool(models - {""}),
+        # Positions from the codes err by metres, so only tens of metres tell places apart.
+        -round((SAME_SITE_M if distance_m is None else distance_m) / 20),
+        SequenceMatcher(None, one.path, known.path, autojunk=False).ratio(),
+    )
+
+
+def with_ids_of_originals(recordings: Sequence[Recording], evidence: Evidence) -> list[Recording]:
+    """Give a renamed copy the id of its original, where the header holds no id to go by."""
+    alike = defaultdict(list)
+    for recording in recordings:
+        identity = recording.identity
+        if identity.position_m or not is_placeholder(identity.marker):
+            alike[identity.marker, identity.position_m, identity.receivers].append(recording)
+    ids: dict[int, str] = {}
+    for group in alike.values():
+        for original, copy in combinations(sorted(group, key=_most_credible_id_first), 2):
+            if (
+                copy.number not in ids
+                and original.identity.id != copy.identity.id
+                and not (copy.identity.file_id and is_placeholder(copy.identity.marker))
+                and _likeness(original, copy, evidence) in _COPIES
+            ):
+                ids[copy.number] = ids.get(original.number, original.identity.id)
+    return [with_id(each, ids[each.number]) if each.number in ids else each for each in recordings]
+
+
+def _most_credible_id_first(recording: Recording) -> tuple[bool, bool, int, str]:
+    identity = recording.identity
+    doubts = (not identity.file_id, not identity.marker.startswith(identity.id))
+    return *doubts, len(identity.id), identity.id
+
+
+def with_id(recording: Recording, name: str) -> Recording:
+    """Give a file another id. Its former names remain as aliases."""
+    aliases = tuple(dict.fromkeys((name, *recording.identity.aliases)))
+    return recording._replace(identity=recording.identity._replace(aliases=aliases))

@@ -1,0 +1,155 @@
+"""Name the stations of a day's files, and keep those that were asked for."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+from gnsscore.formats.observations.station import (
+    is_long_name,
+    plain_name,
+    resolve_station,
+    station_id,
+)
+from gnsscore.stations.grouping import Recording, identity_of_group
+from gnsscore.stations.identify import NamedStation, SiteRegister, identify_stations
+from gnsscore.stations.naming import NamedSites, id_in_made_up_name
+from gnsscore.stations.renaming import is_file_pattern
+from storage.sources.coverage import TimeRange, clipped
+from storage.sources.files import Found, InputFile, Observations, Problem, Span
+from storage.sources.names import station_key
+from storage.sources.probe import Probe
+
+
+def names_to_search(
+    typed: Sequence[str], sites: NamedSites, rename: Mapping[str, str]
+) -> list[str] | None:
+    """Add the names that the files of the typed stations have. None means: search for all."""
+    former = [old.upper() for old, new in rename.items() if new in typed]
+    if any(map(is_file_pattern, former)):
+        return None
+    names = [*typed, *former]
+    for name in list(names):
+        others = [id_in_made_up_name(name), *(sites[name].aliases if name in sites else ())]
+        names += [other for other in others if other and station_id(other) != station_id(name)]
+    return list(dict.fromkeys(names))
+
+
+def named_stations(
+    found: Found,
+    day: date,
+    probe: Probe,
+    rename: Mapping[str, str],
+    register: SiteRegister | None,
+    doubted: Collection[str],
+) -> Observations:
+    """Group the files of a day, and give each file the names and the place of its station."""
+    probe.files = files = found.files
+    recordings = [
+        Recording(number, file.site, *clipped(_possible_times(file), day))
+        for number, file in enumerate(files)
+    ]
+    register = _OnlyWithOrbits(register, probe) if register else None
+    named = identify_stations(recordings, probe, rename, register, doubted)
+    stations = {name: _files_of(station, files) for name, station in named.items()}
+    sites = {name: station.site for name, station in named.items()}
+    aliases = _aliases(stations)
+    problems = [_under_its_name(problem, aliases, rename) for problem in found.problems]
+    problems += [
+        Problem(
+            name,
+            f"has this name because another station is called {site.id} too; "
+            "the setting sources.rename can give it another",
+            name,
+            Span(day, day),
+            code="shared-name",
+        )
+        for name, site in sites.items()
+        if name != site.id
+    ]
+    return Observations(stations, problems)
+
+
+class _OnlyWithOrbits:
+    """Enters nothing on a day without orbits, which cannot check a header and stores no station."""
+
+    def __init__(self, register: SiteRegister, probe: Probe) -> None:
+        self._register, self._probe = register, probe
+        self.sites, self.is_writable = register.sites, register.is_writable
+
+    def update(self, change: Callable[[NamedSites], NamedSites]) -> None:
+        if self._probe.orbit_files:
+            self._register.update(change)
+            self.sites = self._register.sites
+        else:
+            self.sites = change(self.sites)
+
+
+def _possible_times(file: InputFile) -> TimeRange:
+    return TimeRange(file.epochs.first_s, file.epochs.latest_last_s)
+
+
+def _files_of(station: NamedStation, files: Sequence[InputFile]) -> list[InputFile]:
+    today, site = identity_of_group(station.recordings), station.site
+    aliases = tuple(dict.fromkeys(filter(None, (*today.aliases, site.long_name))))
+    expected_m = site.position_m if site.is_measured and not today.is_measured else None
+    return [
+        replace(
+            files[number],
+            identity=files[number].site._replace(aliases=aliases),
+            expected_position_m=expected_m,
+        )
+        for number in sorted(recording.number for recording in station.recordings)
+    ]
+
+
+def _aliases(stations: Mapping[str, Sequence[InputFile]]) -> dict[str, tuple[str, ...]]:
+    return {name: files[0].aliases for name, files in stations.items()}
+
+
+def _under_its_name(
+    problem: Problem, aliases: Mapping[str, Collection[str]], rename: Mapping[str, str]
+) -> Problem:
+    """File a useless file under the name that its station has, or would have, on the day."""
+    if problem.station is None:
+        return problem
+    own = problem.station
+    if station_id(spelt := station_key(problem.name) or own) == own:
+        own = spelt
+    if found := resolve_station(own, aliases):
+        return replace(problem, station=found[0] if len(found) == 1 else None)
+    renamed = [new for old, new in rename.items() if resolve_station(old, [own])]
+    has_namesake = bool(resolve_station(station_id(own), aliases))
+    return replace(problem, station=next(iter(renamed), own if has_namesake else station_id(own)))
+
+
+def selected(
+    found: Observations, typed: Iterable[str], day: date, sites: NamedSites
+) -> Observations:
+    """Keep the stations that were asked for, and say which of them have no file.
+
+    An id selects all the stations that share it. A long name selects only its own.
+    """
+    aliases = _aliases(found.stations)
+    for problem in found.problems:
+        if problem.station and problem.station not in found.stations:
+            named = filter(None, [station_key(problem.name)])
+            aliases[problem.station] = (*aliases.get(problem.station, ()), *named)
+    known = {name: site.aliases for name, site in sites.items()} | aliases
+    wanted: set[str] = set()
+    absent = []
+    for name in dict.fromkeys(typed):
+        if is_long_name(plain_name(name)):
+            meant = [other for other in resolve_station(name, known) if other in aliases]
+        else:
+            meant = [other for other, own in aliases.items() if resolve_station(name, {other: own})]
+        wanted.update(meant)
+        if not meant:
+            # The absence is filed under the station's own name, and never under a namesake's.
+            is_shared = bool(resolve_station(station_id(name), known))
+            stored = resolve_station(name, known) or [name if is_shared else station_id(name)]
+            station = stored[0] if len(stored) == 1 else name
+            absent.append(Problem(name, f"no observation file of {day}", station, code="no-file"))
+    return Observations(
+        {name: files for name, files in found.stations.items() if name in wanted},
+        [each for each in found.problems if not each.station or each.station in wanted] + absent,
+    )
