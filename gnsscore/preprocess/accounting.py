@@ -19,17 +19,20 @@ class Omission(Enum):
     NO_PHASE = "no phases"
     NO_CODE = "no codes"
     ONE_BAND = "no code and phase on two well-separated carriers"
+    NO_CHANNEL = "no frequency channel from a reliable file or from the phases"
     NO_ORBIT = "no orbit"
     BELOW_MASK = "never above the elevation mask"
     SHORT_ARCS = "no arc that is long enough"
 
 
-def omission_of(signals: Iterable[str]) -> Omission:
+def omission_of(signals: Iterable[str], channel: int | None) -> Omission:
     """Return why a satellite with these signals has no track."""
     kinds = {name[0] for name in signals}
     if "L" not in kinds:
         return Omission.NO_PHASE
-    return Omission.ONE_BAND if "C" in kinds else Omission.NO_CODE
+    if "C" not in kinds:
+        return Omission.NO_CODE
+    return Omission.NO_CHANNEL if channel is None else Omission.ONE_BAND
 
 
 def unused_system_notices(letters: Iterable[str], chosen: str, file_name: str) -> list[Notice]:

@@ -56,7 +56,8 @@ def check_arcs(
 ) -> CheckedArcs:
     """Check the arcs of one system for multipath, and for plausible biases and delays."""
     arcs, faults = statistics.arcs, _multipath_faults(statistics, largest_multipath_m)
-    faults += _reversed_delay_faults(statistics)
+    noisy = {fault.arc for fault in faults if fault.signal[0] == "L"}
+    faults += [fault for fault in _reversed_delay_faults(statistics) if fault.arc not in noisy]
     sound = np.ones(len(arcs), bool)
     sound[[f.arc for f in faults if f.signal in _pair_signals(arcs[f.arc])]] = False
     faults += _bias_faults(statistics, sound, log)

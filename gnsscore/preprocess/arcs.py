@@ -71,8 +71,8 @@ def cut_arcs(
     settings: PreprocessSettings,
 ) -> CutArcs:
     """Look for slips at every epoch above the mask, and only then thin the arcs to the grid."""
-    grid, arcs, events = epochs.grid, [], Counter[str]()
-    located, risen = set(), set()
+    grid, events, located, risen = epochs.grid, Counter[str](), set[str](), set[str]()
+    arcs: list[Arc] = []
     for track in tracks:
         on_grid = track.row[grid.epoch_of_row[track.row] >= 0]
         if on_grid.size == 0:

@@ -59,6 +59,10 @@ def check_geometry(
     ranges = Ranges.of(codes, orbits)
     fit = fit_static(ranges, start_m)
     if fit is None:
+        # Too few satellites, or none with a clock: only gross errors can show.
+        if start_m is not None and not moving:
+            wrong = _wrong_ranges(ranges, start_m, codes.satellites, log)
+            tracks = _without(tracks, codes, wrong, np.isfinite(ranges.range_m))
         return CheckedGeometry(tracks, None, 0.0)
     if moving:
         settled = fit.scatter_m < LARGEST_SCATTER_M / 2
@@ -77,17 +81,22 @@ def check_geometry(
     if fit.scatter_m > LARGEST_SCATTER_M:
         raise _misfit_error(fit.scatter_m)
     wrong = _wrong_ranges(ranges, fit.position_m, codes.satellites, log)
+    judged = np.isfinite(ranges.range_m) | ndimage.binary_dilation(elsewhere)[:, np.newaxis]
+    tracks = _without(tracks, codes, wrong | elsewhere[:, np.newaxis], judged)
+    return CheckedGeometry(tracks, fit.position_m, shift_s)
+
+
+def _without(tracks: list[Track], codes: SampledCodes, bad: Bools, judged: Bools) -> list[Track]:
+    """A fault may begin just after the last good sample, and end just before the next."""
     kept = []
     for track in tracks:
         column = codes.satellites.index(track.sv)
-        bad = elsewhere | wrong[:, column]
-        judged = bad | np.isfinite(ranges.range_m[:, column]) | ndimage.binary_dilation(elsewhere)
-        # The fault may begin just after the last good sample, and end just before the next.
-        if not bad.any():
+        own, known = bad[:, column], (bad | judged)[:, column]
+        if not own.any():
             kept.append(track)
-        elif (good := np.interp(track.row, codes.rows[judged], bad[judged]) == 0).any():
+        elif (good := np.interp(track.row, codes.rows[known], own[known]) == 0).any():
             kept.append(track.select(good))
-    return CheckedGeometry(kept, fit.position_m, shift_s)
+    return kept
 
 
 def _misfit_error(scatter_m: float) -> DataError:
@@ -160,7 +169,9 @@ def _resting_epochs(
     claimed = np.flatnonzero(count[: len(given_m)] >= _RESTING_SHARE * fitting.sum())
     chosen = near[claimed[0] if claimed.size else count.argmax()]
     centre_m = np.median(fits.position_m[chosen], axis=0)
-    return chosen | fitting & (np.linalg.norm(fits.position_m - centre_m, axis=1) < limit_m)
+    resting: Bools = fitting & (np.linalg.norm(fits.position_m - centre_m, axis=1) < limit_m)
+    resting |= chosen
+    return resting
 
 
 def _wrong_ranges(

@@ -64,7 +64,7 @@ class _Pairs(NamedTuple):
     @classmethod
     def of(cls, time_s: Floats) -> "_Pairs":
         first = np.arange(0, time_s.size, -(-time_s.size // _MOST_PAIRS))
-        second = np.searchsorted(time_s, time_s[first] + min(_LAG_S, np.ptp(time_s) / 2))
+        second = np.searchsorted(time_s, time_s[first] + min(_LAG_S, float(np.ptp(time_s)) / 2))
         rows = np.array([first, second])[:, second < time_s.size]
         lag_s = np.diff(time_s[rows], axis=0)[0]
         usual_s = float(np.median(lag_s)) if lag_s.size else 0.0
@@ -95,13 +95,12 @@ def check_phases(
     pairs, swapped = _Pairs.of(time_s), set()
     for system, members in by_system(satellites).items():
         for series in members:
+            # A first guess, which is good enough to find a drift that all satellites share.
             claimed = (source[series.sv] for source in channels.values() if series.sv in source)
             series.channel = next(claimed, None if system == "R" else 0)
         changes = _changes_by_phase(members, pairs)
         if system == "R":
-            for series in members:
-                own = {n: found[series.sv] for n, found in changes.items() if series.sv in found}
-                _settle_channel(series, own, channels, pairs.limit_m, log)
+            _settle_channels(members, changes, channels, pairs.limit_m, log)
         known = {series.sv: series for series in members if series.channel is not None}
         readings = {
             name: _readings(name, known, found, pairs.limit_m) for name, found in changes.items()
@@ -149,44 +148,53 @@ def _wavelength_m(system: str, reading: _Reading, channel: int) -> float:
     return reading.sign * SPEED_OF_LIGHT_M_S / signals.frequency_hz(system, reading.band, channel)
 
 
-def _settle_channel(
-    series: SatelliteSeries,
-    changes: dict[str, _Changes],
+def _settle_channels(
+    members: list[SatelliteSeries],
+    changes: dict[str, dict[str, _Changes]],
     sources: Mapping[str, Mapping[str, int]],
     limit_m: float,
     log: FaultLog,
 ) -> None:
-    """Keep the first claimed channel unless the phases clearly favour another."""
-    changes = {name: c for name, c in changes.items() if signals.needs_channel("R", name[1])}
+    """The phases decide. Where they cannot, the source that they contradict least does."""
+    claims = {s.sv: {name: k[s.sv] for name, k in sources.items() if s.sv in k} for s in members}
+    measured = {}
+    for sv, claimed in claims.items():
+        own = [
+            c[sv] for name, c in changes.items() if sv in c and signals.needs_channel("R", name[1])
+        ]
+        if own and (channel := _measured_channel(own, set(claimed.values()), limit_m)) is not None:
+            measured[sv] = channel
+    wrong = Counter(s for sv, k in measured.items() for s in claims[sv] if claims[sv][s] != k)
+    trusted = [s for s in sorted(sources, key=wrong.__getitem__) if 2 * wrong[s] <= len(measured)]
+    for series in members:
+        claimed = claims[series.sv]
+        fallback = next((claimed[source] for source in trusted if source in claimed), None)
+        series.channel = measured.get(series.sv, fallback)
+        if series.channel is not None:
+            for source in (source for source, k in claimed.items() if k != series.channel):
+                text = f"the frequency channel in the {source} is wrong, and is replaced"
+                log.mended("wrong-channel", text, [series.sv])
+        elif not any(signals.needs_channel("R", name[1]) for name in series.names("L")):
+            series.channel = 0
+
+
+def _measured_channel(phases: list[_Changes], claimed: set[int], limit_m: float) -> int | None:
+    """The undisputed claim if it fits, or else the channel that fits far better than any other."""
+    # The column may also have the wrong sign or band.
+    readings = [_Reading(sign, band) for sign in (1, -1) for band in "12"]
 
     def misfit_m(channels: list[int]) -> Floats:
-        """The best of all phases, each read with either sign and on either band."""
-        readings = [_Reading(sign, band) for sign in (1, -1) for band in "12"]
         tried_m = np.array([_wavelength_m("R", r, k) for k in channels for r in readings])
-        table_m = np.array(
-            [c.misfit_m(tried_m).reshape(len(channels), -1) for c in changes.values()]
-        )
+        table_m = [phase.misfit_m(tried_m).reshape(len(channels), -1) for phase in phases]
         best_m: Floats = np.fmin.reduce(table_m, axis=(0, 2))
         return best_m
 
-    claims = {source: known[series.sv] for source, known in sources.items() if series.sv in known}
-    if not changes:
-        series.channel = series.channel or 0
-        return
-    confirmed = series.channel is not None and misfit_m([series.channel])[0] < _GOOD_M
-    if not confirmed or len(set(claims.values())) > 1:
-        table_m = misfit_m(list(_CHANNELS))
-        best, second = np.argsort(table_m)[:2]
-        if table_m[best] < limit_m and table_m[second] > max(_GOOD_M, _BETTER * table_m[best]):
-            series.channel = _CHANNELS[best]
-    for source, channel in claims.items():
-        if channel != series.channel:
-            text = f"the frequency channel in the {source} is wrong, and is replaced"
-            log.mended("wrong-channel", text, [series.sv])
-    if series.channel is None:
-        text = "left out, because no file gives the frequency channel and the phases do not show it"
-        log.dropped("no-channel", text, [series.sv])
-        series.values.clear()
+    if len(claimed) == 1 and misfit_m(list(claimed))[0] < _GOOD_M:
+        return next(iter(claimed))
+    table_m = misfit_m(list(_CHANNELS))
+    best, second = np.argsort(table_m)[:2]
+    clear = table_m[best] < limit_m and table_m[second] > max(_GOOD_M, _BETTER * table_m[best])
+    return _CHANNELS[int(best)] if clear else None
 
 
 def _readings(

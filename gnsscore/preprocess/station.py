@@ -265,15 +265,16 @@ def _notices(
     obs, name = request.obs, str(request.obs.attrs.get("filename", ""))
     everything = {str(sv) for sv in obs["sv"].values}
     observed = {sv for sv in everything if sv[0] in request.settings.systems}
-    reasons = {
-        sv: omitted.get(sv)
-        or accounting.omission_of(satellites[sv].values if sv in satellites else ())
-        for sv in observed - used - log.satellites_with_losses()
+    explained = used | log.satellites_with_losses()
+    reasons = dict.fromkeys(observed - satellites.keys(), Omission.NO_CODE) | {
+        sv: accounting.omission_of(series.values, series.channel)
+        for sv, series in satellites.items()
+        if sv not in explained
     }
     skipped = {sv[0] for sv in everything - observed}.union(obs.attrs.get("skipped_systems", ()))
     return [
         *log.notices(name),
-        *accounting.unused_satellite_notices(reasons, observed, used, name),
+        *accounting.unused_satellite_notices(reasons | omitted, observed, used, name),
         *accounting.unused_system_notices(skipped, request.settings.systems, name),
     ]
 

@@ -87,7 +87,7 @@ def _track(series: SatelliteSeries, setup: int, rows: slice) -> Track | None:
     present = {name: np.isfinite(column) for name, column in values.items()}
     present = {name: found for name, found in present.items() if found.any()}
     chosen = _choose_signals(system, present)
-    if not chosen:
+    if not chosen or series.channel is None:
         return None
 
     size = series.row[rows].size
@@ -107,7 +107,7 @@ def _track(series: SatelliteSeries, setup: int, rows: slice) -> Track | None:
     track = Track(
         sv=series.sv,
         setup=setup,
-        channel=series.channel or 0,
+        channel=series.channel,
         code_signals=codes,
         phase_signals=phases,
         frequency_hz=frequency_hz,

@@ -10,6 +10,7 @@ from gnsscore.preprocess.station import preprocess_station
 from tests.support import real_networks
 
 DAY = date(2010, 1, 1)
+FAULTS = {"wrong-channel", "phase-contradicts-code"}
 
 
 def test_slant_delays_less_the_published_biases_give_the_published_map(data):
@@ -43,3 +44,29 @@ def test_position_and_glonass_channels_come_from_the_observations_alone(data):
     }
     assert len(found) > 10
     assert found.items() <= products.orbits.glonass_channels.items()
+
+
+def preprocessed(data, network, name, day, systems):
+    path = data / "networks" / network / "obs" / name
+    obs = standard_signals(read_observations(path, systems=systems, kinds="CL"))
+    result = preprocess_station(
+        obs, real_networks.products(network, day), day, PreprocessSettings()
+    )
+    return result, [notice for notice in result.attrs["warnings"] if notice.code in FAULTS]
+
+
+def test_anmg_has_the_wrong_channel_for_r15_in_its_header(data):
+    name = "ANMG00MYS_R_20200010000_01D_30S_MO.crx.gz"
+    result, (notice,) = preprocessed(data, "global-2020", name, date(2020, 1, 1), "R")
+    assert (notice.code, notice.subject, notice.text[:4]) == ("wrong-channel", name, "R15:")
+    # The header says -1. The other stations of that day say 0.
+    assert set(result["channel"].values[result["sv"].values == "R15"]) == {0}
+    assert result.attrs["quality"]["multipath_m"] < 0.6
+
+
+def test_ankr_loses_only_the_arc_on_which_its_phases_leave_the_codes(data):
+    result, (notice,) = preprocessed(data, "storm-2003", "ankr3010.03o.gz", date(2003, 10, 28), "G")
+    assert notice.code == "phase-contradicts-code"
+    assert "of G18:" in notice.text
+    assert result.attrs["quality"]["multipath_m"] < 0.6
+    assert result.sizes["sample"] > 22_500
