@@ -33,8 +33,8 @@ def read(path: PathLike | bytes, **settings: Any) -> xr.Dataset:
     """Read a GNSS file of any known format into a Dataset.
 
     The format is recognised by the content: RINEX observations, navigation or clocks, SP3, SINEX,
-    ANTEX, Bias-SINEX, CODE's ``.DCB``, IONEX or SGG's ``.fcb``. The file may be plain, Hatanaka,
-    gzip, ``.Z``, bzip2, or alone in a zip.
+    ANTEX, the IGS satellite metadata, BLQ, ORBEX, Bias-SINEX, CODE's ``.DCB``, IONEX or SGG's
+    ``.fcb``. The file may be plain, Hatanaka, gzip, ``.Z``, bzip2, or alone in a zip.
 
     Parameters
     ----------

@@ -2,7 +2,9 @@
 
 import itertools
 import re
+from collections import Counter
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -12,6 +14,7 @@ from gnsscore.formats.identify import FileKind
 from gnsscore.formats.product_text import ProductText, calendar_time, column, satellite
 from gnsscore.formats.sinex import EARLIEST, LATEST
 from gnsscore.formats.unpack import Source
+from gnsscore.gpstime import GPS_ORIGIN, day_of
 from gnsscore.notices import Notice
 
 _START, _TYPE = "START OF ANTENNA", "TYPE / SERIAL NO"
@@ -50,6 +53,10 @@ class AntexAttrs(TypedDict):
     filename: str
     kind: str
     version: str
+    model: str
+    """Such as ``IGS14_2178``, or empty."""
+    issued: str
+    """The last day that the file is known to be up to date for."""
     warnings: list[Notice]
 
 
@@ -61,6 +68,9 @@ class Antex(NamedTuple):
 def read_antex(source: Source, *, name: str | None = None) -> Antex:
     """Every antenna of a file of absolute calibrations."""
     text = ProductText(source, name, FileKind.ANTEX)
+    version = text.lines[0][:8].strip()
+    if re.match(r"[2-9]\.", version):
+        raise text.error(f"ANTEX {version} is not read; use the ANTEX 1.4 file of the same model")
     lines, body = text.lines, text.body_start()
     if any(line.startswith("R") and "PCV TYPE" in line for line in lines[:body]):
         raise text.error("the calibrations are relative to another antenna; absolute are needed")
@@ -85,9 +95,38 @@ def read_antex(source: Source, *, name: str | None = None) -> Antex:
             )
     if not calibrations:
         raise text.error("the file holds no whole antenna")
-    version, kind = lines[0][:8].strip(), FileKind.ANTEX.value
-    attrs = AntexAttrs(filename=text.name, kind=kind, version=version, warnings=text.notices())
+    model = _model(lines, labels, text.name)
+    attrs = AntexAttrs(
+        filename=text.name,
+        kind=FileKind.ANTEX.value,
+        version=version,
+        model=model,
+        issued=_issued(model, lines[:body], calibrations).isoformat(),
+        warnings=text.notices(),
+    )
     return Antex(calibrations, attrs)
+
+
+def _model(lines: list[str], labels: list[str], name: str) -> str:
+    """Return the commonest SINEX CODE, or else what a file name such as igs14_2178.atx says."""
+    codes = Counter(
+        line[:10].strip().upper()
+        for line, label in zip(lines, labels, strict=True)
+        if label == "SINEX CODE" and line[:10].strip()
+    )
+    if codes:
+        return codes.most_common(1)[0][0]
+    match = re.match(r"IGS(\d\d|R3)(_\d{4})?", name.rpartition("/")[2].upper())
+    return match[0] if match else ""
+
+
+def _issued(model: str, header: list[str], calibrations: list[Calibration]) -> date:
+    """Return the start of the week of the release, or the day of the last launch if it is later."""
+    weeks = re.findall(r"_(\d{4})$", model) or re.findall(
+        r"^ *week (\d{4}) ", "\n".join(header), re.MULTILINE
+    )
+    released = GPS_ORIGIN + timedelta(weeks=max(map(int, weeks), default=0))
+    return max([released, *(day_of(each.valid_from) for each in calibrations if each.is_satellite)])
 
 
 def _read_antenna(lines: list[str], labels: list[str]) -> Calibration:

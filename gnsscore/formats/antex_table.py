@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, run_slices
-from gnsscore.formats.antex import Calibration, Pattern, read_antex
+from gnsscore.formats.antex import Antex, AntexAttrs, Calibration, Pattern, read_antex
 from gnsscore.formats.unpack import Source
+from gnsscore.gpstime import GPS_ORIGIN
 from gnsscore.netcdf import saveable
+from gnsscore.notices import as_notices
 from gnsscore.variables import Layout, Variable, build, check
 
 _PATTERN, _CUT, _TIME = ("pattern",), ("cut",), "datetime64[ns]"
@@ -64,6 +66,19 @@ def read_antex_table(source: Source, *, name: str | None = None) -> xr.Dataset:
         variation_m=stacked([pattern.variation_m for pattern in patterns]),
     )
     return saveable(table)
+
+
+def antex_of(table: xr.Dataset) -> Antex:
+    """Return what ``read_antex`` gives for the file that a table was read from."""
+    attrs = AntexAttrs(
+        filename=table.attrs.get("filename", ""),
+        kind=table.attrs["kind"],
+        version=table.attrs.get("version", ""),
+        model=table.attrs.get("model", ""),
+        issued=table.attrs.get("issued", GPS_ORIGIN.isoformat()),
+        warnings=as_notices(table.attrs.get("warnings", [])),
+    )
+    return Antex(calibrations_of(table), attrs)
 
 
 def calibrations_of(table: xr.Dataset) -> list[Calibration]:

@@ -17,6 +17,9 @@ class FileKind(StrEnum):
     CODE_DCB = "code-dcb"
     IONEX = "ionex"
     FCB = "fcb"
+    SATELLITE_METADATA = "satellite-metadata"
+    BLQ = "blq"
+    ORBEX = "orbex"
 
     @property
     def phrase(self) -> str:
@@ -41,6 +44,9 @@ _PHRASES = {
     FileKind.CODE_DCB: "a CODE DCB file",
     FileKind.IONEX: "an IONEX file",
     FileKind.FCB: "an FCB file",
+    FileKind.SATELLITE_METADATA: "a satellite metadata file",
+    FileKind.BLQ: "a BLQ ocean-loading file",
+    FileKind.ORBEX: "an ORBEX attitude file",
 }
 _FIRST_LINES = {
     FileKind.OBSERVATIONS: rb".*CRINEX VERS|\s*[\d.]+\s+O.*RINEX VERSION",
@@ -52,7 +58,13 @@ _FIRST_LINES = {
     FileKind.ANTEX: rb".*ANTEX VERSION",
     FileKind.IONEX: rb".*IONEX VERSION",
     FileKind.FCB: rb"\s*[\d.]+\s+FCB DATA",
+    FileKind.ORBEX: rb"%=ORBEX",
 }
+# The first block of the metadata stands far down, but their description and comment name them.
+_METADATA_MARK = rb"^ DESCRIPTION .*satellite meta ?data|^\+SATELLITE/(IDENTIFIER|PRN)\b"
+_STATION_BLOCK = rb"^\+(SITE|SOLUTION)/"
+_BLQ_MARK = rb"^\$\$.*(ocean loading|COLUMN ORDER: +M2|RADI +TANG)|^(( +0?\.\d{5}){11} *\n){3}"
+_SEARCHED_BYTES = 2**16
 _CODE_DCB_TITLE = rb"^(DIFFERENTIAL \(.{3,9}\) CODE BIASES|PRN / STATION NAME +VALUE)"
 
 
@@ -61,7 +73,9 @@ def identify(head: bytes, name: str) -> FileKind:
     first_line = head[:200].partition(b"\n")[0]
     for kind, pattern in _FIRST_LINES.items():
         if re.match(pattern, first_line, re.IGNORECASE):
-            return kind
+            return FileKind.SATELLITE_METADATA if _is_metadata(kind, head) else kind
+    if re.search(_BLQ_MARK, head[:4000], re.MULTILINE | re.IGNORECASE):
+        return FileKind.BLQ
     if re.search(_CODE_DCB_TITLE, head[:2000], re.MULTILINE):
         return FileKind.CODE_DCB
     start = head[:2000].strip()
@@ -72,6 +86,15 @@ def identify(head: bytes, name: str) -> FileKind:
     if start.startswith(b"version https://git-lfs"):
         raise FormatError(name, "this is a Git LFS pointer, not the file that it stands for")
     raise UnknownFormatError(name, _what_else(head, first_line))
+
+
+def _is_metadata(kind: FileKind, head: bytes) -> bool:
+    if kind != FileKind.SINEX:
+        return False
+    head, flags = head[:_SEARCHED_BYTES], re.MULTILINE | re.IGNORECASE
+    return bool(re.search(_METADATA_MARK, head, flags)) and not re.search(
+        _STATION_BLOCK, head, flags
+    )
 
 
 def _what_else(head: bytes, first_line: bytes) -> str:

@@ -8,6 +8,7 @@ import xarray as xr
 from gnsscore.errors import UsageError
 from gnsscore.formats.antex_table import read_antex_table
 from gnsscore.formats.bias_sinex import read_bias_sinex
+from gnsscore.formats.blq import read_blq
 from gnsscore.formats.clock import read_clock
 from gnsscore.formats.code_dcb import read_code_dcb
 from gnsscore.formats.fcb import read_fcb
@@ -15,6 +16,8 @@ from gnsscore.formats.identify import FileKind
 from gnsscore.formats.ionex import read_ionex
 from gnsscore.formats.navigation import read_navigation
 from gnsscore.formats.observations.reader import read_observations
+from gnsscore.formats.orbex import read_orbex
+from gnsscore.formats.satellite_metadata import read_satellite_metadata
 from gnsscore.formats.sinex import read_sinex
 from gnsscore.formats.sp3 import read_sp3
 from gnsscore.formats.unpack import Source, open_text, read_source
@@ -35,6 +38,9 @@ READERS: Mapping[FileKind, FileReader] = {
     FileKind.CODE_DCB: read_code_dcb,
     FileKind.IONEX: read_ionex,
     FileKind.FCB: read_fcb,
+    FileKind.SATELLITE_METADATA: read_satellite_metadata,
+    FileKind.BLQ: read_blq,
+    FileKind.ORBEX: read_orbex,
 }
 
 

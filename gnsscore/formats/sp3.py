@@ -1,6 +1,7 @@
 """SP3 orbit files, versions a to d (Hilla 2016)."""
 
 import math
+import re
 from datetime import date
 
 import numpy as np
@@ -34,6 +35,7 @@ ORBIT_TABLE: Layout = {
 
 _MISSING_CLOCK_US = 999999.999999
 _IDS_PER_LINE = 17
+_HEADER_LINES = 200
 _MJD_ORIGIN = date(1858, 11, 17)
 
 _Epoch = dict[str, tuple[float, ...]]
@@ -54,8 +56,8 @@ def read_sp3(source: Source, *, name: str | None = None) -> xr.Dataset:
     xarray.Dataset
         ``position_m`` (the Earth-fixed centre of mass), ``clock_s``, and the flags ``manoeuvre``
         and ``predicted``, by ``time`` (GPS time) and ``sv``. What the file marks as missing is NaN.
-        Velocity and correlation records are not kept. ``attrs["warnings"]`` lists what was left
-        out.
+        Velocity and correlation records are not kept. ``attrs`` has the ``frame`` and the
+        ``antenna_model`` that the header names, and ``warnings`` for what was left out.
 
     Raises
     ------
@@ -88,7 +90,12 @@ def read_sp3(source: Source, *, name: str | None = None) -> xr.Dataset:
     head = text.lines[0]
     return build(
         ORBIT_TABLE,
-        text.attrs(version=head[1:2], frame=head[46:51].strip(), agency=head[56:60].strip()),
+        text.attrs(
+            version=head[1:2],
+            frame=head[46:51].strip(),
+            agency=head[56:60].strip(),
+            antenna_model=named_antenna_model("\n".join(text.lines[:_HEADER_LINES])),
+        ),
         time=times,
         sv=list(satellites),
         xyz=list("xyz"),
@@ -97,6 +104,12 @@ def read_sp3(source: Source, *, name: str | None = None) -> xr.Dataset:
         manoeuvre=values[..., 4] == 1,
         predicted=values[..., 5] == 1,
     )
+
+
+def named_antenna_model(head: str) -> str:
+    """Return the model in the IGS's comment ``/* PCV:IGS14_2136``, or an empty string."""
+    match = re.search(r"^/\* *PCV:([A-Za-z]\w*\d)\b", head, re.MULTILINE | re.ASCII)
+    return match[1].upper() if match else ""
 
 
 def _read_epochs(text: ProductText) -> dict[np.datetime64, _Epoch]:

@@ -37,6 +37,10 @@ class FileDetails(TypedDict, total=False):
     wide_lanes: int
     receiver_antennas: int
     satellite_antennas: int
+    antenna_model: str
+    spacecraft: int
+    issued: str
+    tide_model: str
     biases: dict[str, int]
     maps: int
     shell_height_km: float
@@ -170,8 +174,26 @@ def _antex(table: xr.Dataset) -> _Contents:
             pluralize(counts[False], "receiver antenna"),
             pluralize(counts[True], "satellite antenna"),
         ],
-        {"receiver_antennas": counts[False], "satellite_antennas": counts[True]},
+        FileDetails(
+            receiver_antennas=counts[False],
+            satellite_antennas=counts[True],
+            antenna_model=table.attrs["model"],
+        ),
     )
+
+
+def _metadata(table: xr.Dataset) -> _Contents:
+    count, issued = len(set(table["svn"].values)), table.attrs["issued"]
+    times = np.array([table["start"].values.min(), issued], "datetime64[ns]")
+    details = FileDetails(spacecraft=count, satellites=_by_system(table), issued=issued)
+    return _Contents(times, [f"{count} spacecraft", f"issued on {issued}"], details)
+
+
+def _loading(table: xr.Dataset) -> _Contents:
+    count, model = table.sizes["site"], table.attrs["tide_model"]
+    phrases = [pluralize(count, "station"), *([model] if model else [])]
+    details = FileDetails(stations=count, tide_model=model)
+    return _Contents(np.array([], "datetime64[ns]"), phrases, details)
 
 
 def _biases(table: xr.Dataset) -> _Contents:
@@ -204,6 +226,9 @@ _CONTENTS: dict[FileKind, Callable[[xr.Dataset], _Contents]] = {
     FileKind.BIAS_SINEX: _biases,
     FileKind.CODE_DCB: _biases,
     FileKind.IONEX: _ionex,
+    FileKind.SATELLITE_METADATA: _metadata,
+    FileKind.BLQ: _loading,
+    FileKind.ORBEX: _series,
 }
 
 

@@ -1,6 +1,6 @@
 """Calibrations looked up by antenna type or satellite, and evaluated for a band and direction."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -65,9 +65,17 @@ def _cell(place: Floats, size: int) -> tuple[np.ndarray, Floats]:
 
 
 class Antennas:
-    """Where two calibrations compete the first holds, and a type's mean beats a single unit's."""
+    """Where two calibrations compete the first holds, and a type's mean beats a single unit's.
 
-    def __init__(self, calibrations: Iterable[Calibration]) -> None:
+    ``replaced`` overrules what the calibrations list under a PRN on a day.
+    """
+
+    def __init__(
+        self,
+        calibrations: Iterable[Calibration],
+        replaced: Mapping[tuple[str, date], Calibration | None] | None = None,
+    ) -> None:
+        self._replaced = dict(replaced or {})
         self._receivers: dict[tuple[str, str], Calibration] = {}
         self._satellites: dict[str, list[Calibration]] = {}
         for calibration in sorted(calibrations, key=lambda entry: bool(entry.serial)):
@@ -86,6 +94,9 @@ class Antennas:
 
     def satellite(self, sv: str, day: date) -> Antenna | None:
         """The antenna of the spacecraft that sent as ``sv`` at noon."""
+        if (sv, day) in self._replaced:
+            own = self._replaced[sv, day]
+            return Antenna(own) if own else None
         noon = day_start(day) + np.timedelta64(12, "h")
         for calibration in self._satellites.get(sv, ()):
             if calibration.valid_from <= noon <= calibration.valid_until:

@@ -1,27 +1,33 @@
 """The orbits, coordinates and antenna calibrations that one day is processed with."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import xarray as xr
 
 from gnsscore.arrays import Floats
 from gnsscore.errors import DataError, FormatError
-from gnsscore.formats.antex import Calibration, read_antex
-from gnsscore.formats.antex_table import calibrations_of
+from gnsscore.formats.antex import Antex, read_antex
+from gnsscore.formats.antex_table import antex_of
+from gnsscore.formats.blq import LOADING_COEFFICIENTS
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.navigation_layouts import EPHEMERIDES
+from gnsscore.formats.orbex import ATTITUDE_TABLE
 from gnsscore.formats.readers import READERS, kind_of
+from gnsscore.formats.satellite_metadata import SPACECRAFT_HISTORY
 from gnsscore.formats.sinex import COORDINATES
 from gnsscore.formats.sp3 import ORBIT_TABLE
 from gnsscore.formats.unpack import open_text
 from gnsscore.notices import Notice, as_notices
+from gnsscore.orbits import antenna_choice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.choice import choose_orbits
+from gnsscore.orbits.histories import History, spacecraft_on_day
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.stations import MarkerClues, SinexMarker, markers_on_day, own_marker
-from gnsscore.signals import SYSTEMS
+from gnsscore.signals import SYSTEMS, bands
+from gnsscore.spacecraft import Conventions
 from gnsscore.variables import check
 
 ProductFile = tuple[str, bytes] | xr.Dataset
@@ -31,6 +37,9 @@ _LAYOUTS = {
     FileKind.SP3: ORBIT_TABLE,
     FileKind.NAVIGATION: EPHEMERIDES,
     FileKind.SINEX: COORDINATES,
+    FileKind.SATELLITE_METADATA: SPACECRAFT_HISTORY,
+    FileKind.BLQ: LOADING_COEFFICIENTS,
+    FileKind.ORBEX: ATTITUDE_TABLE,
 }
 
 
@@ -45,6 +54,8 @@ class DayProducts:
     """The orbits of the navigation files alone, if there are any."""
     markers: Mapping[str, Sequence[SinexMarker]] = field(default_factory=dict)
     """The markers of the SINEX files on the day, by four-character site code."""
+    conventions: Conventions = field(default_factory=Conventions)
+    """The spacecraft behind each PRN, the antenna models and the frame."""
 
     def station_position(self, station: str, obs: xr.Dataset | None = None) -> Floats | None:
         """Return the position of the station's marker on the day, if the products have it.
@@ -63,7 +74,7 @@ class _Contents:
     """What the files hold."""
 
     tables: dict[FileKind, list[xr.Dataset]]
-    calibrations: list[Calibration] = field(default_factory=list)
+    antex: list[Antex] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
     def add_file(self, name: str, data: bytes) -> None:
@@ -71,8 +82,7 @@ class _Contents:
         if kind in _LAYOUTS:
             self.add_dataset(READERS[kind](data, name=name))
         elif kind == FileKind.ANTEX:
-            antex = read_antex(data, name=name)
-            self._add_calibrations(antex.calibrations, antex.attrs["warnings"])
+            self._add_antex(read_antex(data, name=name))
 
     def add_dataset(self, dataset: xr.Dataset) -> None:
         kind, warnings = kind_of(dataset), as_notices(dataset.attrs.get("warnings", []))
@@ -80,12 +90,11 @@ class _Contents:
             self.tables[kind].append(check(dataset, _LAYOUTS[kind], f"the table of {kind.phrase}"))
             self.warnings += warnings
         elif kind == FileKind.ANTEX:
-            self._add_calibrations(calibrations_of(dataset), warnings)
+            self._add_antex(antex_of(dataset))
 
-    def _add_calibrations(self, calibrations: list[Calibration], warnings: list[Notice]) -> None:
-        # The later name comes first and wins: igs20.atx over igs14.atx.
-        self.calibrations = calibrations + self.calibrations
-        self.warnings += warnings
+    def _add_antex(self, antex: Antex) -> None:
+        self.antex.append(antex)
+        self.warnings += antex.attrs["warnings"]
 
 
 def load_products(files: Iterable[ProductFile], day: date, systems: str = SYSTEMS) -> DayProducts:
@@ -119,18 +128,60 @@ def load_products(files: Iterable[ProductFile], day: date, systems: str = SYSTEM
         causes = [f"no orbits for {day}: {cause}", *unreadable, *hints]
         raise DataError("; ".join(causes), code="no-orbit")
     markers, stale = markers_on_day(contents.tables[FileKind.SINEX], day)
+    antennas, conventions, doubts = _spacecraft_and_antennas(contents, choice.orbits, day)
     return DayProducts(
         orbits=choice.orbits,
-        antennas=Antennas(contents.calibrations) if contents.calibrations else None,
+        antennas=antennas,
         warnings=[
             *(Notice(each.code, each.subject, f"{each.text}; not used") for each in unreadable),
             *contents.warnings,
             *choice.warnings,
             *stale,
+            *doubts,
         ],
         broadcast=choice.broadcast if choice.broadcast.tracks else None,
         markers=markers,
+        conventions=conventions,
     )
+
+
+def _spacecraft_and_antennas(
+    contents: _Contents, orbits: Orbits, day: date
+) -> tuple[Antennas | None, Conventions, list[Notice]]:
+    headers = {table.attrs["filename"]: table.attrs for table in contents.tables[FileKind.SP3]}
+    # The sources are in the order of the systems, so the orbits of GPS lead.
+    names = [source["name"] for source in orbits.sources.values() if source["precise"]]
+    models = {name: headers[name].get("antenna_model", "") for name in names}
+    models = {name: model for name, model in models.items() if model}
+    ranked = antenna_choice.rank_antex(contents.antex, models, day)
+    metadata = map(History.of_metadata, contents.tables[FileKind.SATELLITE_METADATA])
+    histories = sorted(metadata, key=lambda each: each.issued, reverse=True)
+    histories += map(History.of_antex, ranked)
+    week = antenna_choice.release_week(models)
+    spacecraft, warnings = spacecraft_on_day(histories, orbits.satellites, day, week)
+    conventions = Conventions(
+        frame=headers[names[0]].get("frame", "") if names else "",
+        orbit_antenna_model=next(iter(models.values()), ""),
+        spacecraft=spacecraft,
+    )
+    if not ranked:
+        return None, conventions, warnings
+    antennas, replaced = antenna_choice.antennas_of_spacecraft(ranked, spacecraft, day)
+    sending = {sv: own for sv in orbits.satellites if (own := antennas.satellite(sv, day))}
+    in_use = antenna_choice.files_in_use(ranked, (own.calibration for own in sending.values()))
+    leading = (in_use or ranked)[0]
+    conventions = replace(
+        conventions,
+        antenna_model=leading.attrs["model"],
+        antenna_file=leading.attrs["filename"],
+        z_offsets_m={
+            sv: {band: round(float(antenna.offset_m(sv[0], band)[2]), 5) for band in bands(sv[0])}
+            for sv, antenna in sending.items()
+        },
+    )
+    for file in in_use:
+        warnings += antenna_choice.model_warnings(file, models, day)
+    return antennas, conventions, warnings + replaced
 
 
 def _name(file: ProductFile) -> str:

@@ -31,6 +31,11 @@ FILES = {
     "code-dcb": made.code_dcb("P1-P2", {"G01": 1.0}),
     "ionex": write_ionex(made.maps()),
     "fcb": made.fcb({"G01": 0.25}),
+    "satellite-metadata": made.satellite_metadata(
+        ("R01", "R730", "GLO-M", "2010:001", None), channels=[("R730", -4)]
+    ),
+    "blq": made.blq(("SITE", (10, 50), 0.01, 30)),
+    "orbex": made.orbex([0], {"G01": [[1, 0, 0, 0]]}),
 }
 
 

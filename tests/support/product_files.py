@@ -283,3 +283,50 @@ def cnes_clock(wide_lanes, day=DAY):
         f"AS G01  {day:%Y %m %d}  0  0  0.000000  2    0.125000000000E-03  0.500000000000E-10",
         f"AR SITE {day:%Y %m %d}  0  0 30.000000  1   -0.250000000000E-06",
     )
+
+
+def satellite_metadata(*slots, issued="21:100", channels=()):
+    """Each slot is (PRN, SVN, block, first day, end or None), and each channel (SVN, number)."""
+
+    def time(day):
+        return (f"{day}:00000" if day else "0000:000:00000")[:14]
+
+    return text(
+        f"%=SNX 2.02 AAA {issued}:00000 AAA 78:053:00000 00:000:00000 P 00000 0",
+        "+SATELLITE/IDENTIFIER",
+        *(f" {svn} 2000-001A  12345 {block:15} Launched" for _, svn, block, *_ in slots),
+        *["-SATELLITE/IDENTIFIER", "+SATELLITE/PRN", "*SVN_ Valid_From____ Valid_To______ PRN"],
+        *(f" {svn} {time(start)} {time(end)} {sv}" for sv, svn, _, start, end in slots),
+        *["-SATELLITE/PRN", "+SATELLITE/FREQUENCY_CHANNEL"],
+        *(f" {svn} 2000:001:00000 {time(None)} {k:3d} [source]" for svn, k in channels),
+        *["-SATELLITE/FREQUENCY_CHANNEL", "%ENDSNX"],
+    )
+
+
+def blq(*sites, header=("$$ Ocean loading displacement", "$$ Ocean tide model: MADE2000")):
+    """Each site is (name, (lon, lat) or None, amplitudes in m, phases), the last two (3, 11)."""
+    lines = list(header)
+    for name, place, amplitude_m, phase_deg in sites:
+        lines.append(f"  {name}")
+        if place:
+            lines.append(f"$$ {name + ',':26} RADI TANG  lon/lat:{place[0]:10.4f}{place[1]:10.4f}")
+        rows_m, rows_deg = (np.broadcast_to(part, (3, 11)) for part in (amplitude_m, phase_deg))
+        lines += [" " + "".join(f" {m:.5f}".replace("0.", ".") for m in row) for row in rows_m]
+        lines += [" " + "".join(f"{deg:7.1f}" for deg in row) for row in rows_deg]
+    return text(*lines, "$$ END TABLE")
+
+
+def orbex(seconds, quaternions, frame="ECEF"):
+    """``quaternions`` has for each satellite one row for each second; NaN is left out."""
+    lines = ["%=ORBEX  0.09", "%%", "+FILE/DESCRIPTION", f" {'TIME_SYSTEM':20}GPS"]
+    lines += [f" {'START_TIME':20}{DAY:%Y %m %d} 00 00 00.0", f" {'FRAME_TYPE':20}{frame}"]
+    lines += ["-FILE/DESCRIPTION", "+EPHEMERIS/DATA"]
+    for row, second in enumerate(seconds):
+        when = datetime.combine(DAY, datetime.min.time()) + timedelta(seconds=float(second))
+        lines.append(f"## {when:%Y %m %d %H %M %S}.000000000000 {len(quaternions):3d}")
+        lines += [
+            f" ATT {sv}{4:15d}" + "".join(f"{part:20.16f}" for part in own[row])
+            for sv, own in quaternions.items()
+            if np.isfinite(own[row]).all()
+        ]
+    return text(*lines, "-EPHEMERIS/DATA", "%END_ORBEX")
