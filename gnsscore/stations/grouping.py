@@ -1,10 +1,10 @@
 """Sort the observation files of one id into stations."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import SequenceMatcher
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, product, starmap
 from typing import NamedTuple, Protocol
 
 from gnsscore.formats.observations.identity import SAME_SITE_M, Ecef, StationIdentity
@@ -58,23 +58,52 @@ def measured(recording: Recording, evidence: Evidence) -> Recording:
 
 
 def split_into_stations(
-    recordings: Sequence[Recording], evidence: Evidence
+    recordings: Sequence[Recording], evidence: Evidence, sites: Sequence[StationIdentity] = ()
 ) -> list[list[Recording]]:
-    """Put each file with the most similar station that nothing tells it apart from."""
-    groups: list[list[Recording]] = []
+    """Put together the files that nothing tells apart. ``sites`` are the known ones of their id.
+
+    The files of each receiver are gathered first. Two receivers then make one station only if one
+    followed the other, as in a swap.
+    """
+
+    def are_two(one: Recording, other: Recording) -> bool:
+        return _are_at_two_known_sites(one, other, sites) or _are_two_stations(one, other, evidence)
+
+    by_receiver = defaultdict(list)
     for recording in sorted(recordings, key=_best_known_first):
-        fitting = [
-            group
-            for group in groups
-            if not any(_are_two_stations(recording, member, evidence) for member in group)
-        ]
+        identity = recording.identity
+        by_receiver[identity.receivers, identity.long_name, identity.file_id].append([recording])
+    series = [group for files in by_receiver.values() for group in _merged(files, are_two)]
+    return _merged(series, are_two)
+
+
+def _merged(
+    parts: Iterable[list[Recording]], are_two: Callable[[Recording, Recording], bool]
+) -> list[list[Recording]]:
+    """Add each part to the most similar group that it does not contradict, or else begin one."""
+    groups: list[list[Recording]] = []
+    for part in parts:
+        fitting = [group for group in groups if not any(starmap(are_two, product(part, group)))]
         if len(fitting) > 1:
-            fitting.sort(key=lambda group: affinity(recording.identity, identity_of_group(group)))
+            fitting.sort(key=lambda group: affinity(part[0].identity, identity_of_group(group)))
         if fitting:
-            fitting[-1].append(recording)
+            fitting[-1].extend(part)
         else:
-            groups.append([recording])
+            groups.append(list(part))
     return groups
+
+
+def _are_at_two_known_sites(
+    one: Recording, other: Recording, sites: Sequence[StationIdentity]
+) -> bool:
+    """Two receivers that have once logged side by side are no swap when they take turns."""
+    if not one.identity.has_other_receiver(other.identity):
+        return False
+    own, its = (
+        {site for site in sites if not site.has_other_receiver(recording.identity)}
+        for recording in (one, other)
+    )
+    return bool(own and its) and own != its
 
 
 def _best_known_first(recording: Recording) -> tuple[bool, bool, float, float, str]:
@@ -84,7 +113,10 @@ def _best_known_first(recording: Recording) -> tuple[bool, bool, float, float, s
 
 
 def _are_two_stations(one: Recording, other: Recording, evidence: Evidence) -> bool:
-    if one.identity.has_other_name(other.identity):
+    are_measured = one.identity.is_measured and other.identity.is_measured
+    if one.identity.has_other_name(other.identity) or (
+        are_measured and (one.identity.distance_m(other.identity) or 0.0) > SAME_SITE_M
+    ):
         return True
     likeness = _likeness(one, other, evidence)
     if likeness == Likeness.IDENTICAL:

@@ -71,7 +71,8 @@ def identify_stations(
         for station_id, alike in sorted(by_id.items()):
             is_needed = needs_positions(station_id, alike)
             placed = [measured(file, evidence) if is_needed else file for file in alike]
-            groups += split_into_stations(placed, evidence)
+            namesakes = [sites[name] for name in known.get(station_id, ())]
+            groups += split_into_stations(placed, evidence, namesakes)
         return groups
 
     groups = grouped(

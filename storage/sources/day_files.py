@@ -72,14 +72,16 @@ def _needs_scan(file: InputFile, sure: list[InputFile], day: date) -> bool:
         return not _rollovers(file)
     if (epochs.stated_last_s or 0.0) > begin_s + _LONE_EPOCHS_S:
         return True
-    return not _cover(_of_same_station(file, sure), TimeRange(begin_s, epochs.latest_last_s))
+    own = [each.epochs for each in _of_same_station(file, sure)]
+    likely = [TimeRange(each.first_s, each.likely_last_s) for each in own]
+    return not _cover(likely, TimeRange(begin_s, epochs.latest_last_s))
 
 
-def _cover(files: Sequence[InputFile], times: TimeRange) -> bool:
+def _cover(ranges: Sequence[TimeRange], times: TimeRange) -> bool:
     return (
-        bool(files)
-        and min(file.epochs.first_s for file in files) <= times.first_s + _LONE_EPOCHS_S
-        and max(file.epochs.likely_last_s for file in files) >= times.last_s - _LONE_EPOCHS_S
+        bool(ranges)
+        and min(each.first_s for each in ranges) <= times.first_s + _LONE_EPOCHS_S
+        and max(each.last_s for each in ranges) >= times.last_s - _LONE_EPOCHS_S
     )
 
 
@@ -87,7 +89,9 @@ def _place_other(file: InputFile, main: list[InputFile], day: date, chosen: Foun
     """Use a fringe only to complete a station that has a file of the day."""
     fringe = file.epochs.sure_ranges().get(day)
     if fringe and fringe.duration_s >= _LONE_EPOCHS_S and main:
-        if not _cover(main, fringe):
+        own = [each.epochs for each in main]
+        stated = [TimeRange(e.first_s, e.stated_last_s or e.earliest_last_s) for e in own]
+        if not _cover(stated, fringe):
             chosen.files.append(file)
     elif file.claims(day) and not (fringe and file.keeps_its_claim):
         chosen.problems.append(misdated(file, day))

@@ -54,6 +54,10 @@ def names_station(template: str) -> bool:
     return any(field in _STATION_FIELDS for field in _FIELD.findall(template))
 
 
+def names_day(template: str) -> bool:
+    return any(field in ("ddd", "dd", "d") for field in _FIELD.findall(template))
+
+
 def check_template(template: str) -> None:
     known = [*_day_fields(date.max), *_STATION_FIELDS]
     for field in _FIELD.findall(template):

@@ -17,7 +17,7 @@ from storage.sources.contents import Inspector
 from storage.sources.directory_index import DirectoryIndex
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import Fetcher
-from storage.sources.files import Access, FileEntry, InputFile, Item
+from storage.sources.files import Access, FileEntry, InputFile, Item, Span
 from storage.sources.names import station_key
 from storage.sources.query import Query
 from storage.sources.settings import ArchiveLayout
@@ -96,7 +96,11 @@ class TemplateSource:
                 query = replace(query, stations=open_stations)
             items = self._items([template], day, query, taken)
             items = [item for item in items if not _is_taken(_station_of(item), taken)]
-            found += items
+            found += (
+                [_filed_under(day, item) for item in items]
+                if patterns.names_day(template)
+                else items
+            )
             for item in items:
                 if isinstance(item, InputFile) and item.identity and _has_day(item, day):
                     for name in item.aliases:
@@ -148,6 +152,13 @@ class TemplateSource:
         if self._archive.root and is_local(template) and not template.startswith(("/", "~")):
             template = f"{self._archive.root.rstrip('/')}/{template}"
         return absolute(template)
+
+
+def _filed_under(day: date, item: Item) -> Item:
+    """A file that a template gives for a day is offered for that day, whatever its own name is."""
+    if isinstance(item, InputFile):
+        return replace(item, named_span=item.named_span or Span(day, day))
+    return replace(item, span=item.span or Span(day, day))
 
 
 def _station_of(item: Item) -> str | None:

@@ -9,7 +9,7 @@ from datetime import date
 
 from gnsscore.errors import UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import resolve_station
+from gnsscore.formats.observations.station import station_id
 from gnsscore.stations.identify import SiteRegister
 from storage.credentials import withhold
 from storage.sources.archives import archives
@@ -111,7 +111,8 @@ class Sources:
         query = Query(day, REACH_DAYS["observations"], stations)
         items = self._look(query, "observations")
         complete = stations_with_whole_day(_observations_among(items, query), day)
-        lacking = stations and [name for name in stations if not resolve_station(name, complete)]
+        settled = complete.union(map(station_id, complete))
+        lacking = stations and [name for name in stations if name not in settled]
         if lacking is None or lacking:
             # A folder of another day that may not be read is no fault of this one.
             with suppress(RefusedError):

@@ -1,5 +1,6 @@
 """Name the stations of a day's files, and keep those that were asked for."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -52,8 +53,9 @@ def named_stations(
     named = identify_stations(recordings, probe, rename, register, doubted)
     stations = {name: _files_of(station, files) for name, station in named.items()}
     sites = {name: station.site for name, station in named.items()}
-    aliases = _aliases(stations)
-    problems = [_under_its_name(problem, aliases, rename) for problem in found.problems]
+    known = _site_aliases(register.sites) if register and found.problems else {}
+    index = _NameIndex(known | _aliases(stations))
+    problems = [_under_its_name(problem, index, rename) for problem in found.problems]
     problems += [
         Problem(
             name,
@@ -106,20 +108,38 @@ def _aliases(stations: Mapping[str, Sequence[InputFile]]) -> dict[str, tuple[str
     return {name: files[0].aliases for name, files in stations.items()}
 
 
-def _under_its_name(
-    problem: Problem, aliases: Mapping[str, Collection[str]], rename: Mapping[str, str]
-) -> Problem:
-    """File a useless file under the name that its station has, or would have, on the day."""
+class _NameIndex:
+    """Resolves names in a time that does not grow with the number of stations."""
+
+    def __init__(self, aliases: Mapping[str, Collection[str]]) -> None:
+        self._by_id: dict[str, dict[str, Collection[str]]] = defaultdict(dict)
+        for name, others in aliases.items():
+            for known_as in (name, *others):
+                self._by_id[station_id(known_as)][name] = others
+
+    def sharing_id(self, typed: str) -> Mapping[str, Collection[str]]:
+        return self._by_id.get(station_id(typed), {})
+
+    def resolve(self, typed: str) -> list[str]:
+        return resolve_station(typed, self.sharing_id(typed))
+
+    def name_of_absent(self, typed: str) -> str:
+        """Return the name to list a station without data under, which is never a namesake's."""
+        if len(found := self.resolve(typed)) == 1:
+            return found[0]
+        return plain_name(typed) if self.sharing_id(typed) else station_id(typed)
+
+
+def _under_its_name(problem: Problem, index: _NameIndex, rename: Mapping[str, str]) -> Problem:
+    """List a useless file under the name that its station has, or would have."""
     if problem.station is None:
         return problem
-    own = problem.station
-    if station_id(spelt := station_key(problem.name) or own) == own:
-        own = spelt
-    if found := resolve_station(own, aliases):
-        return replace(problem, station=found[0] if len(found) == 1 else None)
-    renamed = [new for old, new in rename.items() if resolve_station(old, [own])]
-    has_namesake = bool(resolve_station(station_id(own), aliases))
-    return replace(problem, station=next(iter(renamed), own if has_namesake else station_id(own)))
+    spelt = station_key(problem.name) or ""
+    own = spelt if station_id(spelt) == problem.station else problem.station
+    renamed = (new for old, new in rename.items() if resolve_station(old, [own]))
+    if len(index.resolve(own)) > 1:
+        return replace(problem, station=None)
+    return replace(problem, station=next(renamed, None) or index.name_of_absent(own))
 
 
 def selected(
@@ -132,24 +152,27 @@ def selected(
     aliases = _aliases(found.stations)
     for problem in found.problems:
         if problem.station and problem.station not in found.stations:
-            named = filter(None, [station_key(problem.name)])
-            aliases[problem.station] = (*aliases.get(problem.station, ()), *named)
-    known = {name: site.aliases for name, site in sites.items()} | aliases
+            spelt = filter(None, [station_key(problem.name)])
+            aliases[problem.station] = (*aliases.get(problem.station, ()), *spelt)
+    index = _NameIndex(_site_aliases(sites) | aliases)
     wanted: set[str] = set()
     absent = []
     for name in dict.fromkeys(typed):
         if is_long_name(plain_name(name)):
-            meant = [other for other in resolve_station(name, known) if other in aliases]
+            meant = index.resolve(name)
         else:
-            meant = [other for other, own in aliases.items() if resolve_station(name, {other: own})]
-        wanted.update(meant)
-        if not meant:
-            # The absence is filed under the station's own name, and never under a namesake's.
-            is_shared = bool(resolve_station(station_id(name), known))
-            stored = resolve_station(name, known) or [name if is_shared else station_id(name)]
-            station = stored[0] if len(stored) == 1 else name
+            others = index.sharing_id(name).items()
+            meant = [other for other, own in others if resolve_station(name, {other: own})]
+        if present := aliases.keys() & meant:
+            wanted.update(present)
+        else:
+            station = index.name_of_absent(name)
             absent.append(Problem(name, f"no observation file of {day}", station, code="no-file"))
     return Observations(
         {name: files for name, files in found.stations.items() if name in wanted},
         [each for each in found.problems if not each.station or each.station in wanted] + absent,
     )
+
+
+def _site_aliases(sites: NamedSites) -> dict[str, tuple[str, ...]]:
+    return {name: site.aliases for name, site in sites.items()}

@@ -7,6 +7,7 @@ incomplete but never wrong. If the object is missing or damaged, the manifests t
 
 import json
 import random
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,7 @@ from storage.store.results import DAYS
 REGISTER = "stations.json"
 _SITE = TypeAdapter(StationIdentity)
 _LONGEST_WAIT_S = 2.0
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def station_aliases(objects: Objects) -> dict[str, tuple[str, ...]]:
@@ -91,7 +93,7 @@ def _lock(objects: Objects) -> Iterator[None]:
 def _from_manifests(objects: Objects) -> dict[str, StationIdentity]:
     """Take each name from its latest day. Only the days that hold a further name are read."""
     sites: dict[str, StationIdentity] = {}
-    for folder in reversed(objects.children(DAYS)):
+    for folder in sorted(filter(_DAY.fullmatch, objects.children(DAYS)), reverse=True):
         groups = (name for name in objects.children(f"{DAYS}/{folder}") if "_" in name)
         held = {name.partition("_")[0].partition("station-")[2] for name in groups} - {""}
         if held <= sites.keys():
