@@ -1,6 +1,7 @@
 """The account of a day: what became of each file, and every notice, from its manifest."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple, TypedDict
 
 from gnsscore.notices import Notice
@@ -9,6 +10,19 @@ from storage.stations import exclusions, station_states
 from storage.store.manifest import FileRecord, Manifest
 
 NoticeKind = Literal["failed", "dropped", "excluded", "left-out", "warning", "routine"]
+FileRole = Literal["observations", "products", "background", "other"]
+FileState = Literal["used", "overruled", "excluded", "dropped", "unused"]
+_UNUSED_CODES = frozenset(
+    {
+        "another-receiver",
+        "duplicate-file",
+        "other-day",
+        "unavailable-file",
+        "unreadable-file",
+        "unused-orbits",
+    }
+)
+"""A file that is the subject of such a notice gave nothing, even if its station is used."""
 
 
 class DayNotice(NamedTuple):
@@ -23,11 +37,11 @@ class DayNotice(NamedTuple):
 class FileRow(TypedDict):
     """What became of one file that a source offered for the day."""
 
-    role: Literal["observations", "products", "background", "other"]
+    role: FileRole
     station: str
     name: str
-    state: str
-    """``unused``, or else the state of its station: ``used``, ``excluded`` or ``dropped``."""
+    state: FileState
+    """That of its station, unless the file is unused or a disagreeing copy was preferred."""
     codes: list[str]
     """The codes of the notices about the file."""
     url: str
@@ -68,35 +82,37 @@ def file_rows(manifest: Manifest) -> list[FileRow]:
     """Return a row for each file of the day: by station, then products, then those of no use."""
     rows, states = [], station_states(manifest)
     for name, record in manifest.stations.items():
-        notices = [*record.warnings, *filter(None, [record.dropped]), *manifest.warnings]
-        rows += [
-            _row("observations", name, file, states[name][0], notices) for file in record.files
-        ]
-    for file in manifest.product_files:
-        rows.append(_row("products", "", file, "used", manifest.product_warnings))
-    for file in manifest.background_files:
-        rows.append(_row("background", "", file, "used", []))
-    listed = {"", *manifest.stations, *(row[key] for row in rows for key in ("name", "url"))}
-    for subject in dict.fromkeys(map(_file_in, manifest.warnings)):
-        if subject not in listed:
-            file = FileRecord(name=subject.rpartition("/")[2], url=subject, fingerprint="")
-            rows.append(_row("other", "", file, "unused", manifest.warnings))
+        codes = _codes_by_file([*record.warnings, *filter(None, [record.dropped])])
+        rows += [_row("observations", name, file, states[name][0], codes) for file in record.files]
+    codes = _codes_by_file([*manifest.product_warnings, *manifest.warnings])
+    rows += [_row("products", "", file, "used", codes) for file in manifest.product_files]
+    rows += [_row("background", "", file, "used", codes) for file in manifest.background_files]
+    # The other subjects of the day's own notices are files that were passed over.
+    listed = {"", *manifest.stations}
+    listed.update(row["url"] for row in rows)
+    listed.update(row["name"] for row in rows if not row["station"])
+    for url in (subject for subject in _codes_by_file(manifest.warnings) if subject not in listed):
+        file = FileRecord(name=url.rpartition("/")[2], url=url, fingerprint="")
+        rows.append(_row("other", "", file, "unused", {url: codes[url]}))
     return rows
 
 
-def _file_in(notice: Notice) -> str:
-    """``file_notice`` puts any line number behind the file."""
-    return notice.subject.partition(", line ")[0]
+def _codes_by_file(notices: Iterable[Notice]) -> dict[str, set[str]]:
+    codes = defaultdict(set)
+    for notice in notices:
+        # ``file_notice`` puts any line number behind the file.
+        codes[notice.subject.partition(", line ")[0]].add(notice.code)
+    return codes
 
 
 def _row(
-    role: Literal["observations", "products", "background", "other"],
-    station: str,
-    file: FileRecord,
-    state: str,
-    notices: Iterable[Notice],
+    role: FileRole, station: str, file: FileRecord, state: FileState, codes: Mapping[str, set[str]]
 ) -> FileRow:
-    codes = sorted({notice.code for notice in notices if _file_in(notice) in (file.name, file.url)})
+    own = {*codes.get(file.name, ()), *codes.get(file.url, ())}
+    if state != "dropped" and own & _UNUSED_CODES:
+        state = "unused"
+    elif state == "used" and "copies-disagree" in own:
+        state = "overruled"
     return FileRow(
-        role=role, station=station, name=file.name, state=state, codes=codes, url=file.url
+        role=role, station=station, name=file.name, state=state, codes=sorted(own), url=file.url
     )

@@ -8,6 +8,7 @@ from gnsscore.formats.observations.station import resolve_station, station_id
 from gnsscore.notices import Notice
 from storage.catalog import Catalog, read_manifests
 from storage.store.manifest import Manifest
+from storage.store.sites import station_aliases
 
 StationState = Literal["used", "excluded", "dropped"]
 _EXCLUDED = "station-excluded"
@@ -22,14 +23,14 @@ def known_stations(catalog: Catalog, days: Iterable[date]) -> dict[str, Sequence
     for day in days:
         for name, aliases in catalog.manifest(day).station_aliases.items():
             known[name] = sorted({*known.get(name, ()), *aliases})
-    return known
+    return known | station_aliases(catalog.objects)
 
 
 def stored_names(
     catalog: Catalog, typed: Sequence[str], first: date | None, last: date | None
 ) -> tuple[str, ...]:
     """Return the stations that typed names stand for. An unknown name stays as it is."""
-    registered: dict[str, list[str]] = {}
+    registered = station_aliases(catalog.objects) if typed else {}
     names = []
     for name in typed:
         found = resolve_station(name, registered)

@@ -9,6 +9,7 @@ import xarray as xr
 import zarr
 
 from gnsscore.errors import UsageError
+from gnsscore.notices import restore_notices
 from storage import open_archive
 from storage.catalog import Catalog
 from storage.store.groups import ROOT, Group, write_group
@@ -84,6 +85,7 @@ def test_all_that_a_run_stores_reads_the_same_in_plain_xarray(finished):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             plain = xr.open_zarr(finished / path, chunks=None).load()
+        plain.attrs = restore_notices(plain.attrs)
         xr.testing.assert_identical(plain, Group.open(catalog.objects, path).dataset())
     days = zarr.open_group(finished, mode="r")["days"]
     assert manifest.stages["dcb"].path.rpartition("/")[2] in days[str(day)]

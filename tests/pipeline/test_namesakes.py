@@ -7,7 +7,9 @@ import pytest
 import gnssbias as gb
 from gnsscore.compare.stations import pair_stations
 from gnsscore.export.files import export_day
+from gnsscore.formats.observations.identity import StationIdentity
 from storage.store.manifest import StationRecord
+from storage.store.sites import StoredSites
 from tests.support import product_files as made
 from tests.support.stores import bias_table, new_store, put_day
 
@@ -58,6 +60,15 @@ def test_a_name_selects_its_own_station(store):
     assert values("same00nld") == {DUTCH}
     with pytest.raises(gb.DataError):
         values("SAME00GBR")
+
+
+def test_a_shared_id_selects_each_namesake_in_rows_of_its_own(tmp_path):
+    objects, values = new_store(tmp_path), {"SAME00CHE": SWISS, "SAME00NLD": DUTCH}
+    put_day(objects, FIRST, bias_table(FIRST, SATELLITES, values))
+    sites = {name: StationIdentity((name, "SAME"), long_name=name) for name in values}
+    StoredSites(objects, is_writable=True).update(lambda _: sites)
+    table = gb.query(tmp_path, "dcb", station="same")
+    assert dict(zip(table.station, table.value_ns, strict=True)) == values
 
 
 def receivers(comparison):

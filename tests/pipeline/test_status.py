@@ -1,13 +1,14 @@
 """``status`` accounts for every file and notice, and says once what repeats."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
 import gnssbias as gb
 from gnsscore.ionosphere.exclusions import Exclusion
-from gnsscore.notices import file_notice
-from storage.store.manifest import FileRecord, StationRecord
+from gnsscore.notices import Notice, file_notice
+from storage.day_account import file_rows
+from storage.store.manifest import FileRecord, Manifest, StationRecord
 from tests.support.stores import bias_table, new_store, put_day
 
 DAYS = [date(2024, 3, 1) + timedelta(n) for n in range(3)]
@@ -81,6 +82,40 @@ def test_the_details_list_every_file_and_every_notice_with_its_code(cli, store):
     assert [name for name in files if name not in text] == []
     for notice in day["notices"]:
         assert "2024-03-02: {subject}: {text} [{code}]".format(**notice) in text
+
+
+def test_a_file_that_gave_nothing_is_not_called_used():
+    manifest = Manifest(
+        day=DAYS[0],
+        campaign="a",
+        run="b",
+        created=datetime.now(UTC),
+        software="",
+        stations={
+            "SITE": StationRecord(
+                files=[file("best.rnx"), file("copy.24o"), file("other.24o")],
+                path="-",
+                warnings=[
+                    file_notice("duplicate-file", "copy.24o", "not used"),
+                    file_notice("copies-disagree", "/data/other.24o", "disagrees with best.rnx"),
+                ],
+            )
+        },
+        product_files=[file("final.sp3"), file("rapid.sp3")],
+        product_warnings=[file_notice("unused-orbits", "rapid.sp3", "not used")],
+        warnings=[
+            file_notice("week-rollover", "/elsewhere/best.rnx", "not used"),
+            Notice("shared-name", "SITE", "has this name"),
+        ],
+    )
+    assert {row["url"]: row["state"] for row in file_rows(manifest)} == {
+        "/data/best.rnx": "used",
+        "/data/copy.24o": "unused",
+        "/data/other.24o": "overruled",
+        "/data/final.sp3": "used",
+        "/data/rapid.sp3": "unused",
+        "/elsewhere/best.rnx": "unused",
+    }
 
 
 def test_the_tables_are_dataframes(store):
