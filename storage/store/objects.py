@@ -120,7 +120,9 @@ class DiskObjects:
             (self._root / draft).replace(self._root / key)
 
     def children(self, folder: str) -> list[str]:
-        with _explained(self.url, "list"), suppress(FileNotFoundError):
+        # As in an object store, a file has no children. The store itself must be a folder.
+        absent = (FileNotFoundError, NotADirectoryError) if folder else (FileNotFoundError,)
+        with _explained(self.url, "list"), suppress(*absent):
             return sorted(path.name for path in (self._root / folder).iterdir())
         return []
 
