@@ -1,5 +1,6 @@
 """A store's days as the findings and the report take them."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, cast
@@ -24,7 +25,7 @@ from storage.store.series import read_series
 
 if TYPE_CHECKING:
     from gnsscore.compare.references import References
-    from gnsscore.ionosphere.diagnostics import FitDiagnostics, StationFit
+    from gnsscore.ionosphere.diagnostics import FitDiagnostics
 
 RECENT_DAYS = 31
 # Steps and bad stations show against the days before them.
@@ -89,11 +90,12 @@ def station_summaries(catalog: Catalog, manifest: Manifest) -> dict[str, Station
     }
 
 
-def _station_fits(catalog: Catalog, manifest: Manifest) -> "dict[str, StationFit]":
+def _station_fits(catalog: Catalog, manifest: Manifest) -> Mapping[str, Mapping[str, float]]:
+    """Return each station's ``StationFit``, which holds only numbers."""
     if "dcb" not in manifest.products:
         return {}
     fit = cast("FitDiagnostics", Group.open(catalog.objects, manifest.products["dcb"]).attrs)
-    return fit.get("stations", {})
+    return cast(Mapping[str, Mapping[str, float]], fit.get("stations", {}))
 
 
 def _day(catalog: Catalog, manifest: Manifest) -> DaySummary:

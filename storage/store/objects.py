@@ -35,14 +35,14 @@ class DamagedStoreError(StoreError):
 
     def __init__(self, url: str, key: str, cause: str) -> None:
         super().__init__(url, key, cause)
-        self._notice = Notice(self.code, f"{url}/{key}", cause)
+        self._damage = Notice(self.code, f"{url}/{key}", cause)
 
     def notice(self, subject: str = "") -> Notice:
         """Return the damage as a notice. Its subject is always the damaged object."""
-        return self._notice
+        return self._damage
 
     def __str__(self) -> str:
-        return f"{self._notice}; `gnssbias check --repair` lets the next run make it again"
+        return f"{self._damage}; `gnssbias check --repair` lets the next run make it again"
 
 
 class Objects(Protocol):
