@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Ints, Strings, Times, group_median
+from gnsscore.arrays import Bools, Floats, Ints, Strings, Times, group_median
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.geometry import troposphere
 from gnsscore.geometry.frames import geodetic, local_axes, look_angles_deg
 from gnsscore.geometry.light_time import position_at_transmission, relativity_m
+from gnsscore.geometry.ocean_loading import OceanLoading, SiteLoading, missing_site
 from gnsscore.geometry.phase_centres import AntennaRays, antenna_effects
 from gnsscore.geometry.sky import sky_at
 from gnsscore.geometry.tides import solid_tide_m
@@ -41,6 +42,7 @@ class Site(NamedTuple):
     """The marker, Earth-fixed and free of tides."""
     antenna: str = ""
     antenna_delta_hen_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    loading: SiteLoading | None = None
 
 
 class Links(NamedTuple):
@@ -74,6 +76,10 @@ class ObservationModel:
     troposphere_m: Floats
     wet_mapping: Floats
     wind_up_cycles: Floats
+    body_axes: Floats
+    """The satellite's Earth-fixed x, y and z axes, as (row, axis, xyz)."""
+    attitude_known: Bools
+    """False during a yaw manoeuvre that no file describes. The nominal attitude stands in."""
     warnings: list[Notice] = field(default_factory=list)
 
 
@@ -91,13 +97,22 @@ def observation_model(
     sky, local = sky_at(epochs), local_axes(site.position_m)
     height_m, east_m, north_m = site.antenna_delta_hen_m
     reference_m = site.position_m + np.array([east_m, north_m, height_m]) @ local
-    station_m = (reference_m + solid_tide_m(site.position_m, sky))[epoch]
+    tide_m = solid_tide_m(site.position_m, sky)
+    if site.loading is not None:
+        tide_m += site.loading.displacement_m(epochs, sky.sidereal_rad) @ local
+    station_m = (reference_m + tide_m)[epoch]
     satellite_m = position_at_transmission(station_m, position_m, velocity_m_s)
     range_m = length(satellite_m - station_m)
     line_of_sight = (satellite_m - station_m) / range_m[:, None]
     azimuth_deg, elevation_deg = look_angles_deg(reference_m, satellite_m)
 
-    body = body_axes(satellite_m, sky.sun_m[epoch])
+    sun_m, attitude_known = sky.sun_m[epoch], np.ones(epoch.size, dtype=bool)
+    body = body_axes(satellite_m, sun_m)
+    for sv, rows in rows_of.items():
+        state = position_m[rows], velocity_m_s[rows], sun_m[rows]
+        axes, attitude_known[rows] = orbits.attitude.facing(sv, links.time[rows], *state)
+        if axes is not None:
+            body[rows] = axes
     wind_up = wind_up_fraction(line_of_sight, body, local)
     time_s = seconds_since(links.time, epochs[0])
     for rows in rows_of.values():
@@ -123,6 +138,8 @@ def observation_model(
         troposphere_m=troposphere_m,
         wet_mapping=wet_mapping,
         wind_up_cycles=wind_up,
+        body_axes=body,
+        attitude_known=attitude_known,
         warnings=antenna.warnings,
     )
 
@@ -133,6 +150,7 @@ def model_station_day(
     antennas: Antennas | None = None,
     *,
     position_m: Floats | None = None,
+    loading: OceanLoading | None = None,
 ) -> ObservationModel:
     """The model of every sample of a station-day, at the true time of reception.
 
@@ -152,10 +170,12 @@ def model_station_day(
         station_day["frequency_hz"].values[arc],
     )
     setup = station_day["setup"].values[arc]
+    own_loading = None if loading is None else loading.site(info.station, marker_m)
+    unloaded = [missing_site(info.station)] if loading is not None and own_loading is None else []
     parts = []
     for index in np.unique(setup):
         equipment = info.setups[index]
-        site = Site(marker_m, equipment.antenna, equipment.antenna_delta_hen_m)
+        site = Site(marker_m, equipment.antenna, equipment.antenna_delta_hen_m, own_loading)
         chosen = Links(*(column[setup == index] for column in links))
         parts.append(observation_model(site, chosen, orbits, antennas))
     model = _joined(parts, np.argsort(setup, kind="stable"))
@@ -169,6 +189,7 @@ def model_station_day(
         code_m=model.code_m + shift_m[:, None],
         phase_m=model.phase_m + shift_m[:, None],
         range_m=model.range_m + shift_m,
+        warnings=model.warnings + unloaded,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Times
+from gnsscore.orbits.attitude import Attitude
 from gnsscore.orbits.precise import PreciseTrack
 from gnsscore.orbits.tables import precise_tracks
 from gnsscore.orbits.track import OrbitState, Trajectory
@@ -30,6 +31,7 @@ class Orbits:
     sources: Mapping[str, OrbitSource]
     """By system."""
     glonass_channels: Mapping[str, int] = field(default_factory=dict)
+    attitude: Attitude = field(default_factory=Attitude)
 
     @classmethod
     def from_table(cls, table: xr.Dataset, name: str) -> "Orbits":

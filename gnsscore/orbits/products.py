@@ -19,9 +19,11 @@ from gnsscore.formats.satellite_metadata import SPACECRAFT_HISTORY
 from gnsscore.formats.sinex import COORDINATES
 from gnsscore.formats.sp3 import ORBIT_TABLE
 from gnsscore.formats.unpack import open_text
+from gnsscore.geometry.ocean_loading import OceanLoading
 from gnsscore.notices import Notice, as_notices
 from gnsscore.orbits import antenna_choice
 from gnsscore.orbits.antennas import Antennas
+from gnsscore.orbits.attitude import Attitude, yaw_records
 from gnsscore.orbits.choice import choose_orbits
 from gnsscore.orbits.histories import History, spacecraft_on_day
 from gnsscore.orbits.orbits import Orbits
@@ -56,6 +58,7 @@ class DayProducts:
     """The markers of the SINEX files on the day, by four-character site code."""
     conventions: Conventions = field(default_factory=Conventions)
     """The spacecraft behind each PRN, the antenna models and the frame."""
+    loading: OceanLoading | None = None
 
     def station_position(self, station: str, obs: xr.Dataset | None = None) -> Floats | None:
         """Return the position of the station's marker on the day, if the products have it.
@@ -129,8 +132,17 @@ def load_products(files: Iterable[ProductFile], day: date, systems: str = SYSTEM
         raise DataError("; ".join(causes), code="no-orbit")
     markers, stale = markers_on_day(contents.tables[FileKind.SINEX], day)
     antennas, conventions, doubts = _spacecraft_and_antennas(contents, choice.orbits, day)
+    records, unoriented = yaw_records(contents.tables[FileKind.ORBEX], choice.orbits.tracks, day)
+    blocks = {sv: own.block for sv, own in conventions.spacecraft.items()}
+    loading = contents.tables[FileKind.BLQ]
+    tide_models = (table.attrs["tide_model"] or table.attrs["filename"] for table in loading)
+    conventions = replace(
+        conventions,
+        ocean_tide_model=", ".join(dict.fromkeys(tide_models)),
+        attitude_files=tuple(sorted({own.file for own in records.values()})),
+    )
     return DayProducts(
-        orbits=choice.orbits,
+        orbits=replace(choice.orbits, attitude=Attitude(blocks, records)),
         antennas=antennas,
         warnings=[
             *(Notice(each.code, each.subject, f"{each.text}; not used") for each in unreadable),
@@ -138,11 +150,23 @@ def load_products(files: Iterable[ProductFile], day: date, systems: str = SYSTEM
             *choice.warnings,
             *stale,
             *doubts,
+            *unoriented,
+            *_geocentre_warnings(loading),
         ],
         broadcast=choice.broadcast if choice.broadcast.tracks else None,
         markers=markers,
         conventions=conventions,
+        loading=OceanLoading(loading) if loading else None,
     )
+
+
+def _geocentre_warnings(loading: Sequence[xr.Dataset]) -> list[Notice]:
+    cause = (
+        "its coefficients include the motion of the geocentre (CMC: YES), which SP3 orbits have "
+        "had taken out; ranges may be up to a centimetre off"
+    )
+    names = [table.attrs["filename"] for table in loading if table.attrs["centre_of_mass"]]
+    return [Notice("loading-frame-mismatch", name, cause) for name in names]
 
 
 def _spacecraft_and_antennas(
