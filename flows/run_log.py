@@ -10,7 +10,7 @@ from typing import Any, Self
 from flows.settings import Settings
 from flows.stages import wanted_stages
 from flows.summary import DayResult, RunSummary
-from gnsscore.notice_groups import ROUTINE_OMISSIONS, NoticeTally, is_fault
+from gnsscore.notice_groups import NoticeTally, is_fault
 from gnsscore.notices import Notice
 from gnsscore.text_table import printable
 from gnsscore.words import pluralize
@@ -52,11 +52,10 @@ class RunLog:
 
     def __exit__(self, kind: type[BaseException] | None, *error: Any) -> None:
         self._stack.close()
-        for line in [*self._tally.conditions(), *self._tally.routine()]:
+        self._show_warnings([*self._tally.recurrences(), *self._tally.conditions()])
+        for line in self._tally.routine():
             self._summary.notices.append(line)
-            is_routine = line.code == ROUTINE_OMISSIONS
-            self._log(logging.INFO if is_routine else logging.WARNING, line)
-            self._say(f"{'note' if is_routine else 'warning'}: {line}")
+            self._log(logging.INFO, line)
         if kind is KeyboardInterrupt:
             finished = pluralize(len(self._summary.days), "day")
             text = f"Interrupted after {finished}. The same command resumes the run."
@@ -67,13 +66,13 @@ class RunLog:
         """A step of a day has begun, or a share of it is done."""
         with self._lock:
             self._shares[day] = (self._steps.index(step) + share) / len(self._steps)
-            self._show(f"{day} {step}")
+            self._update_bar(f"{day} {step}")
 
     def day_finished(self, result: DayResult, new_manifest: Manifest | None) -> None:
         """The day's own flow run has logged its warnings, so they are only shown here."""
         with self._lock:
             self._shares.pop(result.day, None)
-            self._show(f"{result.day} {result.state}")
+            self._update_bar(f"{result.day} {result.state}")
         warnings = _warnings_of(new_manifest) if new_manifest else []
         faults = self._tally.add(warnings, result.day, result.dropped)
         for line in faults:
@@ -92,12 +91,15 @@ class RunLog:
 
     def warn(self, *notices: Notice) -> None:
         """Report what concerns the run as a whole."""
-        for line in self._tally.add(notices):
+        self._show_warnings(self._tally.add(notices))
+
+    def _show_warnings(self, lines: list[Notice]) -> None:
+        for line in lines:
             self._summary.notices.append(line)
             self._log(logging.WARNING, line)
             self._say(f"warning: {line}")
 
-    def _show(self, activity: str) -> None:
+    def _update_bar(self, activity: str) -> None:
         finished = len(self._summary.days)
         completed = finished + sum(self._shares.values())
         self._bar.update(completed, f"{finished}/{self._total} days, {activity}")

@@ -5,12 +5,13 @@ A notice is treated by its code, never by its wording:
 - A *routine omission*, such as an SBAS satellite, is only counted.
 - A *condition*, such as a satellite without an orbit, holds for many stations or days alike. It is
   reported once, with a count.
-- Any other code is a *fault* that was mended or dropped. Its file or station is always named.
+- Any other code is a *fault* that was mended or dropped. Its file or station is always named. If
+  it comes back at the same station on later days, those share one closing line.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from gnsscore.notices import UNCLASSIFIED, Notice, as_notices
@@ -37,6 +38,7 @@ CONDITION_CODES = frozenset(
         "unhealthy-satellite",
         "unknown-validity",
         "unsupported-record",
+        "weak-levelling",
     }
 )
 ROUTINE_OMISSIONS = "routine-omissions"
@@ -44,6 +46,7 @@ ROUTINE_OMISSIONS = "routine-omissions"
 STATUS_DETAILS = "`gnssbias status --details`"
 _NO_FILE = "no-file"
 _MAX_SEPARATE_FAULTS = 5
+_MAX_RECURRENCES_NAMED = 31
 
 
 def is_fault(notice: Notice) -> bool:
@@ -58,6 +61,15 @@ class _Condition:
     days: set[date]
 
 
+@dataclass
+class _Recurrence:
+    """A fault of one kind at one station or file, on the days after it was first reported."""
+
+    reported_on: date
+    count: int = 0
+    first_few: list[Notice] = field(default_factory=list)
+
+
 class NoticeTally:
     """Groups notices as they arrive, day by day, without keeping them all.
 
@@ -67,6 +79,7 @@ class NoticeTally:
     def __init__(self, listed_in: str = STATUS_DETAILS) -> None:
         self._listed_in = listed_in
         self._conditions: dict[str, _Condition] = {}
+        self._recurrences: dict[tuple[str, str], _Recurrence] = {}
         self._routine_count = 0
 
     def add(
@@ -85,7 +98,8 @@ class NoticeTally:
         always_named = {notice for notice in drops if notice.code != _NO_FILE}
         for notice in as_notices([*drops, *notices]):
             if notice in always_named or is_fault(notice):
-                faults[notice.code].append(notice)
+                if day is None or not self._recurs(notice, day):
+                    faults[notice.code].append(notice)
             elif notice.code in ROUTINE_CODES:
                 self._routine_count += 1
             else:
@@ -94,6 +108,32 @@ class NoticeTally:
                 condition.days.update([day] if day else [])
         lines = [line for alike in faults.values() for line in _fault_lines(alike)]
         return [line.about(str(day)) for line in lines] if day else lines
+
+    def _recurs(self, notice: Notice, day: date) -> bool:
+        """Keep the fault for a closing line, if another day has had it at the same station."""
+        widest_subject = notice.subject.partition(": ")[0]
+        key = notice.code, widest_subject or notice
+        seen = self._recurrences.setdefault(key, _Recurrence(day))
+        if seen.reported_on == day:
+            return False
+        seen.count += 1
+        if seen.count <= _MAX_RECURRENCES_NAMED:
+            seen.first_few.append(notice.about(str(day)))
+        return True
+
+    def recurrences(self) -> list[Notice]:
+        """Return one line for each fault that ``add`` has held back because it came again."""
+        lines = []
+        for seen in self._recurrences.values():
+            if seen.count > 1:
+                first, *others = sorted(seen.first_few)
+                unnamed = f"; see {self._listed_in}" if seen.count > len(seen.first_few) else ""
+                named = "; ".join(notice.subject for notice in others)
+                more = f"and {pluralize(seen.count - 1, 'more time')}: {named}{unnamed}"
+                lines.append(Notice(first.code, first.subject, f"{first.text} ({more})"))
+            else:
+                lines += seen.first_few
+        return lines
 
     def conditions(self) -> list[Notice]:
         """Return one line for each condition so far."""

@@ -2,6 +2,7 @@
 
 from flows.summary import RunSummary
 from gnssbias.cli.output import print_notes, print_rows
+from gnsscore.notice_groups import ROUTINE_OMISSIONS
 
 
 def print_summary(summary: RunSummary) -> None:
@@ -10,4 +11,7 @@ def print_summary(summary: RunSummary) -> None:
         print("\nAgainst published biases, after aligning the datum:")
         print_rows(summary.comparison)
     print_notes(summary.notes())
+    for notice in summary.notices:
+        if notice.code == ROUTINE_OMISSIONS:
+            print(f"\n{notice}.")
     print(f"\n{summary.headline}. Store {summary.store}, campaign {summary.campaign}.")

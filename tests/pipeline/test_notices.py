@@ -33,6 +33,19 @@ def test_a_long_run_counts_what_repeats_and_still_names_every_faulty_file():
     assert "status --details" in routine
 
 
+@pytest.mark.parametrize(("days", "named"), [(1, 1), (2, 2), (30, 30), (100, 32)])
+def test_a_fault_that_stays_at_a_station_gets_a_first_and_a_closing_line(days, named):
+    tally, shown = NoticeTally(), []
+    for day in DAYS[:days]:
+        shown += tally.add(
+            [Notice("phase-sign", f"pots{day:%j}0.24o", "mended").about("POTS")], day
+        )
+    assert shown == ["2024-03-01: POTS: pots0610.24o: mended"]
+    shown += tally.recurrences()
+    assert (len(shown), "".join(shown).count(".24o")) == (min(days, 2), named)
+    assert (f"and {days - 2} more times" in shown[-1]) == (days > 2)
+
+
 def test_many_faults_of_one_kind_share_a_line_that_names_them_all():
     files = [f"s{number:03}0610.24o" for number in range(40)]
     notices = [Notice("damaged-record", name, f"{name} is damaged") for name in files]
