@@ -15,7 +15,6 @@ from gnssbias.network_inputs import NetworkInputs, PreparedDay
 from gnssbias.solution import Solution
 from gnssbias.warn import warn
 from gnsscore.errors import DataError, UsageError
-from gnsscore.ionosphere.exclusions import excluded_stations
 from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice, as_notices
 from gnsscore.preprocess.attributes import StationDayInfo
@@ -28,6 +27,8 @@ _SETTINGS = (
     *("stations", "only", "also", "reader", "background", "sources"),
     *("preprocess", "ionosphere", "phase", "baselines", "ephemeris"),
 )
+_EXCLUDED = "station-excluded"
+"""The code with which a stage says that it has found a whole station to be wrong."""
 
 
 def estimate(
@@ -122,9 +123,10 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
         for outcome in outcomes.values()
         for name, dataset in outcome.products.items()
     }
-    dropped = {**day.dropped, **(excluded_stations(datasets["dcb"]) if "dcb" in datasets else {})}
-    notices = [*dropped.values(), *failures.values(), *day.notices]
-    notices += [line for item in outcomes.values() if item.products for line in item.left_out]
+    left_out = [line for item in outcomes.values() if item.products for line in item.left_out]
+    excluded = {line.subject: line for line in as_notices(left_out) if line.code == _EXCLUDED}
+    dropped = day.dropped | excluded
+    notices = [*dropped.values(), *failures.values(), *day.notices, *left_out]
     notices += [line for data in datasets.values() for line in data.attrs.get("warnings", [])]
     station_days = {name: saveable(data) for name, data in day.station_days.items()}
     return Solution(

@@ -1,9 +1,8 @@
 """From the arguments of a call to a day's pre-processed stations and its products, in memory."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,9 @@ from threadpoolctl import threadpool_limits
 from flows.stages import station_recipe
 from gnssbias.inputs import Input, Inputs, one_day
 from gnssbias.keywords import settings_from
-from gnsscore.arrays import Times
-from gnsscore.errors import DataError, FormatError, UsageError
-from gnsscore.formats import read_observations
+from gnssbias.station_inputs import days_of, stations_of_datasets, stations_of_files
+from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import resolve_station
 from gnsscore.formats.readers import kind_of
 from gnsscore.gpstime import day_of, day_start
 from gnsscore.layouts import VTEC_MAPS
@@ -26,30 +23,28 @@ from gnsscore.orbits.products import DayProducts, load_products
 from gnsscore.preprocess.attributes import StationDayInfo
 from storage.progress import track
 from storage.sources.days import observation_days
-from storage.sources.errors import SourceError, UnreachableError
-from storage.sources.files import InputFile, Problem
+from storage.sources.errors import UnreachableError
 from storage.sources.search import REACH_DAYS, Sources
 from tasks.day_products import load_background
 from tasks.faults import explain
 from tasks.inputs import fetch
-from tasks.station import preprocess_files
-
-_SPILL = np.timedelta64(10, "m")
-"""Observations that reach no further than this across midnight do not make another day."""
-_StationWork = Callable[[date, DayProducts], xr.Dataset]
+from tasks.station import UnusableStationError
 
 
-@dataclass(frozen=True)
+@dataclass
 class PreparedDay:
     """All that the stages of a day start from."""
 
     day: date
-    station_days: dict[str, xr.Dataset]
     products: DayProducts
     background: xr.Dataset | None
-    dropped: dict[str, Notice]
-    notices: list[Notice]
-    aliases: dict[str, list[str]]
+    aliases: dict[str, Sequence[str]]
+    station_days: dict[str, xr.Dataset] = field(default_factory=dict)
+    dropped: dict[str, Notice] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+    def drop(self, station: str, cause: Notice) -> None:
+        self.dropped[station] = cause if cause.subject == station else cause.about(station)
 
 
 class NetworkInputs:
@@ -93,7 +88,7 @@ class NetworkInputs:
         if day is not None:
             return [one_day(day)]
         days = set(observation_days(self.settings.obs, self.settings.sources))
-        days.update(*map(_days_of, self._datasets))
+        days.update(*map(days_of, self._datasets))
         if not days:
             named = ", ".join(self.settings.obs) or "the Datasets"
             raise DataError(f"no readable observations are in {named}", code="no-file")
@@ -101,89 +96,45 @@ class NetworkInputs:
 
     def prepare(self, day: date) -> PreparedDay:
         """Read and pre-process a day. That no station is usable is a ``DataError``."""
-        files, problems = self._sources.observations(day, self.settings.stations or None)
-        if not files and not self._datasets:
-            text = "; ".join([f"no observation file of {day} can be used", *map(str, problems)])
-            raise DataError(text, code="no-file")
-        product_files, more = self._sources.products(day)
-        products = self._products(product_files, day)
-        notices = [*products.warnings, *(problem.notice for problem in self._sources.strays())]
-        problems = list(dict.fromkeys([*problems, *more]))
-        if self._datasets:
-            work, problems = self._work_on_datasets(files, problems, products, day)
-        else:
-            work = {name: partial(self._from_files, name, files[name]) for name in files}
-        dropped: dict[str, Notice] = {}
-        for problem in problems:
-            if problem.station is None or problem.station in work or problem.station in dropped:
-                notices.append(problem.notice)
-            else:
-                dropped[problem.station] = _naming(problem.station, problem.notice)
-        station_days = {}
-        for name in track(sorted(work), f"Reading the stations of {day}"):
+        sources, settings = self._sources, self.settings
+        found = sources.observations(day, settings.stations or None)
+        if not found.stations and not self._datasets:
+            causes = [f"no observation file of {day} can be used", *map(str, found.problems)]
+            raise DataError("; ".join(causes), code="no-file")
+        product_files, unused = sources.products(day)
+        contents = [*fetch(product_files, sources.settings).contents, *self._product_datasets]
+        products = load_products(contents, day, settings.preprocess.systems)
+        stations, problems = (
+            stations_of_datasets(self._datasets, found, day, products, settings, sources.settings)
+            if self._datasets
+            else stations_of_files(found, sources.settings)
+        )
+        aliases = {name: station.aliases for name, station in stations.items()}
+        prepared = PreparedDay(day, products, self._background(day), aliases)
+        prepared.notices += [*products.warnings, *(stray.notice for stray in sources.strays())]
+        background = {file.url for file in sources.references(day).files}
+        for problem in dict.fromkeys([*problems, *unused]):
+            if problem.station and problem.station not in (*stations, *prepared.dropped):
+                prepared.drop(problem.station, problem.notice)
+            elif problem.name not in background:
+                prepared.notices.append(problem.notice)
+        for name in track(sorted(stations), f"Reading the stations of {day}"):
             try:
                 with threadpool_limits(1):
-                    station_days[name] = work[name](day, products)
+                    made = stations[name].preprocess(name, day, products, station_recipe(settings))
             except (UnreachableError, MemoryError):
                 raise
             except Exception as error:
-                dropped[name] = _naming(name, explain(error))
-                continue
-            notices += [line.about(name) for line in StationDayInfo.of(station_days[name]).warnings]
-        if not station_days:
-            causes = list(dropped.values()) or [Notice("no-file", "", "none has epochs of the day")]
-            raise DataError(
-                f"{day} has no usable station: {'; '.join(causes)}", code=causes[0].code
-            )
-        aliases = {n: sorted({a for file in files[n] for a in file.aliases} - {n}) for n in files}
-        background = self._background(day)
-        return PreparedDay(day, station_days, products, background, dropped, notices, aliases)
-
-    def _products(self, files: list[InputFile], day: date) -> DayProducts:
-        contents = fetch(files, self._sources.settings).contents
-        systems = self.settings.preprocess.systems
-        return load_products([*contents, *self._product_datasets], day, systems)
-
-    def _from_files(
-        self, station: str, files: list[InputFile], day: date, products: DayProducts
-    ) -> xr.Dataset:
-        contents = fetch(files, self._sources.settings).contents
-        return preprocess_files(station, day, contents, products, station_recipe(self.settings))
-
-    def _work_on_datasets(
-        self,
-        files: Mapping[str, list[InputFile]],
-        problems: list[Problem],
-        products: DayProducts,
-        day: date,
-    ) -> tuple[dict[str, _StationWork], list[Problem]]:
-        """Files that come with Datasets are read first, since both may be of one station."""
-        from gnsscore.stations.datasets import group_observations
-
-        pieces = [data for data in self._datasets if np.datetime64(day) in _dates(data)]
-        # A station that no file has may be among the Datasets.
-        problems = [problem for problem in problems if problem.code != "no-file"]
-        for station, file in ((name, file) for name in files for file in files[name]):
-            try:
-                ((name, content),) = fetch([file], self._sources.settings).contents
-                pieces.append(read_observations(content, name=name, reader=self.settings.reader))
-            except UnreachableError:
-                raise
-            except (SourceError, FormatError) as error:
-                problems.append(Problem(file.name, error.cause, station, code=error.code))
-        groups = group_observations(pieces, products, self.settings.sources.rename)
-        chosen = {typed: resolve_station(typed, groups) for typed in self.settings.stations}
-        absent = [typed for typed, names in chosen.items() if not names]
-        problems += [Problem(n, f"no observations of {day}", n, code="no-file") for n in absent]
-        wanted = {name for names in chosen.values() for name in names} if chosen else set(groups)
-        return {name: partial(self._from_pieces, name, groups[name]) for name in wanted}, problems
-
-    def _from_pieces(
-        self, station: str, pieces: list[xr.Dataset], day: date, products: DayProducts
-    ) -> xr.Dataset:
-        from tasks.station import preprocess_pieces
-
-        return preprocess_pieces(station, day, pieces, products, station_recipe(self.settings))
+                prepared.drop(name, explain(error))
+                remarks = error.warnings if isinstance(error, UnusableStationError) else []
+            else:
+                prepared.station_days[name], remarks = made, StationDayInfo.of(made).warnings
+            prepared.notices += [remark.about(name) for remark in remarks]
+        if not prepared.station_days:
+            dropped = list(prepared.dropped.values())
+            text = f"{day} has no usable station: {'; '.join(dropped)}"
+            raise DataError(text, code=dropped[0].code)
+        return prepared
 
     def _background(self, day: date) -> xr.Dataset | None:
         """Return the first maps that begin on the day, or else the first that cover it."""
@@ -203,18 +154,3 @@ class NetworkInputs:
         if not found:
             raise DataError(f"no IONEX file of {day} is among the background sources")
         return min(found, key=lambda maps: day_of(maps["time"].values[0]) != day)
-
-
-def _dates(obs: xr.Dataset) -> Times:
-    return np.unique(obs["time"].values.astype("datetime64[D]"))
-
-
-def _days_of(obs: xr.Dataset) -> list[date]:
-    time = obs["time"].values
-    if time.size and np.ptp(time) > 2 * _SPILL:
-        time = np.clip(time, time.min() + _SPILL, time.max() - _SPILL)
-    return [day_of(day) for day in np.unique(time.astype("datetime64[D]"))]
-
-
-def _naming(station: str, cause: Notice) -> Notice:
-    return cause if cause.subject == station else cause.about(station)

@@ -1,15 +1,18 @@
 """Published code biases as an input: which file is used for what, and what to beware of."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from gnsscore.compare.day_biases import DayBiases, shortest_path
 from gnsscore.compare.references import Match, Reference, References, day_shares
 from gnsscore.errors import DataError
 from gnsscore.formats.identify import FileKind
 from gnsscore.gpstime import day_start
+from gnsscore.ionosphere.network import station_links
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.notices import Notice
 from gnsscore.variables import build
@@ -24,6 +27,12 @@ class ChosenBiases(NamedTuple):
     files: list[str]
     cautions: list[Notice]
     """What may make TEC wrong that is calibrated with these biases."""
+
+    def serve(self, station_days: Iterable[xr.Dataset], day: date) -> bool:
+        """Tell whether they give the DSB of any arc's two codes, as P1−C1 alone would not."""
+        published = DayBiases.of(self.table, day).satellites
+        links = {link for station_day in station_days for link in station_links(station_day)}
+        return any(shortest_path(published.get(k.satellite.sv, {}), k.pair) for k in links)
 
 
 def biases_of_day(references: References, day: date) -> ChosenBiases:

@@ -1,7 +1,7 @@
 """From a station's observations to calibrated TEC, in one call."""
 
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from gnssbias.estimation import solve_day
 from gnssbias.inputs import Input, Inputs
 from gnssbias.network_inputs import NetworkInputs
 from gnssbias.published_biases import biases_of_day
+from gnssbias.solution import Solution
 from gnssbias.warn import warn
 from gnsscore.compare.references import References, references_from
 from gnsscore.errors import DataError
@@ -21,12 +22,22 @@ from storage.progress import track
 from storage.references import fetch_references
 
 _SETTINGS = ("stations", "reader", "background", "sources", "preprocess", "ionosphere")
+_SERIOUS_SHARE = 0.2
+"""Satellites that stay too low for a bias leave fewer samples uncalibrated than this."""
+
+
+class _DayTec(NamedTuple):
+    samples: xr.Dataset
+    bias_files: list[str]
+    cautions: list[Notice]
+    """The notices that the caller must not miss."""
+    notices: list[Notice]
 
 
 def tec(
     obs: Input,
     products: Input | None = None,
-    biases: Input | None = None,
+    biases: Input | Solution | None = None,
     *,
     day: str | date | None = None,
     **settings: Any,
@@ -47,9 +58,10 @@ def tec(
         Orbits or navigation files in the same forms. Those that lie among the observations are
         found too.
     biases
-        Published DSBs or OSBs of the satellites, in the same forms. The receiver's biases, and
-        those of satellites that they do not cover, are estimated. A ``NoticeWarning`` names a file
-        that is of another day, or whose antenna convention is not that of the observations.
+        Published DSBs or OSBs of the satellites, in the same forms, or a network's solution from
+        ``estimate``. The receiver's biases, and those of satellites that they do not cover, are
+        estimated. A ``NoticeWarning`` names a file that is of another day, or that has the
+        satellites' antenna offsets taken out.
     day
         The one day to take, such as ``"2010-01-01"``. By default all are taken.
     **settings
@@ -82,53 +94,64 @@ def tec(
     chosen = inputs.settings.model_copy(update={"only": ("dcb",), "also": ()})
     days = inputs.days(day)
     references = None if biases is None else _references(biases, days, chosen)
-    parts: list[xr.Dataset] = []
-    files: list[str] = []
-    failed_days: list[str] = []
-    cautions: list[Notice] = []
-    notices = list(references.warnings) if references else []
+    solved: list[_DayTec] = []
+    failed: list[Notice] = []
     for each in track(days, "Calibrating") if len(days) > 1 else days:
         try:
-            published = biases_of_day(references, each) if references else None
-            solution = solve_day(inputs.prepare(each), chosen, published and published.table)
+            solved.append(_day_tec(inputs, each, chosen, references))
         except DataError as error:
             if len(days) == 1:
                 raise
-            cautions.append(error.notice(str(each)))
-            failed_days.append(str(each))
-            continue
-        dcb = solution.datasets.get("dcb")
-        parts += [calibrated_stec(data, dcb) for data in solution.station_days.values()]
-        if published and dcb is not None and "fixed_satellite_biases" in dcb.attrs:
-            files += published.files
-            cautions += published.cautions
-        elif published:
-            text = f"not used for {each}: no bias in it is of the observed satellites and signals"
-            cautions += [Notice("no-published-biases", name, text) for name in published.files]
-        cautions += [*solution.dropped.values(), *solution.failures.values()]
-        notices += solution.notices
-    if not parts:
-        raise DataError("; ".join(cautions), code=cautions[0].code)
-    samples = in_time_order(xr.concat(parts, "sample"))
-    calibration = "published" if files else "estimated"
-    if not np.isfinite(samples["stec_tecu"].values).any():
-        text = "no code bias could be found, so only ROT, ROTI and uncalibrated TEC have values"
-        cautions.append(Notice("uncalibrated-tec", "", text))
-        calibration = "none"
-    for notice in as_notices(cautions):
+            failed.append(error.notice(str(each)))
+    if not solved:
+        raise DataError("; ".join(failed), code=failed[0].code)
+    cautions = as_notices([*failed, *(line for part in solved for line in part.cautions)])
+    for notice in cautions:
         warn(notice)
-    return saveable(
-        samples.assign_attrs(
-            calibration=calibration,
-            bias_files=", ".join(dict.fromkeys(files)),
-            failed_days=", ".join(failed_days),
-            shell_height_km=chosen.preprocess.shell_height_km,
-            warnings=as_notices([*cautions, *notices]),
-        )
-    )
+    samples = in_time_order(xr.concat([part.samples for part in solved], "sample"))
+    files = dict.fromkeys(name for part in solved for name in part.bias_files)
+    is_calibrated = np.isfinite(samples["stec_tecu"].values).any()
+    notices = [*cautions, *(references.warnings if references else ())]
+    attrs = {
+        "calibration": "none" if not is_calibrated else "published" if files else "estimated",
+        "bias_files": ", ".join(files),
+        "failed_days": ", ".join(notice.subject for notice in failed),
+        "shell_height_km": chosen.preprocess.shell_height_km,
+        "warnings": as_notices(notices + [line for part in solved for line in part.notices]),
+    }
+    return saveable(samples.assign_attrs(attrs))
 
 
-def _references(biases: Input, days: list[date], settings: Settings) -> References:
+def _day_tec(
+    inputs: NetworkInputs, day: date, settings: Settings, references: References | None
+) -> _DayTec:
+    published = biases_of_day(references, day) if references else None
+    prepared = inputs.prepare(day)
+    cautions = published.cautions if published else []
+    if published and not published.serve(prepared.station_days.values(), day):
+        text = f"not used for {day}: it has no bias between the two codes that TEC is levelled to"
+        cautions = [Notice("no-published-biases", name, text) for name in published.files]
+        published = None
+    solution = solve_day(prepared, settings, published.table if published else None)
+    dcb = solution.datasets.get("dcb")
+    samples = xr.concat([calibrated_stec(d, dcb) for d in solution.station_days.values()], "sample")
+    cautions = [*cautions, *solution.dropped.values(), *solution.failures.values()]
+    # Of the biases without a value, only those matter here that leave samples without one.
+    notices = [notice for notice in solution.notices if notice.code != "undetermined-bias"]
+    is_missing = np.isnan(samples["stec_tecu"].values)
+    if is_missing.any():
+        satellites = " ".join(sorted(set(samples["sv"].values[is_missing])))
+        which = "all samples" if is_missing.all() else f"{is_missing.sum()} samples of {satellites}"
+        text = f"{which} lack a code bias, and have only ROT, ROTI and uncalibrated TEC"
+        is_serious = is_missing.mean() > _SERIOUS_SHARE
+        (cautions if is_serious else notices).append(Notice("uncalibrated-tec", str(day), text))
+    return _DayTec(samples, published.files if published else [], cautions, notices)
+
+
+def _references(biases: Input | Solution, days: list[date], settings: Settings) -> References:
+    if isinstance(biases, Solution):
+        name = f"the solution of {biases.day}"
+        return references_from([biases.datasets["dcb"].assign_attrs(filename=name, warnings=[])])
     given = Inputs.of(biases, "biases")
     found = fetch_references(given.sources, days, settings.sources)
     return found + references_from(given.datasets)

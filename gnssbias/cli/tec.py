@@ -1,6 +1,5 @@
 """``gnssbias tec``."""
 
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
@@ -8,7 +7,6 @@ from typer import Argument, Exit, Option
 import gnssbias
 from gnssbias.cli.options import Config, Products, Stations, TableFormat
 from gnssbias.cli.output import say, stream_rows, warn
-from gnsscore.errors import UsageError
 from gnsscore.words import pluralize
 
 if TYPE_CHECKING:
@@ -49,13 +47,12 @@ def tec(
     """Compute calibrated slant and vertical TEC, ROT and ROTI from files, without a store."""
     from flows.settings_loader import load_settings
     from gnsscore.notice_groups import group_notices
-    from storage.output import is_netcdf, write_dataset, write_file
+    from storage.output import image_format, is_netcdf, write_dataset, write_file
     from storage.tables import column_rows, dataset_columns
 
     # A wrong name is refused before the work, not after it.
-    image_format = PurePath(plot or "").suffix.lower().removeprefix(".")
-    if plot is not None and image_format not in ("png", "svg", "pdf"):
-        raise UsageError("--plot draws into a .png, .svg or .pdf file")
+    if plot is not None:
+        image_format(plot)
     if out is not None:
         is_netcdf(out)
     settings = load_settings(
@@ -71,7 +68,7 @@ def tec(
     if plot:
         from gnsscore.report.query_plot import plot_query
 
-        write_file(plot, plot_query("stec", samples, image_format), settings.storage)
+        write_file(plot, plot_query("stec", samples, image_format(plot)), settings.storage)
         say(f"Wrote {plot}")
     if not (out or plot):
         stream_rows(column_rows(dataset_columns(samples, _LEADING)), form)

@@ -14,6 +14,7 @@ from storage.sources.files import FileEntry, InputFile
 from storage.sources.names import is_clutter
 from storage.sources.patterns import DEEPEST, is_template
 from storage.sources.places import locate
+from storage.sources.probe import Probe
 from storage.sources.settings import SourceSettings
 
 _MAX_ENTRIES = 1000
@@ -28,12 +29,20 @@ def observation_days(specs: Sequence[str], settings: SourceSettings) -> list[dat
         if spec.lower() in known or is_template(spec):
             raise UsageError(f"{spec} is an archive of many days: name the day")
         files += _files_below(locate(spec, fetcher, list(known)), fetcher, spec)
-    spans = [
-        item.span
-        for item in Inspector(fetcher).inspect(files)
-        if isinstance(item, InputFile) and item.kind == FileKind.OBSERVATIONS and item.span
+    inspector = Inspector(fetcher)
+    found = [
+        item
+        for item in inspector.inspect(files)
+        if isinstance(item, InputFile) and item.kind == FileKind.OBSERVATIONS
     ]
-    return sorted({day for span in spans for day in days_between(span.first, span.last)})
+    days = {day for file in found for day in file.epochs.main_days()}
+    # A file's head does not tell whether it runs on into a day that no other file has.
+    with inspector.metadata.saving():
+        for file in found:
+            if file.possible_span and not days.issuperset(days_between(*file.possible_span)):
+                probe = Probe(file.possible_span.first, fetcher, inspector.metadata, list)
+                days.update(probe.coverage(file).main_days())
+    return sorted(days)
 
 
 def _files_below(entries: list[FileEntry], fetcher: Fetcher, spec: str) -> list[FileEntry]:

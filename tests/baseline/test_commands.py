@@ -1,9 +1,11 @@
 import csv
 import json
+import shutil
 
 import numpy as np
 import pytest
 
+import gnssbias as gb
 from gnssbias.cli.app import invoke
 from gnsscore.simulate.files import observation_file, product_files
 from gnsscore.simulate.simulation import Simulation
@@ -104,3 +106,32 @@ def test_combinations_within_a_bias_limit_as_csv(run):
 def test_ionosphere_free_combinations_as_a_table(run):
     out = run("combinations --signals L1,L2 --kind phase --rank noise --max-ionosphere 0")[1]
     assert out.splitlines()[2].split()[:2] == ["77,-60", "0.0063"]
+
+
+def test_the_library_takes_datasets_pieces_and_folders(site, tmp_path):
+    folder, true_m = site
+    from_files = gb.baseline(folder / "base", folder / "b", folder / "products")
+    assert from_files.fixed
+    assert from_files.vector_ecef_m == pytest.approx(true_m, abs=0.01)
+    assert from_files.integers["cycles"].notna().any()
+
+    rover, products = gb.read(folder / "b"), list(map(gb.read, folder.glob("products/*")))
+    pieces = [rover.isel(time=slice(8)), rover.isel(time=slice(8, None))]
+    shutil.copy(folder / "base", tmp_path)
+    from_others = gb.baseline(tmp_path, pieces, products)
+    assert from_others.as_record() == from_files.as_record()
+
+
+def test_the_library_refuses_an_end_of_two_stations(site):
+    base, rover, products = (site[0] / name for name in ("base", "b", "products"))
+    with pytest.raises(gb.UsageError, match="these are of BASE, ROVR"):
+        gb.baseline([base, gb.read(rover)], rover, products)
+
+
+def test_the_library_gives_a_row_for_each_epoch_and_warns_of_a_wrong_length(site):
+    files = [site[0] / name for name in ("base", "b", "products")]
+    table = gb.baseline(*files, mode="kinematic", interval_s=5).solutions
+    assert table["length_m"].tolist() == pytest.approx([np.linalg.norm(site[1])] * 4, abs=0.02)
+    with pytest.warns(gb.NoticeWarning, match="contradict the length"):
+        solved = gb.baseline(*files, length_m=np.linalg.norm(site[1]) + 0.5)
+    assert solved.as_record()["notices"][0] == solved.contradiction.as_record()

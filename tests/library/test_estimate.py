@@ -57,6 +57,11 @@ def test_a_solution_survives_pickling_and_changes_to_what_it_hands_out(solution)
     assert repr(copy) == repr(solution)
 
 
+def test_a_solution_calibrates_further_observations(pair):
+    tec = gb.tec("s001061a.24o", "orbits.sp3", pair)
+    assert tec.attrs["bias_files"] == "the solution of 2024-03-01"
+
+
 def test_datasets_give_the_values_of_their_files(pair):
     first, second, orbits = map(gb.read, ["s0010610.24o", "s0020610.24o", "orbits.sp3"])
     pieces = [first.isel(time=slice(100)), first.isel(time=slice(100, None))]
@@ -143,3 +148,9 @@ def test_background_maps_may_be_a_file_or_a_dataset():
     )
     pd.testing.assert_frame_equal(one, other)
     assert not one.equals(without)
+
+
+def test_a_dataset_of_another_day_is_reported():
+    late = gb.read("sim/obs/2024/062/S00200SIM_R_20240620000_04H_01M_GO.rnx.gz")
+    with pytest.warns(gb.NoticeWarning, match="S002: no observations of 2024-03-01"):
+        gb.estimate(["s001061a.24o", late], "orbits.sp3", DAY, only="dcb")

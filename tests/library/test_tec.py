@@ -10,11 +10,15 @@ import xarray as xr
 
 import gnssbias as gb
 from gnssbias.published_biases import biases_of_day
+from gnssbias.station_inputs import days_of
 from gnsscore.compare.references import references_from
 from gnsscore.constants import L1_M_PER_TECU
+from gnsscore.formats import write_observations
 from gnsscore.ionosphere.slant import rate_index, rate_per_min
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.simulation import Simulation
+from storage.sources.days import observation_days
+from storage.sources.settings import SourceSettings
 
 OBS, ORBITS = "s0010610.24o", "orbits.sp3"
 TECU_PER_NS = 2.8539
@@ -191,3 +195,17 @@ def test_the_command_says_what_is_wrong(cli, flags, status, message):
     result = cli("tec", OBS, *flags)
     assert (result.status, result.out) == (status, "")
     assert message in result.err
+
+
+def test_a_file_that_runs_across_midnight_is_of_both_days(tmp_path):
+    evening = SCENARIOS["tiny"].changed(stations=1, start_s=84_600, duration_s=1800)
+    morning = evening.changed(start_s=0, days=2)
+    parts = [
+        Simulation(scenario).observations("S001", date(2024, 3, day))
+        for scenario, day in ((evening, 1), (morning, 2))
+    ]
+    joined = xr.concat(parts, "time", join="outer")
+    (tmp_path / "night.rnx").write_bytes(write_observations(joined, 3.04))
+    assert len(observation_days([str(tmp_path)], SourceSettings())) == 2
+    assert days_of(joined) == [date(2024, 3, 1), date(2024, 3, 2)]
+    assert days_of(joined.isel(time=slice(31))) == [date(2024, 3, 1)]
