@@ -14,7 +14,7 @@ from gnsscore.simulate.files import observation_file, product_files, reference_f
 from gnsscore.simulate.scenario import Station
 from gnsscore.simulate.simulation import Simulation
 from storage.sources.archives import BUILT_IN
-from tests.support import tiny_files
+from tests.support import tiny_files, tutorial_images
 from tests.support.data import ROOT
 from tests.support.pages import PAGES, PROSE, anchors, blocks, links, prose, run_page
 
@@ -31,7 +31,10 @@ NOT_RUN = {
 """Patterns for the start of a command, and why it is not run here."""
 
 WITH_EXAMPLES = [
-    page for page in PAGES if any(block.language not in PROSE for block in blocks(page))
+    page
+    for page in PAGES
+    if any(block.language not in PROSE for block in blocks(page))
+    and page != "docs/api.md"  # Its examples are run by tests/library/test_docstrings.py.
 ]
 DAY = date(2024, 3, 1)
 
@@ -77,6 +80,13 @@ def noaa(request):
         "rinex/2024/061/{ssss}/{ssss}0610.24o.gz",
         "rinex/2024/061/igs23035.sp3",
     )
+
+
+def readme(request):
+    noaa(request)
+    simulation = simulate("POTS")
+    put("pots0610.24d.gz", observation_file(simulation, "POTS", DAY)[1])
+    put("orbits.sp3", product_files(simulation, DAY)[0][1])
 
 
 def euref(request):
@@ -130,7 +140,7 @@ def demo_store(request):
 
 
 INPUTS = {
-    "README.md": noaa,
+    "README.md": readme,
     "docs/archives.md": noaa,
     "docs/baselines.md": herstmonceux,
     "docs/deploy.md": euref,
@@ -147,13 +157,16 @@ INPUTS = {
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES)
 def test_the_examples_run(page, request, cli, network, replicas, monkeypatch):
-    if any(block.language == "sh" or "flows" in block.text for block in blocks(page)):
+    if any(block.language == "sh" or "reprocess(" in block.text for block in blocks(page)):
         request.getfixturevalue("prefect_url")
         monkeypatch.setenv("GNSSBIAS_SCHEDULER", request.getfixturevalue("scheduler"))
     monkeypatch.chdir(network)
     if page in INPUTS:
         INPUTS[page](request)
     run_page(page, cli, NOT_RUN)
+    if page == tutorial_images.PAGE:
+        drawn = {image.name for image in Path().glob("*.png")}
+        assert drawn == {image.name for image in tutorial_images.images()}
 
 
 def test_what_is_left_out_is_still_in_the_manual():
