@@ -1,8 +1,8 @@
 """Lists of stations, typed in or kept in a file."""
 
 import re
+import unicodedata
 from pathlib import Path
-from typing import Any
 
 from gnsscore.errors import UsageError
 
@@ -24,7 +24,7 @@ def names_a_file(text: str) -> bool:
     return text.startswith("@") or any(mark in text for mark in "./")
 
 
-def station_names(given: Any) -> tuple[str, ...]:
+def station_names(given: object) -> tuple[str, ...]:
     """Upper-case names from a list, from text with commas or spaces, or from a file of such."""
     if given is None or (isinstance(given, list | tuple) and not given):
         return ()
@@ -32,8 +32,9 @@ def station_names(given: Any) -> tuple[str, ...]:
     origin = "stations"
     if isinstance(given, str) and names_a_file(text):
         origin = text.removeprefix("@")
-        text = re.sub("#.*", "", read_text_file(Path(origin)))
-    names = re.sub("[,;\"']", " ", text).upper().split()
+        # Spreadsheets may announce their separator in the first line.
+        text = re.sub(r"#.*|\Asep=.", "", read_text_file(Path(origin)))
+    names = re.sub("[,;\"']", " ", unicodedata.normalize("NFC", text)).upper().split()
     for name in names:
         if not _NAME.fullmatch(name):
             raise UsageError(f"{origin}: {name!r} is not a station name")

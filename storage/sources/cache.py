@@ -29,7 +29,7 @@ class Cache:
     def __init__(self, folder: Path, limit_bytes: int) -> None:
         self._files = folder / "files"
         self._locks = folder / "locks"
-        self._tally = folder / "size"
+        self._size_file = folder / "size"
         self._limit_bytes = limit_bytes
 
     def get(self, key: str) -> IO[bytes] | None:
@@ -80,14 +80,14 @@ class Cache:
             self._warn(error)
 
     def _make_room(self, size: int) -> None:
-        """Count ``size`` in before it is written, so that a crash leaves the tally too high."""
+        """Count ``size`` in before it is written, so that a crash leaves the total too high."""
         try:
-            used = int(self._tally.read_text())
+            used = int(self._size_file.read_text())
         except (OSError, ValueError):
             used = self._limit_bytes
         if used + size > self._limit_bytes:
             used = self._evict(int(_SHARE_KEPT * self._limit_bytes) - size)
-        self._tally.write_text(str(used + max(size, _BLOCK_BYTES)))
+        self._size_file.write_text(str(used + max(size, _BLOCK_BYTES)))
 
     def _evict(self, kept_bytes: int) -> int:
         """Remove the files used longest ago, and return the size of the rest."""

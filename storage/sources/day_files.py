@@ -68,7 +68,7 @@ def _needs_scan(file: InputFile, sure: list[InputFile], day: date) -> bool:
         return False
     if epochs.first_s >= begin_s and day in epochs.sure_ranges():
         return False
-    if file.claims(day):
+    if file.is_filed_under(day):
         return not _rollovers(file)
     if (epochs.stated_last_s or 0.0) > begin_s + _LONE_EPOCHS_S:
         return True
@@ -93,7 +93,7 @@ def _place_other(file: InputFile, main: list[InputFile], day: date, chosen: Foun
         stated = [TimeRange(e.first_s, e.stated_last_s or e.earliest_last_s) for e in own]
         if not _cover(stated, fringe):
             chosen.files.append(file)
-    elif file.claims(day) and not (fringe and file.keeps_its_claim):
+    elif file.is_filed_under(day) and not (fringe and file.fits_its_name):
         chosen.problems.append(misdated(file, day))
     elif fringe and fringe.duration_s >= _LONE_EPOCHS_S:
         text = (
@@ -116,7 +116,7 @@ def misdated(file: InputFile, day: date) -> Problem:
             f", {abs(weeks)} weeks {'later' if weeks > 0 else 'earlier'}, "
             "as after a rollover of the GPS week number"
         )
-    is_lost = file.kind == FileKind.OBSERVATIONS and not file.keeps_its_claim
+    is_lost = file.kind == FileKind.OBSERVATIONS and not file.fits_its_name
     station = (file.site.long_name or file.station) if is_lost else None
     return Problem(file.url, text, station, Span(day, day), file.kind, code=code)
 

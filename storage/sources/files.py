@@ -112,12 +112,12 @@ class InputFile:
             return self.span
         return Span(day_at(self.coverage.first_s), day_at(self.coverage.horizon_s))
 
-    def claims(self, day: date) -> bool:
+    def is_filed_under(self, day: date) -> bool:
         """Tell whether its name says that it has data of a day."""
         return self.named_span is not None and not self.named_span.days_from(day)
 
     @property
-    def keeps_its_claim(self) -> bool:
+    def fits_its_name(self) -> bool:
         """Whether it has data of any of the days that its name gives."""
         named, held = self.named_span, self.span
         return not (named and held) or (named.first <= held.last and held.first <= named.last)

@@ -197,7 +197,7 @@ def _observations_among(items: Iterable[Item], query: Query) -> list[InputFile]:
     files = [
         file
         for file in _in_order(items)
-        if file.identity and (query.admits_any_station(file) or file.claims(query.day))
+        if file.identity and (query.admits_any_station(file) or file.is_filed_under(query.day))
     ]
     ids = {file.station for file in files if query.admits_station(file)}
     return [file for file in files if file.station in ids]
@@ -210,7 +210,7 @@ def _passed_over(items: Iterable[Item], day: date) -> list[Problem]:
         if file.kind == FileKind.OBSERVATIONS or file.span is None:
             continue
         if file.kind in (FileKind.SP3, FileKind.NAVIGATION):
-            if file.claims(day) and not file.keeps_its_claim:
+            if file.is_filed_under(day) and not file.fits_its_name:
                 problems.append(misdated(file, day))
         elif file.kind not in REACH_DAYS["products"] and not file.span.days_from(day):
             text = f"not used, because {file.kind.phrase} is never an input to the estimates"

@@ -127,7 +127,7 @@ class _NameIndex:
         """Return the name to list a station without data under, which is never a namesake's."""
         if len(found := self.resolve(typed)) == 1:
             return found[0]
-        return plain_name(typed) if self.sharing_id(typed) else station_id(typed)
+        return (plain_name(typed) if self.sharing_id(typed) else station_id(typed)) or typed
 
 
 def _under_its_name(problem: Problem, index: _NameIndex, rename: Mapping[str, str]) -> Problem:

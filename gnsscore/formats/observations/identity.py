@@ -32,8 +32,9 @@ class ReceiverUnit(NamedTuple):
         return cls(*("" if _UNSTATED.fullmatch(field) else field for field in fields))
 
     def differs_from(self, other: "ReceiverUnit") -> bool:
-        """Tell whether a field that both state is not the same."""
-        return any(own and its and own != its for own, its in zip(self, other, strict=True))
+        """Tell whether a field that both state is not the same. A type may lack its maker's name."""
+        is_same_model = self.model.endswith(other.model) or other.model.endswith(self.model)
+        return not is_same_model or _both_differ(self.serial, other.serial)
 
 
 class StationIdentity(NamedTuple):
