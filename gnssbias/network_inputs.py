@@ -24,8 +24,9 @@ from gnsscore.preprocess.attributes import StationDayInfo
 from storage.progress import track
 from storage.sources.days import observation_days
 from storage.sources.errors import UnreachableError
+from storage.sources.files import InputFile
 from storage.sources.search import REACH_DAYS, Sources
-from tasks.day_products import load_background
+from tasks.day_products import load_background, load_day_products
 from tasks.faults import explain
 from tasks.inputs import fetch
 from tasks.station import UnusableStationError
@@ -102,8 +103,7 @@ class NetworkInputs:
             causes = [f"no observation file of {day} can be used", *map(str, found.problems)]
             raise DataError("; ".join(causes), code="no-file")
         product_files, unused = sources.products(day)
-        contents = [*fetch(product_files, sources.settings).contents, *self._product_datasets]
-        products = load_products(contents, day, settings.preprocess.systems)
+        products, remarks = self._products(product_files, day)
         stations, problems = (
             stations_of_datasets(self._datasets, found, day, products, settings, sources.settings)
             if self._datasets
@@ -111,7 +111,7 @@ class NetworkInputs:
         )
         aliases = {name: station.aliases for name, station in stations.items()}
         prepared = PreparedDay(day, products, self._background(day), aliases)
-        prepared.notices += [*products.warnings, *(stray.notice for stray in sources.strays())]
+        prepared.notices += [*remarks, *(stray.notice for stray in sources.strays())]
         background = {file.url for file in sources.references(day).files}
         for problem in dict.fromkeys([*problems, *unused]):
             if problem.station and problem.station not in (*stations, *prepared.dropped):
@@ -135,6 +135,15 @@ class NetworkInputs:
             text = f"{day} has no usable station: {'; '.join(dropped)}"
             raise DataError(text, code=dropped[0].code)
         return prepared
+
+    def _products(self, files: list[InputFile], day: date) -> tuple[DayProducts, Sequence[Notice]]:
+        sources, systems = self._sources.settings, self.settings.preprocess.systems
+        if not self._product_datasets:
+            products, record = load_day_products(files, day, sources, systems)
+            return products, record.warnings
+        contents = fetch(files, sources).contents
+        products = load_products([*contents, *self._product_datasets], day, systems)
+        return products, products.warnings
 
     def _background(self, day: date) -> xr.Dataset | None:
         """Return the first maps that begin on the day, or else the first that cover it."""
