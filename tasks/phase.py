@@ -5,13 +5,34 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gnsscore.notices import Notice
 from gnsscore.phase.settings import PhaseSettings
-from storage.store.groups import Stored
-from tasks.stage import Job, Outcome, Pending, Stage, StoredStation
+from tasks.stage import Job, Outcome, Pending, Readable, Stage, StoredStation
 
 if TYPE_CHECKING:
     from gnsscore.orbits.products import DayProducts
     from gnsscore.phase.core import SatelliteTerms
-    from gnsscore.phase.solve import Core, Part
+    from gnsscore.phase.quality.core_stations import StationSource
+    from gnsscore.phase.solve import Core, SolvedStations
+
+
+class StationReferences:
+    """A day's stored stations. Dask passes an object on as it is, but looks into a dict."""
+
+    def __init__(self, stations: Mapping[str, StoredStation]) -> None:
+        self._stations = dict(stations)
+
+    def source(self) -> "StationSource":
+        """Offer the stations to the choice of a core, which reads only those that it takes."""
+        from gnsscore.phase.choice import Candidate
+        from gnsscore.phase.quality.core_stations import StationSource
+        from gnsscore.phase.solve import INPUT_VARIABLES
+
+        candidates = {
+            name: Candidate(station.position_ecef_m, station.quality["samples"])
+            for name, station in self._stations.items()
+        }
+        return StationSource(
+            candidates, lambda name: self._stations[name].data.read(INPUT_VARIABLES)
+        )
 
 
 class _CoreAttempt(NamedTuple):
@@ -21,43 +42,52 @@ class _CoreAttempt(NamedTuple):
     left_out: list[Notice]
 
 
+class _ForOthers(NamedTuple):
+    """The part of the core that is sent to the workers of the other stations."""
+
+    terms: "SatelliteTerms"
+    settled: frozenset[str]
+
+
 def _solve_core(
-    stations: list[Stored], products: "DayProducts", dcb: Stored, settings: PhaseSettings
+    stations: StationReferences, products: "DayProducts", dcb: Readable, settings: PhaseSettings
 ) -> _CoreAttempt:
-    from gnsscore.phase.solve import INPUT_VARIABLES, NoArcsError, core_part
+    from gnsscore.phase.quality.core_stations import NoArcsError
+    from gnsscore.phase.solve import PRODUCT, solve_core
 
-    station_days = [station.read(INPUT_VARIABLES) for station in stations]
     try:
-        return _CoreAttempt(core_part(station_days, products, dcb.read(), settings), [])
+        return _CoreAttempt(solve_core(stations.source(), products, dcb.read(), settings), [])
     except NoArcsError as error:
-        return _CoreAttempt(None, [error.notice("phase biases")])
+        excluded = [each.notice(PRODUCT) for each in error.rejections]
+        return _CoreAttempt(None, [error.notice("phase biases"), *excluded])
 
 
-def _terms(attempt: _CoreAttempt) -> "SatelliteTerms | None":
-    return attempt.core.terms if attempt.core else None
+def _for_others(attempt: _CoreAttempt) -> _ForOthers | None:
+    return _ForOthers(attempt.core.terms, attempt.core.settled) if attempt.core else None
 
 
 def _solve_alone(
-    station: Stored,
+    name: str,
+    station: Readable,
     products: "DayProducts",
-    dcb: Stored,
-    terms: "SatelliteTerms | None",
+    dcb: Readable,
+    core: _ForOthers | None,
     settings: PhaseSettings,
-) -> "Part":
-    from gnsscore.phase.solve import INPUT_VARIABLES, Part, outer_part
+) -> "SolvedStations":
+    from gnsscore.phase.solve import INPUT_VARIABLES, SolvedStations, outer_part
 
-    if terms is None:
-        return Part(None, [])
-    return outer_part(station.read(INPUT_VARIABLES), products, dcb.read(), terms, settings)
+    if core is None or name in core.settled:
+        return SolvedStations(None, [], [])
+    return outer_part(station.read(INPUT_VARIABLES), products, dcb.read(), core.terms, settings)
 
 
-def _outcome(attempt: _CoreAttempt, others: "list[Part]") -> Outcome:
+def _outcome(attempt: _CoreAttempt, others: "list[SolvedStations]") -> Outcome:
     from gnsscore.phase.solve import join_parts
 
     if attempt.core is None:
         return Outcome({}, attempt.left_out)
     solution = join_parts(attempt.core, others)
-    attrs = solution.biases.attrs
+    attrs = solution.attributes
     products = {
         "phase" if name == "biases" else name: dataset
         for name, dataset in solution._asdict().items()
@@ -72,28 +102,17 @@ def _outcome(attempt: _CoreAttempt, others: "list[Part]") -> Outcome:
     return Outcome(products, attrs["left_out"], summary)
 
 
-def spread_stations(stations: Mapping[str, StoredStation], count: int) -> list[str]:
-    from gnsscore.phase.choice import Candidate, choose_core
-
-    candidates = {
-        name: Candidate(station.position_ecef_m, station.quality["samples"])
-        for name, station in stations.items()
-    }
-    return choose_core(candidates, count)
-
-
 def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
-    inside = spread_stations(job.stations, job.settings.core_stations)
     shared = (job.products, job.results["dcb"])
-    core = job.submit(
-        _solve_core, [job.stations[name].data for name in inside], *shared, job.settings
-    )
-    terms = job.submit(_terms, core)
+    attempt = job.submit(_solve_core, StationReferences(job.stations), *shared, job.settings)
+    core = job.submit(_for_others, attempt)
+    # Which stations are outside the core is known only once it has passed its tests.
+    outside = sorted(job.stations) if len(job.stations) > job.settings.core_stations else []
     others = [
-        job.submit(_solve_alone, job.stations[name].data, *shared, terms, job.settings)
-        for name in sorted(job.stations.keys() - inside)
+        job.submit(_solve_alone, name, job.stations[name].data, *shared, core, job.settings)
+        for name in outside
     ]
-    return job.submit(_outcome, core, others)
+    return job.submit(_outcome, attempt, others)
 
 
-PHASE = Stage("phase", version=1, start=_start, needs=("dcb",))
+PHASE = Stage("phase", version=2, start=_start, needs=("dcb",))

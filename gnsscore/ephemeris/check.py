@@ -18,8 +18,17 @@ from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.equations import filter_stride, phase_sigma_m
 from gnsscore.phase.free_range.estimator import link_constants
 from gnsscore.phase.free_range.multipath import lasting_covariance
-from gnsscore.phase.reduction import Corrections, choose_bands, osbs_m, reduce_station
+from gnsscore.phase.quality.control import trusted_positions
+from gnsscore.phase.quality.core_stations import (
+    CheckedCore,
+    NoArcsError,
+    StationSource,
+    solve_healthy_core,
+)
+from gnsscore.phase.quality.rejections import without_rejected
+from gnsscore.phase.reduction import reduce_station
 from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.solve import checked_inputs
 from gnsscore.variables import Layout, Variable, build
 
 _CELL, _VECTOR = ("time", "sv"), ("time", "sv", "xyz")
@@ -39,6 +48,10 @@ EPHEMERIS_CHECK: Layout = {
 }
 """NaN where no station looks. Each epoch's clocks leave a system a median range error of zero."""
 
+PRODUCT = "the check of the broadcast ephemerides"
+"""What the notices call this stage's result."""
+
+_SYSTEMS = "GECJ"
 _LASTING_CODE_ERROR_M = 0.1
 _SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M = 0.05, 0.3
 # Ephemerides change every hour or two, with a step that the smooth corrections do not follow.
@@ -52,8 +65,62 @@ def check_ephemerides(
     code_biases: xr.Dataset,
     settings: EphemerisSettings,
 ) -> xr.Dataset:
-    """An ``EPHEMERIS_CHECK``. Raises ``DataError`` without navigation data or two stations."""
-    network = _against_broadcast(station_days, products, code_biases)
+    """Estimate the errors of the broadcast orbits and clocks from a network's ranges.
+
+    Parameters
+    ----------
+    station_days
+        One ``STATION_DAY`` for each station. At most ``settings.stations`` are used.
+    products
+        The day's products, with a navigation file. Precise orbits, if there are any, only serve
+        to tell which stations and arcs are healthy.
+    code_biases
+        The day's ``BIAS_TABLE``, with the code OSBs in nanoseconds.
+    settings
+        The options of the check.
+
+    Returns
+    -------
+    xarray.Dataset
+        An ``EPHEMERIS_CHECK``, in metres. Its attribute ``warnings`` names the suspect satellites,
+        and ``left_out`` the stations and arcs that were found to be wrong.
+
+    Raises
+    ------
+    DataError
+        If there is no navigation file, or no satellite that two healthy stations see together.
+    """
+    return check_with_stations(StationSource.of(station_days), products, code_biases, settings)
+
+
+def check_with_stations(
+    stations: StationSource,
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    settings: EphemerisSettings,
+) -> xr.Dataset:
+    """Do as ``check_ephemerides`` does, but read only the stations that are chosen."""
+    if products.broadcast is None:
+        raise DataError("no navigation file is among the products")
+    broadcast = replace(products, orbits=products.broadcast)
+    of_core = PhaseSettings(systems=_SYSTEMS, core_stations=settings.stations)
+
+    def solve(core: CheckedCore) -> xr.Dataset:
+        check = _checked_orbits(_against_broadcast(core, broadcast), settings)
+        if check["range_rms_m"].isnull().all():
+            raise NoArcsError("no satellite is seen by two stations at once", code=DataError.code)
+        return check
+
+    check, rejections = solve_healthy_core(
+        checked_inputs(stations, code_biases), products, code_biases, of_core, solve
+    )
+    return check.assign_attrs(
+        warnings=list(_findings(check, settings.limit_m)),
+        left_out=[each.notice(PRODUCT) for each in rejections],
+    )
+
+
+def _checked_orbits(network: PhaseNetwork, settings: EphemerisSettings) -> xr.Dataset:
     residual_m, level_sigma_m = _ranges_m(network)
     samples, stride = network.samples, filter_stride(network, settings.interval_s)
     rows = np.flatnonzero((samples.epoch % stride == 0) & np.isfinite(residual_m))
@@ -88,23 +155,23 @@ def check_ephemerides(
         estimates = filter_ranges(own, priors, stride * network.interval_s)
         for column, values in zip(found, estimates, strict=True):
             column[system == number] = values
-    check = _table(network, ranges, found, stride, settings.limit_m)
-    return check.assign_attrs(warnings=list(_findings(check, settings.limit_m)))
+    return _table(network, ranges, found, stride, settings.limit_m)
 
 
-def _against_broadcast(
-    station_days: Sequence[xr.Dataset], products: DayProducts, code_biases: xr.Dataset
-) -> PhaseNetwork:
-    if products.broadcast is None:
-        raise DataError("no navigation file is among the products")
-    settings = PhaseSettings(method="free-range", systems="GECJ")
-    products = replace(products, orbits=products.broadcast)
-    bands = choose_bands(station_days, settings.systems)
-    corrections = Corrections(bands, osbs_m(code_biases, "C"), {})
-    reduced = [reduce_station(day, products, corrections, settings)[0] for day in station_days]
-    reduced = [network for network in reduced if network.size]
+def _against_broadcast(core: CheckedCore, broadcast: DayProducts) -> PhaseNetwork:
+    """Reduce the healthy stations and arcs again, now with the broadcast orbits."""
+    settings = PhaseSettings(method="free-range", systems=_SYSTEMS)
+    surveyed = trusted_positions(core.checked)
+    reduced = []
+    for name, station_day in core.station_days.items():
+        network = reduce_station(station_day, broadcast, core.corrections, settings).network
+        network = without_rejected(network, core.checked.rejections)
+        if network.size:
+            station = network.stations[0]._replace(surveyed=name in surveyed)
+            reduced.append(replace(network, stations=(station,)))
     if len(reduced) < 2:
-        raise DataError("fewer than two stations have arcs with a broadcast orbit and code OSBs")
+        text = "fewer than two stations have arcs with a broadcast orbit and code OSBs"
+        raise NoArcsError(text, code=DataError.code)
     return PhaseNetwork.joined(reduced)
 
 

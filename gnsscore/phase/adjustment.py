@@ -1,4 +1,4 @@
-"""One adjustment from screening to fixed solution, for a core network or for a single station."""
+"""From the first pass to the fixed solution, for a core network or for a single station."""
 
 from typing import NamedTuple, Self
 
@@ -7,17 +7,19 @@ import numpy as np
 from gnsscore.arrays import Floats, Ints, group_mean
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
-from gnsscore.phase.clocks import EpochClocks, loosened, solve_clocks
-from gnsscore.phase.equations import Model, PhaseEquations, build_model, phase_sigma_m
+from gnsscore.phase.clocks import CLIP_SIGMAS, EpochClocks, fit_clocks, with_wider_priors
+from gnsscore.phase.equations import Model, PhaseEquations, phase_sigma_m
+from gnsscore.phase.first_pass import FirstPass
 from gnsscore.phase.lanes import Lane, circular_biases, fit_biases
 from gnsscore.phase.narrow_lane import Floating, fix_narrow_lanes, wide_lane_share, with_integers
+from gnsscore.phase.satellite_antennas import with_antenna_offsets
 
 # Multipath, orbits and loading err alike for longer than one step, which formal σ do not know.
 _SIGMA_INFLATION = 1.5
 _FLOOR_CYCLES = 0.03
-_CLIP_SIGMAS = 3.0
 _SURVEY_SIGMA_M = 0.02
-_SURVEY_LIMIT_M = 0.5
+SURVEY_LIMIT_M = 0.5
+"""A SINEX position that is farther than this from the float solution is not relied on."""
 # A receiver's own variance factor is blended with 1, which counts as this many observations.
 _POOLED_OBSERVATIONS = 30.0
 
@@ -36,18 +38,13 @@ class Adjusted(NamedTuple):
     zenith_m: Floats
 
 
-def adjust(
-    network: PhaseNetwork,
-    stride: int,
-    wide: Lane,
-    nodes: tuple[Ints, Ints],
-    max_failure_rate: float,
-) -> Adjusted:
-    """Float solution, weights from its residuals, narrow lanes, and the fixed solution."""
-    model = build_model(network, stride)
-    network, equations, sigma_m = _reweighted(network, model)
+def adjust(first: FirstPass, wide: Lane, max_failure_rate: float) -> Adjusted:
+    """Weight by the first residuals, solve for the floats, fix them, and solve once more."""
+    model, nodes = first.model, (numbered(first.stretch, wide.receiver), first.satellite)
+    network, equations, sigma_m = _reweighted(first)
+    equations = with_antenna_offsets(equations, network, model.sample)
     batch = BatchSolution(equations)
-    to_cycles = _Conversion.of(network, wide)
+    to_cycles = _ConstantToCycles.of(network, wide)
     weight = np.bincount(network.samples.arc[model.sample], equations.sigma_m**-2.0, network.size)
     observed = weight > 0
     weight = weight / ((_SIGMA_INFLATION / network.narrow_lane_m) ** 2 + _FLOOR_CYCLES**2 * weight)
@@ -58,7 +55,7 @@ def adjust(
     columns = (floats, weight, *nodes, network.receiver, numbered(network.system))
     integer[ready] = fix_narrow_lanes(
         Floating._make(column[ready] for column in columns),
-        _realistic(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
+        _inflated_covariance(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
         max_failure_rate,
     )
     held_m = to_cycles.inverse(integer + fit_biases(floats - integer, weight, *nodes).total)
@@ -69,7 +66,7 @@ def adjust(
     return Adjusted(
         Lane(*nodes, integer, floats - circular_biases(floats, weight, *nodes), biases),
         constant_m,
-        *_residuals(network, model, state, sigma_m),
+        *fit_clocks(network, network.samples.phase_m - model.design @ state, sigma_m),
         markers_m + state[model.position],
         position_sigma_m,
         markers_m + batch.state[model.position],
@@ -77,7 +74,7 @@ def adjust(
     )
 
 
-class _Conversion(NamedTuple):
+class _ConstantToCycles(NamedTuple):
     """Between the arcs' constants and their narrow lanes, biases included."""
 
     wavelength_m: Floats
@@ -99,7 +96,7 @@ class _Conversion(NamedTuple):
         return (cycles - self.offset_cycles) * self.wavelength_m
 
 
-def _realistic(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
+def _inflated_covariance(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
     scale = _SIGMA_INFLATION / wavelength_m
     covariance: Floats = covariance_m2 * scale * scale[:, None]
     covariance[np.diag_indices(scale.size)] += _FLOOR_CYCLES**2
@@ -118,32 +115,20 @@ def _fixed_solution(
     )
     batch = BatchSolution(fixed)
     variance_m2 = np.diag(batch.covariance(model.position.ravel()))
-    return start + to_old @ batch.state, np.sqrt(variance_m2).reshape(-1, 3)
+    return (start + to_old @ batch.state)[: model.design.shape[1]], np.sqrt(variance_m2).reshape(
+        -1, 3
+    )
 
 
-def _reweighted(network: PhaseNetwork, model: Model) -> tuple[PhaseNetwork, PhaseEquations, Floats]:
-    """What a first solution teaches: priors of clocks and positions, and each sample's σ."""
+def _reweighted(first: FirstPass) -> tuple[PhaseNetwork, PhaseEquations, Floats]:
+    """Learn from the first solution the priors of clocks and positions, and each sample's σ."""
+    network, model, state, (clocks, residual_m) = first.network, first.model, first.state, first.fit
     sigma_m = phase_sigma_m(network.samples.elevation_deg)
-    state = BatchSolution(model.equations).state
-    clocks, residual_m = _residuals(network, model, state, sigma_m)
-    network = loosened(network, clocks)
+    network = with_wider_priors(network, clocks)
     equations, sigma_m = _refined(network, model, clocks, residual_m, sigma_m)
     if not network.clocks_known:
         equations = _tied_to_survey(equations, network, model.position, state[model.position])
     return network, equations, sigma_m
-
-
-def _residuals(
-    network: PhaseNetwork, model: Model, state: Floats, sigma_m: Floats
-) -> tuple[EpochClocks, Floats]:
-    """Clocks and residuals of every sample. A sample far off loses weight in a second pass."""
-    values_m = network.samples.phase_m - model.design @ state
-    weight = sigma_m**-2.0
-    for _ in range(2):
-        clocks = solve_clocks(network, values_m, weight)
-        residual_m = values_m - clocks.receiver_m - clocks.satellite_m
-        weight = np.fmax(sigma_m, np.abs(residual_m) / _CLIP_SIGMAS) ** -2.0
-    return clocks, residual_m
 
 
 def _refined(
@@ -157,10 +142,10 @@ def _refined(
     step = (samples.epoch + model.stride // 2) // model.stride
     window = np.cumsum((np.diff(samples.arc, prepend=-1) != 0) | (np.diff(step, prepend=-1) != 0))
     receiver = network.receiver[samples.arc]
-    sigma_m = sigma_m * _scale(receiver, residual_m / sigma_m, clocks.redundancy)
-    clipped_m = np.clip(residual_m, -2 * _CLIP_SIGMAS * sigma_m, 2 * _CLIP_SIGMAS * sigma_m)
+    sigma_m = sigma_m * _sigma_factor(receiver, residual_m / sigma_m, clocks.redundancy)
+    clipped_m = np.clip(residual_m, -2 * CLIP_SIGMAS * sigma_m, 2 * CLIP_SIGMAS * sigma_m)
     mean_m = group_mean(window, clipped_m)[window[sample]]
-    row_sigma_m = equations.sigma_m * _scale(
+    row_sigma_m = equations.sigma_m * _sigma_factor(
         receiver[sample], mean_m / equations.sigma_m, clocks.redundancy[sample]
     )
     clock_sigma_m = equations.clock_sigma_m.copy()
@@ -168,7 +153,7 @@ def _refined(
     refined = equations._replace(
         clock_sigma_m=clock_sigma_m,
         observed_m=equations.observed_m - residual_m[sample] + mean_m,
-        sigma_m=np.maximum(row_sigma_m, np.abs(mean_m) / _CLIP_SIGMAS),
+        sigma_m=np.maximum(row_sigma_m, np.abs(mean_m) / CLIP_SIGMAS),
     )
     return refined, sigma_m
 
@@ -178,7 +163,7 @@ def _tied_to_survey(
 ) -> PhaseEquations:
     """Hold the frame at the SINEX positions, each as tightly as it agrees with the others."""
     surveyed = np.array([station.surveyed for station in network.stations])
-    surveyed &= np.linalg.norm(offset_m, axis=1) < _SURVEY_LIMIT_M
+    surveyed &= np.linalg.norm(offset_m, axis=1) < SURVEY_LIMIT_M
     if not surveyed.any():
         return equations
     apart_m = np.linalg.norm(offset_m[surveyed] - np.median(offset_m[surveyed], axis=0), axis=1)
@@ -187,7 +172,7 @@ def _tied_to_survey(
     return equations._replace(states=equations.states._replace(sigma_m=sigma_m))
 
 
-def _scale(receiver: Ints, normalised: Floats, redundancy: Floats) -> Floats:
+def _sigma_factor(receiver: Ints, normalised: Floats, redundancy: Floats) -> Floats:
     """For each row, the root of its receiver's variance factor. Blunders count as 10 σ."""
     known = np.isfinite(normalised)
     squares = np.bincount(receiver, np.where(known, np.minimum(normalised**2, 100.0), 0.0))

@@ -34,6 +34,9 @@ class PhaseArcs(NamedTuple):
     """The receiver may be half a cycle off, so no integer is to be fixed."""
     calibrated: Bools
     """Per slot: the receiver's code bias is known and has been taken off."""
+    beidou3: Bools
+    third_code_m: Floats
+    """The mean of the third code, less what the first two predict for it."""
 
 
 class Samples(NamedTuple):
@@ -44,6 +47,8 @@ class Samples(NamedTuple):
     """Intervals since the start of the day."""
     phase_m: Floats
     """Ionosphere-free phase less the model and the level; NaN where it is not to be used."""
+    range_m: Floats
+    """The same, also where the orbit is not precise."""
     clock_m: Floats
     clock_sigma_m: Floats
     """The satellite's clock as far as it is known beforehand, and how well."""
@@ -55,6 +60,8 @@ class Samples(NamedTuple):
     azimuth_deg: Floats
     line_of_sight: Floats
     wet_mapping: Floats
+    antenna_partials: Floats
+    """The change of range per metre of x and z offset, if the satellite's antenna is unknown."""
     carriers_m: Floats
     """Three phases and three codes less the model; no columns unless the method needs them."""
 
@@ -108,6 +115,15 @@ class PhaseNetwork:
         arcs = _rows(self.arcs, samples.arc[starts])
         return replace(self, arcs=arcs, samples=samples._replace(arc=np.cumsum(starts) - 1))
 
+    def without_third_band(self, arcs: Bools) -> Self:
+        """Return the network with nothing on the third band of the marked arcs."""
+        rows, samples = arcs[self.samples.arc], self.samples
+        blanked = self.with_samples(
+            extra_wide_lane_cycles=np.where(rows, np.nan, samples.extra_wide_lane_cycles)
+        )
+        third_code_m = np.where(arcs, np.nan, self.arcs.third_code_m)
+        return replace(blanked, arcs=self.arcs._replace(third_code_m=third_code_m))
+
     def with_samples(self, **columns: Any) -> Self:
         return replace(self, samples=self.samples._replace(**columns))
 
@@ -123,6 +139,21 @@ class PhaseNetwork:
     def receiver(self) -> Ints:
         """Each arc's receiver clock: a station has one for every system."""
         return numbered(self.arcs.station, self.system)
+
+    @property
+    def satellite_node(self) -> Ints:
+        """Each arc's satellite bias. Once these have been taken off, a system has only one."""
+        return numbered(self.system if self.clocks_known else self.arcs.sv)
+
+    @property
+    def original_arc(self) -> Ints:
+        """One number for all pieces of one arc of a station-day."""
+        return numbered(self.arcs.station, self.arcs.origin)
+
+    @property
+    def precise(self) -> Bools:
+        """The arcs that have phases with a precise orbit."""
+        return np.bincount(self.samples.arc, np.isfinite(self.samples.phase_m), self.size) > 0
 
     @property
     def narrow_lane_m(self) -> Floats:

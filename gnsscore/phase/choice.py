@@ -20,6 +20,9 @@ def choose_core(candidates: Mapping[str, Candidate], size: int) -> list[str]:
     names = sorted(candidates)
     if len(names) <= size:
         return names
+    names = [name for name in names if np.isfinite(candidates[name].position_m).all()]
+    if len(names) <= size:
+        return names
     position_m = np.array([candidates[name].position_m for name in names])
     samples = np.array([candidates[name].samples for name in names], dtype=float)
     merit = np.minimum(samples / np.quantile(samples, 0.8), 1.0) ** 3

@@ -13,6 +13,9 @@ _PRODUCT_SIGMA_M = 0.15
 _UNTRUSTED_SIGMA_M = 30.0
 _UNKNOWN_SIGMA_M = 1e4
 _EPOCHS_AT_ONCE = 1440
+CLIP_SIGMAS = 3.0
+"""A sample whose residual is larger than this loses weight."""
+_LEAST_REDUNDANCY = 0.1
 
 
 class EpochClocks(NamedTuple):
@@ -24,6 +27,30 @@ class EpochClocks(NamedTuple):
     """Of all samples of that satellite and epoch."""
     redundancy: Floats
     """About how much of the sample's own error stays in its residual."""
+
+
+class ClockFit(NamedTuple):
+    """The clocks of every epoch, and what they leave of each sample."""
+
+    clocks: EpochClocks
+    residual_m: Floats
+
+    def standardised(self, sigma_m: Floats) -> Floats:
+        """Return each residual over its own σ; NaN where the clocks absorb the sample's error."""
+        redundancy = self.clocks.redundancy
+        checked = np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan)
+        w: Floats = self.residual_m / (sigma_m * np.sqrt(checked))
+        return w
+
+
+def fit_clocks(network: PhaseNetwork, values_m: Floats, sigma_m: Floats) -> ClockFit:
+    """Solve for the clocks twice. A sample that is far off loses weight in the second pass."""
+    weight = sigma_m**-2.0
+    for _ in range(2):
+        clocks = solve_clocks(network, values_m, weight)
+        residual_m = values_m - clocks.receiver_m - clocks.satellite_m
+        weight = np.fmax(sigma_m, np.abs(residual_m) / CLIP_SIGMAS) ** -2.0
+    return ClockFit(clocks, residual_m)
 
 
 def solve_clocks(network: PhaseNetwork, values_m: Floats, weight: Floats) -> EpochClocks:
@@ -103,7 +130,7 @@ def without_clocks(network: PhaseNetwork) -> PhaseNetwork:
     return network.with_samples(phase_m=phase_m - receiver_m)
 
 
-def loosened(network: PhaseNetwork, found: EpochClocks) -> PhaseNetwork:
+def with_wider_priors(network: PhaseNetwork, found: EpochClocks) -> PhaseNetwork:
     """Widen the prior of each satellite whose clock was found to stray from it."""
     sigma_m = network.samples.clock_sigma_m
     satellite = numbered(network.arcs.sv)[network.samples.arc]

@@ -141,7 +141,7 @@ def with_integers(
         spans(node, np.repeat(states.leave[constant], 2), used.size)[1],
         np.full(used.size, CONSTANT_SIGMA_M),
     )
-    # The constants come last, so the states that walk keep their columns.
+    # The states that walk come before the constants, and so keep their columns.
     new_states = StateSchedule._make(
         np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True)
     )

@@ -2,22 +2,31 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Bools, Floats, Ints, Strings, group_mean
-from gnsscore.constants import M_PER_NS
+from gnsscore.beidou import beidou3_in_biases
+from gnsscore.constants import M_PER_NS, SECONDS_PER_DAY
+from gnsscore.errors import DataError
 from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.gpstime import day_start, seconds_since
-from gnsscore.notices import Notice, as_notices
-from gnsscore.observables import ionosphere_free_m, melbourne_wubbena_cycles
+from gnsscore.ionosphere.exclusions import excluded_arcs, exclusions_in
+from gnsscore.notices import Notice
+from gnsscore.observables import code_ionosphere_m, ionosphere_free_m, melbourne_wubbena_cycles
 from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseArcs, PhaseNetwork, PhaseStation, Samples
+from gnsscore.phase.satellite_antennas import offset_partials
 from gnsscore.phase.settings import PhaseSettings
+from gnsscore.preprocess.attributes import StationDayInfo
+from gnsscore.signals import ionosphere_factor
+from gnsscore.words import pluralize
+
+# No RINEX field holds a range this long.
+_LONGEST_M = 1e11
 
 
 class Corrections(NamedTuple):
@@ -29,6 +38,32 @@ class Corrections(NamedTuple):
     """Code OSBs by station (empty for a satellite), satellite or system, and signal."""
     phase_m: Mapping[tuple[str, str], float]
     """Satellite phase OSBs by satellite and band, where they are known already."""
+    code_biases: xr.Dataset
+    """The table of the code OSBs, which also tells what its solution found to be wrong."""
+
+    @classmethod
+    def of(cls, bands: Mapping[str, str], code_biases: xr.Dataset) -> Self:
+        """Return the corrections for a network whose phase biases are still to be estimated."""
+        return cls(bands, osbs_m(code_biases, "C"), {}, code_biases)
+
+
+class ReducedStation(NamedTuple):
+    """One station as a network, which may have no arcs."""
+
+    network: PhaseNetwork
+    warnings: list[Notice]
+
+    @property
+    def usable(self) -> bool:
+        """Whether any arc may have integers."""
+        return not self.network.arcs.half_cycle.all()
+
+    @property
+    def notices(self) -> list[Notice]:
+        """The warnings, or why the station is not usable."""
+        text = "no phase biases: no arc on the network's bands has integers and code OSBs"
+        name = self.network.stations[0].name
+        return self.warnings if self.usable else [Notice("no-phase-bias", name, text)]
 
 
 def osbs_m(table: xr.Dataset, kind: str) -> dict[tuple[str, str, str], float]:
@@ -49,7 +84,7 @@ def choose_bands(station_days: Iterable[xr.Dataset], systems: str) -> dict[str, 
     """
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for station_day in station_days:
-        samples = np.bincount(station_day["arc_index"].values)
+        samples = np.bincount(station_day["arc_index"].values, minlength=station_day.sizes["arc"])
         for sv, bands, count in zip(
             station_day["sv"].values, _bands(station_day), samples, strict=True
         ):
@@ -73,11 +108,18 @@ def reduce_station(
     products: DayProducts,
     corrections: Corrections,
     settings: PhaseSettings,
-) -> tuple[PhaseNetwork, list[Notice]]:
-    """The station as a network of one, which may have no arcs, and the warnings of its model."""
-    name, sv = station_day.attrs["station"], station_day["sv"].values.astype("U3")
+) -> ReducedStation:
+    """Take the model and the known biases off a station-day, and form its combinations.
+
+    Arcs that the code bias solution found to be wrong are left out. Raises ``DataError`` if the
+    station-day has no valid position, or no valid sample.
+    """
+    info = StationDayInfo.of(station_day)
+    station_day, warnings = _valid_samples(station_day, info)
+    name, sv = info.station, station_day["sv"].values.astype("U3")
     arc, third_arc = station_day["arc_index"].values, station_day["third_arc"].values
     slot, present = _slots(station_day, corrections.bands)
+    present[excluded_arcs(station_day, corrections.code_biases)] = False
 
     def by_slot(values: Strings | Floats, blank: str | float) -> Strings | Floats:
         return np.where(present, np.take_along_axis(values, slot, axis=1), blank)
@@ -86,6 +128,7 @@ def reduce_station(
     phase_signal = by_slot(station_day["phase_signal"].values.astype("U3"), "")
     frequency_hz = by_slot(station_day["frequency_hz"].values, np.nan)
     code_bias_m, calibrated = _code_biases_m(name, sv, code_signal, corrections)
+    code_bias_m[_excluded_codes(name, sv, code_signal, corrections.code_biases)] = np.nan
     phase_bias_m = _phase_biases_m(sv, phase_signal, corrections)
 
     model = model_station_day(station_day, products.orbits, products.antennas)
@@ -97,16 +140,21 @@ def reduce_station(
     level_m = group_mean(arc, less_code_m, size=sv.size)
     precise = np.array([products.orbits.is_precise(satellite) for satellite in sv], dtype=bool)
 
-    start = day_start(date.fromisoformat(station_day.attrs["day"]))
-    interval_s = float(station_day.attrs["interval_s"])
+    factor = ionosphere_factor(hz)
+    third_m = (
+        code_m[:, 2] - code_m[:, 0] - (factor[:, 2] - factor[:, 0]) * code_ionosphere_m(code_m, hz)
+    )
+    sine = np.sin(np.radians(model.elevation_deg))
+
+    start, interval_s = day_start(info.day), float(info.interval_s)
     epoch = np.rint(seconds_since(station_day["time"].values, start) / interval_s).astype(int)
     network = PhaseNetwork(
         (
             PhaseStation(
                 name,
-                np.array(station_day.attrs["position_ecef_m"], dtype=float),
-                station_day.attrs["position_source"] == "SINEX",
-                _antenna_known(station_day, products),
+                info.position_ecef_m,
+                info.position_source == "SINEX",
+                _antenna_known(info, products),
             ),
         ),
         PhaseArcs(
@@ -120,11 +168,14 @@ def reduce_station(
             level_m=level_m,
             half_cycle=station_day["half_cycle"].values,
             calibrated=calibrated,
+            beidou3=np.isin(sv, sorted(beidou3_in_biases(corrections.code_biases, info.day))),
+            third_code_m=group_mean(arc, third_m, sine**2, sv.size),
         ),
         Samples(
             arc=arc,
             epoch=epoch[station_day["epoch"].values],
             phase_m=np.where(precise[arc], free_m - level_m[arc], np.nan),
+            range_m=free_m - level_m[arc],
             clock_m=model.satellite_clock_m,
             clock_sigma_m=np.full(arc.size, np.nan),
             phase_less_code_m=less_code_m - level_m[arc],
@@ -137,6 +188,7 @@ def reduce_station(
             azimuth_deg=model.azimuth_deg.astype("f4"),
             line_of_sight=model.line_of_sight,
             wet_mapping=model.wet_mapping,
+            antenna_partials=offset_partials(station_day, model, products, info.day),
             carriers_m=np.hstack([phase_m, code_m])[:, : 6 * (settings.method == "free-range")],
         ),
         start,
@@ -145,12 +197,54 @@ def reduce_station(
     keep = np.isfinite(less_code_m) & (model.elevation_deg >= settings.elevation_mask_deg)
     # A pair that draws on the third slot also breaks where that phase does.
     piece = np.where((slot[:, :2] == 2).any(axis=1)[arc], third_arc, 0)
-    return network.edited(keep & (piece >= 0), piece), as_notices(model.warnings)
+    # A satellite's warning is the same at every station, and so is left without the station.
+    warnings += [w.about(name) if w.code == "no-receiver-antenna" else w for w in model.warnings]
+    return ReducedStation(network.edited(keep & (piece >= 0), piece), warnings)
 
 
-def _antenna_known(station_day: xr.Dataset, products: DayProducts) -> bool:
-    antennas, setups = products.antennas, station_day.attrs["setups"]
-    return antennas is not None and all(antennas.receiver(s.get("antenna") or "") for s in setups)
+def _valid_samples(
+    station_day: xr.Dataset, info: StationDayInfo
+) -> tuple[xr.Dataset, list[Notice]]:
+    """Blank the values that are no ranges, and drop the samples that lack one or a valid time."""
+    if not np.isfinite(info.position_ecef_m).all():
+        raise DataError("its position is not a number")
+    ranges = {
+        name: station_day[name].where(np.abs(station_day[name]) < _LONGEST_M)
+        for name in ("code_m", "phase_m")
+    }
+    time_s = seconds_since(station_day["time"].values, day_start(info.day))
+    in_day = (
+        (time_s >= 0)
+        & (time_s < SECONDS_PER_DAY)
+        & np.isfinite(station_day["time_offset_s"].values)
+    )
+    valid = in_day[station_day["epoch"].values]
+    for values in ranges.values():
+        valid &= np.isfinite(values.values[:, :2]).all(axis=1)
+    if not valid.any():
+        raise DataError("none of its samples has a time within the day, two codes and two phases")
+    station_day = station_day.assign(ranges)
+    if valid.all():
+        return station_day, []
+    count = pluralize(int((~valid).sum()), "sample")
+    text = f"the phase solution leaves out {count} without a valid time, code or phase"
+    kept = station_day.isel(sample=valid, time=in_day)
+    epoch = (np.cumsum(in_day) - 1)[kept["epoch"].values]
+    return kept.assign(epoch=("sample", epoch)), [Notice("invalid-samples", info.station, text)]
+
+
+def _excluded_codes(station: str, svs: Strings, signals: Strings, code_biases: xr.Dataset) -> Bools:
+    """Mark the slots whose code the code bias solution found to be wrong."""
+    excluded = np.zeros(signals.shape, dtype=bool)
+    for each in exclusions_in(code_biases):
+        if each.station == station and each.signal:
+            excluded |= np.char.startswith(svs, each.sv)[:, None] & (signals == each.signal)
+    return excluded
+
+
+def _antenna_known(info: StationDayInfo, products: DayProducts) -> bool:
+    antennas = products.antennas
+    return antennas is not None and all(antennas.receiver(each.antenna) for each in info.setups)
 
 
 def _bands(station_day: xr.Dataset) -> Strings:

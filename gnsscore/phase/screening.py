@@ -16,9 +16,13 @@ from gnsscore.variables import build
 
 class Screened(NamedTuple):
     network: PhaseNetwork
+    rows: Ints
+    """Where the samples that are left were before."""
     events: xr.Dataset
     mdb_m: Floats
     """For each arc, the typical least jump that the tests find."""
+    alarms: Floats
+    """For each arc, how many tests failed on it."""
 
 
 def screen(network: PhaseNetwork, stride: int) -> Screened:
@@ -40,20 +44,34 @@ def screen(network: PhaseNetwork, stride: int) -> Screened:
             since = np.arange(taken[max(np.searchsorted(taken, sample) - 1, 0)] + 1, sample)
             keep[since[samples.arc[since] == samples.arc[sample]]] = False
             cut[sample] = True
-    events = build(
-        EVENTS,
-        kind=[event.kind for event in filtered.events],
-        station=[network.stations[n].name for n in network.arcs.station[samples.arc[found]]],
-        sv=network.arcs.sv[samples.arc[found]],
-        epoch=network.times(samples.epoch[found]),
-        size_m=[event.size_m for event in filtered.events],
-        w=[event.w for event in filtered.events],
-        mdb_m=[event.mdb_m for event in filtered.events],
-    )
-    edited = network.edited(keep, np.cumsum(cut))
+    figures = np.reshape([(e.size_m, e.w, e.mdb_m) for e in filtered.events], (-1, 3)).T
+    events = event_table(network, found, [event.kind for event in filtered.events], *figures)
+    edited, rows = network.edited(keep, np.cumsum(cut)), np.flatnonzero(keep)
     mdb_m = np.full(samples.arc.size, np.nan)
     mdb_m[model.sample] = filtered.mdb_m
-    return Screened(edited, events, 1.0 / group_mean(edited.samples.arc, 1.0 / mdb_m[keep]))
+    typical_m = 1.0 / group_mean(edited.samples.arc, 1.0 / mdb_m[keep])
+    # An alarm counts for the first piece that is left of its arc.
+    arcs, piece = np.unique(samples.arc[rows], return_index=True)
+    alarms = np.zeros(edited.size)
+    alarms[edited.samples.arc[piece]] = np.bincount(samples.arc[found], None, network.size)[arcs]
+    return Screened(edited, rows, events, typical_m, alarms)
+
+
+def event_table(
+    network: PhaseNetwork, rows: Ints, kinds: list[str], size_m: Floats, w: Floats, mdb_m: Floats
+) -> xr.Dataset:
+    """Return the ``EVENTS`` table of what was found at some samples."""
+    arc = network.samples.arc[rows]
+    return build(
+        EVENTS,
+        kind=kinds,
+        station=[network.stations[n].name for n in network.arcs.station[arc]],
+        sv=network.arcs.sv[arc],
+        epoch=network.times(network.samples.epoch[rows]),
+        size_m=size_m,
+        w=w,
+        mdb_m=mdb_m,
+    )
 
 
 def continuous_nodes(network: PhaseNetwork, owner: Ints, stride: int) -> tuple[Ints, Bools]:

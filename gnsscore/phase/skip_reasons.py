@@ -57,7 +57,7 @@ def narrow_lane_omissions(
             else "too few stations see these satellites together to fix an integer"
         )
         yield Notice("no-narrow-lane", _subject(unfixed, satellites.tolist()), cause)
-    counts = results.tallies.get("narrow_lane")
+    counts = results.counts.get("narrow_lane")
     if counts and 0 < counts.fixed < _POOR_FIX_RATE * counts.estimable:
         yield Notice(
             "few-integers-fixed",

@@ -1,9 +1,10 @@
 """What the phase bias stage delivers, whichever method made it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict, cast
 
 import xarray as xr
 
+from gnsscore.notices import Notice
 from gnsscore.variables import Layout, Variable
 
 _TIME = "datetime64[ns]"
@@ -78,15 +79,49 @@ EVENTS: Layout = {
 """What the filter's tests found after pre-processing, and adapted for."""
 
 
+class LaneStatistics(TypedDict):
+    """The fixes of one lane, over the long arcs."""
+
+    arcs: int
+    estimable: int
+    fixed: int
+    fix_rate: float | None
+    residual_rms_cycles: float | None
+
+
+class CoreAttributes(TypedDict):
+    """The attributes of the phase biases that the core settles."""
+
+    method: str
+    day: str
+    core: list[str]
+    clock_bands: dict[str, str]
+    """For each system, the digits of the two bands that its clocks refer to."""
+    antennas_applied: bool
+    wide_lane_only: list[str]
+    """The satellites whose OSBs support no narrow lane."""
+    left_out: list[Notice]
+
+
+class PhaseAttributes(CoreAttributes):
+    """All attributes of the phase biases."""
+
+    statistics: dict[str, LaneStatistics]
+    warnings: list[Notice]
+
+
 class PhaseSolution(NamedTuple):
     """A day's phase products. Each part is a Dataset; a part that a method lacks is None."""
 
     biases: xr.Dataset
-    """Phase OSBs (``layouts.BIAS_TABLE``). Attributes: ``method``, ``day``, ``core``,
-    ``clock_bands`` {system: two digits}, ``antennas_applied``, ``wide_lane_only`` (satellites
-    whose OSBs support no narrow lane), ``statistics``, ``left_out`` and ``warnings``."""
+    """Phase OSBs (``layouts.BIAS_TABLE``), with the attributes ``PhaseAttributes``."""
     lanes: xr.Dataset
     ambiguities: xr.Dataset
     clocks: xr.Dataset | None = None
     stations: xr.Dataset | None = None
     events: xr.Dataset | None = None
+
+    @property
+    def attributes(self) -> PhaseAttributes:
+        """The attributes of the biases, with their types."""
+        return cast(PhaseAttributes, self.biases.attrs)

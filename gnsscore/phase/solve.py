@@ -6,55 +6,65 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.errors import DataError
 from gnsscore.gpstime import day_start
+from gnsscore.layouts import BIAS_TABLE, STATION_DAY
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
-from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.phase.biases import osb_table, satellite_biases
-from gnsscore.phase.choice import Candidate, choose_core
 from gnsscore.phase.code_level import code_levels
 from gnsscore.phase.core import SatelliteTerms, core_products
-from gnsscore.phase.estimation import Estimate, estimate
-from gnsscore.phase.reduction import Corrections, choose_bands, osbs_m, reduce_station
+from gnsscore.phase.estimation import estimate
+from gnsscore.phase.quality.control import StationsRejectedError, check_network
+from gnsscore.phase.quality.core_stations import (
+    NUMERICAL_ERRORS,
+    CheckedCore,
+    NoArcsError,
+    StationSource,
+    failure,
+    solve_healthy_core,
+)
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.skip_reasons import core_omissions, narrow_lane_omissions
-from gnsscore.phase.solution import PhaseSolution
+from gnsscore.phase.solution import CoreAttributes, PhaseAttributes, PhaseSolution
 from gnsscore.phase.station_results import StationResults, station_results
 from gnsscore.phase.statistics import fix_statistics
 from gnsscore.phase.user import user_network
+from gnsscore.preprocess.attributes import StationDayInfo
+from gnsscore.variables import check
 
 INPUT_VARIABLES = (
     *("time", "time_offset_s", "epoch", "arc_index", "code_m", "phase_m", "third_arc"),
     *("sv", "setup", "code_signal", "phase_signal", "frequency_hz", "half_cycle"),
 )
 """What is read of a station-day."""
+PRODUCT = "the phase biases"
+"""What the notices call this stage's result."""
 
 
-class NoArcsError(DataError):
-    """The day has no arc that phase biases could be estimated from."""
-
-    code = "no-phase-bias"
-
-
-class Part(NamedTuple):
-    """Of the core or of one other station. There are no results if nothing was usable."""
+class SolvedStations(NamedTuple):
+    """The core's stations, or one other. There are no results if nothing was usable."""
 
     results: StationResults | None
     warnings: list[Notice]
+    excluded: list[Notice]
 
 
 class Core(NamedTuple):
+    """The solution of the core network."""
+
     terms: SatelliteTerms
-    part: Part
-    attrs: dict[str, Any]
+    stations: SolvedStations
+    attrs: CoreAttributes
     phases: set[tuple[str, str]]
     """The systems and phases that go with the codes which have an OSB."""
+    settled: frozenset[str]
+    """The stations that are not to be solved alone: those of the core, and the rejected ones."""
 
 
 def solve_phase(
@@ -63,24 +73,39 @@ def solve_phase(
     code_biases: xr.Dataset,
     settings: PhaseSettings,
 ) -> PhaseSolution:
-    """Raises ``NoArcsError`` if there is nothing to estimate from."""
-    inside, outside = split_core(station_days, settings)
-    core = core_part(inside, products, code_biases, settings)
-    others = [outer_part(day, products, code_biases, core.terms, settings) for day in outside]
+    """Estimate a day's phase biases, satellite clocks and integers.
+
+    Stations and arcs that are found to be wrong are left out, and are named in the attribute
+    ``left_out`` of the biases.
+
+    Parameters
+    ----------
+    station_days
+        One ``STATION_DAY`` for each station.
+    products
+        The day's orbits and antennas. Narrow lanes and clocks need precise orbits.
+    code_biases
+        The day's ``BIAS_TABLE``, with the code OSBs in nanoseconds.
+    settings
+        The method and its options.
+
+    Returns
+    -------
+    PhaseSolution
+        The biases and the tables that go with them.
+
+    Raises
+    ------
+    NoArcsError
+        If the data support no phase bias at all.
+    """
+    stations = StationSource.of(station_days)
+    core = solve_core(stations, products, code_biases, settings)
+    others = [
+        outer_part(stations.read(name), products, code_biases, core.terms, settings)
+        for name in sorted(stations.candidates.keys() - core.settled)
+    ]
     return join_parts(core, others)
-
-
-def split_core(
-    station_days: Sequence[xr.Dataset], settings: PhaseSettings
-) -> tuple[list[xr.Dataset], list[xr.Dataset]]:
-    """The station-days of the core and the others, each by name."""
-    by_name = {day.attrs["station"]: day for day in station_days}
-    candidates = {
-        name: Candidate(day.attrs["position_ecef_m"], day.sizes["sample"])
-        for name, day in by_name.items()
-    }
-    core = choose_core(candidates, settings.core_stations)
-    return [by_name[n] for n in core], [by_name[n] for n in sorted(by_name.keys() - core)]
 
 
 def core_part(
@@ -89,49 +114,70 @@ def core_part(
     code_biases: xr.Dataset,
     settings: PhaseSettings,
 ) -> Core:
-    bands = choose_bands(station_days, settings.systems)
-    corrections = Corrections(bands, osbs_m(code_biases, "C"), {})
-    reduced, warnings = [], []
-    for station_day in station_days:
-        network, of_model = reduce_station(station_day, products, corrections, settings)
-        used = not network.arcs.half_cycle.all()
-        reduced += [network] if used else []
-        warnings += _station_warnings(station_day, of_model, used=used)
-    if not reduced:
-        raise NoArcsError(f"no arc of the systems {settings.systems} has an orbit and code OSBs")
-    network = PhaseNetwork.joined(reduced)
-    del reduced
-    found, of_method = _estimate_core(network, settings)
+    """Choose and solve the core among station-days that are in memory."""
+    return solve_core(StationSource.of(station_days), products, code_biases, settings)
+
+
+def solve_core(
+    stations: StationSource, products: DayProducts, code_biases: xr.Dataset, settings: PhaseSettings
+) -> Core:
+    """Choose and solve the core. Only the stations that are chosen are read."""
+
+    def solve(core: CheckedCore) -> Core:
+        return _solved_core(core, products, code_biases, settings)
+
+    core, rejections = solve_healthy_core(
+        checked_inputs(stations, code_biases), products, code_biases, settings, solve
+    )
+    return core._replace(
+        stations=core.stations._replace(excluded=[each.notice(PRODUCT) for each in rejections]),
+        settled=core.settled | {each.station for each in rejections},
+    )
+
+
+def checked_inputs(stations: StationSource, code_biases: xr.Dataset) -> StationSource:
+    """Check the layout of the code biases now, and that of each station-day as it is read."""
+    check(code_biases, BIAS_TABLE, "a bias table", ("kind", "station", "sv", "obs1", "value_ns"))
+    return stations._replace(read=lambda name: _checked(stations.read(name)))
+
+
+def _checked(station_day: xr.Dataset) -> xr.Dataset:
+    return check(station_day, STATION_DAY, "a station-day", INPUT_VARIABLES)
+
+
+def _solved_core(
+    core: CheckedCore, products: DayProducts, code_biases: xr.Dataset, settings: PhaseSettings
+) -> Core:
+    network, first, rejections = core.checked
+    bands = core.corrections.bands
+    if settings.method == "network":
+        found, of_method = estimate(network, first, settings.max_failure_rate), None
+    else:
+        from gnsscore.phase.other_methods import estimate_without_clocks
+
+        found, of_method = estimate_without_clocks(network, first, settings)
     terms, results = core_products(found, bands)
     lanes = terms.lanes
+    if lanes["wide_lane_cycles"].isnull().all():
+        raise NoArcsError("no arc is long enough to give a satellite a wide lane", rejections)
     if of_method is None:
         of_method = list(narrow_lane_omissions(lanes, results, products))
-    left_out = [*core_omissions(station_days, lanes, code_biases, settings.systems), *of_method]
+    station_days = list(core.station_days.values())
     pairs = [(sv[0], bands[sv][:2]) for sv in lanes["sv"].values]
-    attrs = {
-        "method": settings.method,
-        "day": station_days[0].attrs["day"],
-        "core": [station.name for station in network.stations],
-        "clock_bands": dict(
-            sorted(set(pairs), key=lambda pair: (pair[0], pairs.count(pair), pair))
-        ),
-        "antennas_applied": products.antennas is not None,
-        "wide_lane_only": lanes["sv"].values[np.isnan(lanes["narrow_lane_cycles"].values)].tolist(),
-        "left_out": left_out,
+    attrs = CoreAttributes(
+        method=settings.method,
+        day=str(network.start.astype("datetime64[D]")),
+        core=[station.name for station in network.stations],
+        clock_bands=dict(sorted(set(pairs), key=lambda pair: (pair[0], pairs.count(pair), pair))),
+        antennas_applied=products.antennas is not None,
+        wide_lane_only=lanes["sv"].values[np.isnan(lanes["narrow_lane_cycles"].values)].tolist(),
+        left_out=[*core_omissions(station_days, lanes, code_biases, settings.systems), *of_method],
+    )
+    phases = {
+        (sv[0], f"L{code[1:]}") for station, sv, code in core.corrections.code_m if not station
     }
-    phases = {(sv[0], f"L{code[1:]}") for station, sv, code in corrections.code_m if not station}
-    return Core(terms, Part(results, warnings), attrs, phases)
-
-
-def _estimate_core(
-    network: PhaseNetwork, settings: PhaseSettings
-) -> tuple[Estimate, list[Notice] | None]:
-    """Wen's own methods also say what they left out."""
-    if settings.method == "network":
-        return estimate(network, settings), None
-    from gnsscore.phase.geometry_free import solve_wen
-
-    return solve_wen(network, settings)
+    stations = SolvedStations(results, core.warnings, [])
+    return Core(terms, stations, attrs, phases, frozenset(core.station_days))
 
 
 def outer_part(
@@ -140,28 +186,39 @@ def outer_part(
     code_biases: xr.Dataset,
     terms: SatelliteTerms,
     settings: PhaseSettings,
-) -> Part:
-    network, of_model = user_network(station_day, products, code_biases, terms, settings)
-    used = not network.arcs.half_cycle.all()
-    warnings = _station_warnings(station_day, of_model, used=used)
-    if not used:
-        return Part(None, warnings)
-    found = estimate(network, settings)
-    levels = code_levels(found.network, found.adjusted) if found.adjusted else None
-    return Part(station_results(found, levels), warnings)
+) -> SolvedStations:
+    """Solve one station against the core's biases and clocks. A failure costs only that station."""
+    name = StationDayInfo.of(_checked(station_day)).station
+    try:
+        reduced = user_network(station_day, products, code_biases, terms, settings)
+        if not reduced.usable:
+            return SolvedStations(None, reduced.notices, [])
+        checked = check_network(reduced.network, settings)
+        found = estimate(checked.network, checked.first, settings.max_failure_rate)
+        levels = code_levels(found.network, found.adjusted) if found.adjusted else None
+        results = station_results(found, levels)
+    except StationsRejectedError as error:
+        return SolvedStations(None, [], [each.notice(PRODUCT) for each in error.rejections])
+    except (DataError, *NUMERICAL_ERRORS) as error:
+        return SolvedStations(None, [], [failure(name, error).notice(PRODUCT)])
+    excluded = [each.notice(PRODUCT) for each in checked.rejections]
+    return SolvedStations(results, reduced.notices, excluded)
 
 
-def join_parts(core: Core, others: Iterable[Part]) -> PhaseSolution:
-    parts = [core.part, *others]
+def join_parts(core: Core, others: Iterable[SolvedStations]) -> PhaseSolution:
+    """Put the results of the core and of the other stations into one set of tables."""
+    parts = [core.stations, *others]
     results = [part.results for part in parts if part.results is not None]
     phases = defaultdict(list)
     for system, signal in core.phases.union(*(result.phases for result in results)):
         phases[system].append(signal)
-    attrs = core.attrs | {
-        "statistics": fix_statistics(result.tallies for result in results),
-        "warnings": list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
-    }
-    start = day_start(date.fromisoformat(core.attrs["day"]))
+    attrs = PhaseAttributes(
+        **core.attrs,
+        statistics=fix_statistics(result.counts for result in results),
+        warnings=list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+    )
+    attrs["left_out"] = [*attrs["left_out"], *(each for part in parts for each in part.excluded)]
+    start = day_start(date.fromisoformat(attrs["day"]))
     biases = [
         *satellite_biases(core.terms.lanes, phases, start),
         *(receiver for result in results for receiver in result.receivers),
@@ -179,14 +236,3 @@ def join_parts(core: Core, others: Iterable[Part]) -> PhaseSolution:
 
 def _joined(tables: list[xr.Dataset], dimension: str) -> xr.Dataset:
     return xr.concat(tables, dimension, data_vars="all", coords="minimal", join="exact")
-
-
-def _station_warnings(
-    station_day: xr.Dataset, of_model: list[Notice], *, used: bool
-) -> list[Notice]:
-    """A satellite's warning is the same at every station, and so is left without its name."""
-    name = station_day.attrs["station"]
-    if not used:
-        text = "no phase biases: no arc on the network's bands has integers and code OSBs"
-        return [Notice("no-phase-bias", name, text)]
-    return [each.about(name) if each.code == "no-receiver-antenna" else each for each in of_model]

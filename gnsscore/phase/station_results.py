@@ -12,7 +12,7 @@ from gnsscore.phase.code_level import CodeLevels
 from gnsscore.phase.estimation import Estimate
 from gnsscore.phase.lanes import Lane
 from gnsscore.phase.solution import AMBIGUITIES, STATIONS
-from gnsscore.phase.statistics import Tally, residual_cycles, tally
+from gnsscore.phase.statistics import FixCounts, count_fixes, residual_cycles
 from gnsscore.variables import build
 
 
@@ -23,7 +23,7 @@ class StationResults(NamedTuple):
     stations: xr.Dataset
     events: xr.Dataset | None
     receivers: list[LaneBiases]
-    tallies: dict[str, Tally]
+    counts: dict[str, FixCounts]
     phases: set[tuple[str, str]]
     """The systems and phase signals that were seen."""
 
@@ -41,7 +41,7 @@ def station_results(found: Estimate, levels: CodeLevels | None) -> StationResult
         _stations(found),
         found.events,
         list(_receiver_biases(found, levels)),
-        {name: tally(lane, network.long) for name, lane in _lanes(found).items()},
+        {name: count_fixes(lane, network.long) for name, lane in _lanes(found).items()},
         phases,
     )
 

@@ -1,16 +1,17 @@
 """Fix rates. They count independent integers, so an arc that a bias absorbs earns no credit."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gnsscore.arrays import Bools, Floats
 from gnsscore.phase.lanes import Lane, count_loops, fraction
+from gnsscore.phase.solution import LaneStatistics
 from gnsscore.phase.spanning_tree import on_loop
 
 
-class Tally(NamedTuple):
+class FixCounts(NamedTuple):
     """Of one lane, over the long arcs."""
 
     arcs: int
@@ -26,10 +27,10 @@ def residual_cycles(lane: Lane) -> Floats:
     return np.where(estimable, fraction(lane.float_value), np.nan)
 
 
-def tally(lane: Lane, long: Bools) -> Tally:
+def count_fixes(lane: Lane, long: Bools) -> FixCounts:
     observed = long & np.isfinite(lane.float_value)
     residuals = residual_cycles(lane)[long]
-    return Tally(
+    return FixCounts(
         int(observed.sum()),
         count_loops(lane.receiver, lane.satellite, observed),
         count_loops(lane.receiver, lane.satellite, observed & np.isfinite(lane.integer)),
@@ -38,20 +39,20 @@ def tally(lane: Lane, long: Bools) -> Tally:
     )
 
 
-def fix_statistics(tallies: Iterable[Mapping[str, Tally]]) -> dict[str, dict[str, Any]]:
-    """The sum of some networks' tallies by lane, for the lanes that have arcs."""
+def fix_statistics(networks: Iterable[Mapping[str, FixCounts]]) -> dict[str, LaneStatistics]:
+    """The sum of some networks' counts by lane, for the lanes that have arcs."""
     totals: dict[str, Floats] = {}
-    for of_network in tallies:
+    for of_network in networks:
         for name, counts in of_network.items():
             totals[name] = totals.get(name, 0.0) + np.array(counts)
     return {
-        name: {
-            "arcs": int(arcs),
-            "estimable": int(estimable),
-            "fixed": int(fixed),
-            "fix_rate": round(float(fixed / estimable), 4) if estimable else None,
-            "residual_rms_cycles": round(float(np.sqrt(squares / count)), 4) if count else None,
-        }
+        name: LaneStatistics(
+            arcs=int(arcs),
+            estimable=int(estimable),
+            fixed=int(fixed),
+            fix_rate=round(float(fixed / estimable), 4) if estimable else None,
+            residual_rms_cycles=round(float(np.sqrt(squares / count)), 4) if count else None,
+        )
         for name, (arcs, estimable, fixed, count, squares) in totals.items()
         if arcs
     }

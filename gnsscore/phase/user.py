@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
+from gnsscore.errors import DataError
 from gnsscore.gpstime import seconds_since
-from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.phase.biases import osb_table, satellite_biases
 from gnsscore.phase.core import SatelliteTerms
 from gnsscore.phase.equations import filter_stride
-from gnsscore.phase.reduction import Corrections, osbs_m, reduce_station
+from gnsscore.phase.reduction import Corrections, ReducedStation, osbs_m, reduce_station
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.signals import SYSTEMS, bands
 
@@ -24,18 +24,21 @@ def user_network(
     code_biases: xr.Dataset,
     terms: SatelliteTerms,
     settings: PhaseSettings,
-) -> tuple[PhaseNetwork, list[Notice]]:
-    """The arcs that the product serves, of which there may be none; and the model's warnings."""
-    corrections = _corrections(terms.lanes, code_biases, station_day["time"].values[0])
+) -> ReducedStation:
+    """Reduce a station to the arcs that the product serves, of which there may be none."""
+    start = terms.lanes["time"].values[0].astype("datetime64[D]")
+    corrections = _corrections(terms.lanes, code_biases, start)
     network, warnings = reduce_station(station_day, products, corrections, settings)
+    if network.start != start:
+        raise DataError("its day is not that of the other stations")
     if network.size == 0:
-        return network, warnings
+        return ReducedStation(network, warnings)
     network = replace(network, clocks_known=True)
     if terms.clocks is None:
         network = network.with_samples(phase_m=np.full(network.samples.arc.size, np.nan))
     else:
         network = _with_clocks(network, terms.clocks, filter_stride(network, settings.interval_s))
-    return network, warnings
+    return ReducedStation(network, warnings)
 
 
 def _corrections(lanes: xr.Dataset, code_biases: xr.Dataset, start: np.datetime64) -> Corrections:
@@ -46,7 +49,7 @@ def _corrections(lanes: xr.Dataset, code_biases: xr.Dataset, start: np.datetime6
         sv: "".join(band for band in digits if (sv, band) in phase_m)
         for sv, digits in zip(lanes["sv"].values, lanes["bands"].values, strict=True)
     }
-    return Corrections(served, osbs_m(code_biases, "C"), phase_m)
+    return Corrections.of(served, code_biases)._replace(phase_m=phase_m)
 
 
 def _with_clocks(network: PhaseNetwork, clocks: xr.Dataset, stride: int) -> PhaseNetwork:

@@ -1,7 +1,7 @@
 """Testing the phase products on a station that had no part in them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
@@ -15,15 +15,28 @@ from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork, spans
 from gnsscore.phase.estimation import Estimate, estimate
+from gnsscore.phase.first_pass import first_pass
 from gnsscore.phase.lanes import Lane
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solution import LONG_ARC_S
-from gnsscore.phase.solve import core_part, split_core
+from gnsscore.phase.solve import core_part
 from gnsscore.phase.station_results import fixed_residual_m
 from gnsscore.phase.statistics import residual_cycles
 from gnsscore.phase.user import user_network
+from gnsscore.preprocess.attributes import StationDayInfo
 
 _SESSION_S = 7200.0
+
+
+class PhaseScores(TypedDict):
+    """How well the products serve one station. docs/methods/phase-biases.md explains each."""
+
+    arcs: int
+    wide_lane_within_025: float
+    narrow_lane_within_015: float
+    phase_rms_m: float
+    float_horizontal_rms_m: float
+    fixed_horizontal_rms_m: float
 
 
 def leave_one_out(
@@ -32,22 +45,22 @@ def leave_one_out(
     products: DayProducts,
     ionosphere: IonosphereSettings,
     settings: PhaseSettings,
-) -> dict[str, Any]:
+) -> PhaseScores:
     """Solve code biases, phase biases and clocks without the station, then the station with them.
 
     The shares are of float ambiguities, over all the station's long arcs in the systems of the
     product. An arc that the product does not serve counts as a miss. What cannot be measured is
     NaN.
     """
-    own = next(day for day in station_days if day.attrs["station"] == station)
+    own = next(day for day in station_days if StationDayInfo.of(day).station == station)
     others = [day for day in station_days if day is not own]
     if not others:
         raise DataError("it is the day's only station, so none is left to solve")
     code_biases = solve_ionosphere(others, ionosphere, with_maps=False).biases
-    terms = core_part(split_core(others, settings)[0], products, code_biases, settings).terms
-    network, _ = user_network(own, products, code_biases, terms, settings)
+    terms = core_part(others, products, code_biases, settings).terms
+    network = user_network(own, products, code_biases, terms, settings).network
     counted = _long_arcs(own, {sv[0] for sv in terms.lanes["sv"].values})
-    found = estimate(network, settings) if network.size else None
+    found = _as_a_user(network, settings) if network.size else None
     narrow = found.narrow_lane if found else None
     float_m, fixed_m = _session_scatter_m(network, found, settings)
     return {
@@ -58,6 +71,11 @@ def leave_one_out(
         "float_horizontal_rms_m": float_m,
         "fixed_horizontal_rms_m": fixed_m,
     }
+
+
+def _as_a_user(network: PhaseNetwork, settings: PhaseSettings) -> Estimate:
+    """Solve the station with all its arcs, since a rejected one would flatter the scores."""
+    return estimate(network, first_pass(network, settings), settings.max_failure_rate)
 
 
 def _long_arcs(station_day: xr.Dataset, systems: set[str]) -> Bools:
@@ -89,7 +107,7 @@ def _session_scatter_m(
     positions_m: list[Floats] = []
     for number in np.unique(session):
         part = network.edited(session == number)
-        adjusted = estimate(part, settings).adjusted if part.long.sum() >= 5 else None
+        adjusted = _as_a_user(part, settings).adjusted if part.long.sum() >= 5 else None
         if adjusted:
             positions_m.append(np.vstack([adjusted.float_position_m, adjusted.position_m]))
     if len(positions_m) < 2:

@@ -9,7 +9,6 @@ from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
 from gnsscore.phase.lanes import Biases, Lane, circular_biases, fit_biases, fraction
 from gnsscore.phase.spanning_tree import spanning_forest, stretches
 from gnsscore.preprocess.levelling import arc_means
-from gnsscore.signals import FIRST_BEIDOU3_PRN
 
 _MAX_DISTANCE_CYCLES = 0.35
 _MAX_SIGMA_CYCLES = 0.25
@@ -52,10 +51,9 @@ def longest_third(network: PhaseNetwork) -> Bools:
 def receiver_nodes(network: PhaseNetwork, slots: slice) -> Ints:
     """A receiver's bias holds for one set of signals, until it loses all satellites at once."""
     arcs = network.arcs
-    beidou3 = (network.system == "C") & (arcs.sv >= f"C{FIRST_BEIDOU3_PRN}")
     stretch = stretches(numbered(arcs.station, arcs.setup), *network.spans())
     signals = (*arcs.code_signal[:, slots].T, *arcs.phase_signal[:, slots].T)
-    return numbered(stretch, network.system, beidou3, *signals)
+    return numbered(stretch, network.system, arcs.beidou3, *signals)
 
 
 def _solve(

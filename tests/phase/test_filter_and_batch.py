@@ -8,14 +8,14 @@ from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.clocks import with_prior_clocks, without_clocks
 from gnsscore.phase.equations import build_model
 from gnsscore.phase.filter import run_filter
-from gnsscore.phase.reduction import Corrections, choose_bands, osbs_m, reduce_station
+from gnsscore.phase.reduction import Corrections, choose_bands, reduce_station
 from gnsscore.phase.settings import PhaseSettings
 
 
 @pytest.fixture(scope="module")
 def model(small):
     """One station is away for the third hour."""
-    known = Corrections(choose_bands(small.station_days, "G"), osbs_m(small.code_biases, "C"), {})
+    known = Corrections.of(choose_bands(small.station_days, "G"), small.code_biases)
     parts = [
         reduce_station(d, small.products, known, PhaseSettings())[0] for d in small.station_days
     ]

@@ -1,10 +1,11 @@
-"""Wen's two estimators, in the place of the default one."""
+"""The methods ``free-range`` and ``single-difference``, which estimate no satellite clocks."""
 
 import numpy as np
 
 from gnsscore.notices import Notice
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.estimation import Estimate
+from gnsscore.phase.first_pass import FirstPass, screened_only
 from gnsscore.phase.free_range.estimator import free_range
 from gnsscore.phase.lanes import Lane
 from gnsscore.phase.settings import PhaseSettings
@@ -23,8 +24,12 @@ _CLOCKS = {
 }
 
 
-def solve_wen(network: PhaseNetwork, settings: PhaseSettings) -> tuple[Estimate, list[Notice]]:
-    """The estimate, and what it leaves out."""
+def estimate_without_clocks(
+    network: PhaseNetwork, first: FirstPass | None, settings: PhaseSettings
+) -> tuple[Estimate, list[Notice]]:
+    """Return the estimate and what it leaves out. Of ``first``, only slips and outliers count."""
+    if first is not None:
+        network = screened_only(network, first)
     estimator = free_range if settings.method == "free-range" else single_difference
     extra_wide, wide, narrow = estimator(network, settings.max_failure_rate)
     narrow = _where_confirmed(narrow, network)
@@ -34,9 +39,13 @@ def solve_wen(network: PhaseNetwork, settings: PhaseSettings) -> tuple[Estimate,
     if served.any():
         no_clocks += f"; its narrow lanes hold with {_CLOCKS[settings.method]}"
     left_out = [Notice("no-clocks", "satellite clocks", no_clocks)]
-    if lacking := sorted(set(network.arcs.sv[~served])):
+    if lacking := sorted(set(network.arcs.sv) - set(network.arcs.sv[served])):
         subject = f"narrow lanes of {' '.join(lacking)}" if served.any() else "narrow lanes"
         left_out.append(Notice("no-narrow-lane", subject, _CAUSES[settings.method]))
+    fixed = np.bincount(network.arcs.station, np.isfinite(narrow.integer), len(network.stations))
+    for index in np.flatnonzero(fixed == 0) if served.any() else ():
+        text = "no narrow lanes: none of its floats agrees with those of the other stations"
+        left_out.append(Notice("no-narrow-lane", network.stations[index].name, text))
     return Estimate(network, extra_wide, wide, narrow_lane=narrow), left_out
 
 

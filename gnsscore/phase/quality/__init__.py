@@ -1,0 +1,1 @@
+"""Quality control: finding the stations and arcs that are wrong, and solving without them."""

@@ -1,0 +1,102 @@
+"""The quality control of one network: test, reject, and test again until nothing fails."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gnsscore.arrays import Floats
+from gnsscore.phase.adjustment import SURVEY_LIMIT_M
+from gnsscore.phase.arcs import PhaseNetwork
+from gnsscore.phase.equations import filter_stride
+from gnsscore.phase.first_pass import FirstPass, first_pass
+from gnsscore.phase.quality.geometry_free import (
+    inconstant_arcs,
+    receivers_without_integers,
+    wrong_third_bands,
+)
+from gnsscore.phase.quality.ranges import check_ranges
+from gnsscore.phase.quality.rejections import Rejection, widened, without_rejected
+from gnsscore.phase.quality.residuals import misfits
+from gnsscore.phase.settings import PhaseSettings
+
+# Each further solution costs a third of the stage's time, and finds smaller faults.
+_ARC_ROUNDS = 4
+# The ranges give a position to a metre or two, even with broadcast orbits.
+_RANGE_POSITION_LIMIT_M = 3.0
+
+
+class CheckedNetwork(NamedTuple):
+    """The outcome of ``check_network``."""
+
+    network: PhaseNetwork
+    """Without what was rejected."""
+    first: FirstPass | None
+    """The first pass over that network, if it has phases with precise orbits."""
+    rejections: list[Rejection]
+
+
+class StationsRejectedError(Exception):
+    """Whole stations are wrong. The caller is to start again without them."""
+
+    def __init__(self, rejections: list[Rejection]) -> None:
+        super().__init__(rejections)
+        self.rejections = rejections
+
+
+def check_network(network: PhaseNetwork, settings: PhaseSettings) -> CheckedNetwork:
+    """Leave out the systems and arcs that are wrong, or raise ``StationsRejectedError``.
+
+    The tests that need no solution come first, so that no gross error reaches least squares.
+    """
+    control = _Control(network)
+    control.reject([*inconstant_arcs(network, filtered=False), *wrong_third_bands(network)])
+    ranges = check_ranges(control.network, filter_stride(network, settings.interval_s))
+    control.reject(ranges.rejections)
+    while control.reject([*receivers_without_integers(control.network)]):
+        pass
+    rounds = 0
+    while first := first_pass(control.network, settings):
+        found = [*inconstant_arcs(first.network, filtered=True)] or misfits(first)
+        rounds += any(each.extent == "arc" for each in found)
+        if not control.reject([e for e in found if e.extent != "arc" or rounds <= _ARC_ROUNDS]):
+            break
+    return CheckedNetwork(
+        _resurveyed(control.network, ranges.position_error_m), first, control.rejections
+    )
+
+
+class _Control:
+    """A network, less what has been rejected so far."""
+
+    def __init__(self, network: PhaseNetwork) -> None:
+        self._whole = self.network = network
+        self.rejections: list[Rejection] = []
+
+    def reject(self, found: list[Rejection]) -> bool:
+        """Take these out too, and tell whether there were any."""
+        if found:
+            self.rejections = widened(self._whole, [*self.rejections, *found])
+            if stations := [each for each in self.rejections if each.extent == "station"]:
+                raise StationsRejectedError(stations)
+            self.network = without_rejected(self._whole, self.rejections)
+        return bool(found)
+
+
+def trusted_positions(checked: CheckedNetwork) -> set[str]:
+    """Return the stations with a SINEX position that neither ranges nor phases contradict."""
+    stations, first = checked.network.stations, checked.first
+    offset_m = first.state[first.model.position] if first else np.zeros((len(stations), 3))
+    near = np.linalg.norm(offset_m, axis=1) < SURVEY_LIMIT_M
+    return {
+        station.name for station, ok in zip(stations, near, strict=True) if station.surveyed and ok
+    }
+
+
+def _resurveyed(network: PhaseNetwork, position_error_m: Floats) -> PhaseNetwork:
+    """Stop relying on the SINEX positions that the ranges contradict."""
+    stations = (
+        station._replace(surveyed=station.surveyed and bool(error_m < _RANGE_POSITION_LIMIT_M))
+        for station, error_m in zip(network.stations, position_error_m, strict=True)
+    )
+    return replace(network, stations=tuple(stations))

@@ -1,0 +1,180 @@
+"""Choosing and solving a core of healthy stations.
+
+Whenever a station is rejected, everything starts again from the choice of the core. The result is
+therefore exactly that of a day on which the station had no file.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Generic, NamedTuple, Self, TypeVar
+
+import xarray as xr
+
+from gnsscore.errors import DataError
+from gnsscore.ionosphere.exclusions import excluded_stations
+from gnsscore.notices import Notice
+from gnsscore.orbits.products import DayProducts
+from gnsscore.phase.arcs import PhaseNetwork
+from gnsscore.phase.choice import Candidate, choose_core
+from gnsscore.phase.quality.control import CheckedNetwork, StationsRejectedError, check_network
+from gnsscore.phase.quality.rejections import Rejection
+from gnsscore.phase.reduction import Corrections, ReducedStation, choose_bands, reduce_station
+from gnsscore.phase.settings import PhaseSettings
+from gnsscore.preprocess.attributes import StationDayInfo
+
+T = TypeVar("T")
+
+NUMERICAL_ERRORS = (ArithmeticError, LookupError, ValueError, RuntimeWarning)
+"""What absurd data can raise. NumPy's ``LinAlgError`` is a ``ValueError``."""
+FAILED_CODE_BIASES = "the code bias solution found it to be wrong"
+
+
+class NoArcsError(DataError):
+    """The day has no arc to estimate from. ``rejections`` lists what was found to be wrong."""
+
+    code = "no-phase-bias"
+
+    def __init__(self, text: str, rejections: Sequence[Rejection] = (), code: str = "") -> None:
+        super().__init__(text, code=code)
+        self.rejections = list(rejections)
+
+
+class StationSource(NamedTuple):
+    """The stations of a day, and a function that reads the station-day of one of them."""
+
+    candidates: Mapping[str, Candidate]
+    read: Callable[[str], xr.Dataset]
+
+    @classmethod
+    def of(cls, station_days: Sequence[xr.Dataset]) -> Self:
+        """Offer station-days that are in memory."""
+        candidates, by_name = {}, {}
+        for station_day in station_days:
+            info = StationDayInfo.of(station_day)
+            position_m = info.position_ecef_m.tolist()
+            candidates[info.station] = Candidate(position_m, station_day.sizes.get("sample", 0))
+            by_name[info.station] = station_day
+        return cls(candidates, by_name.__getitem__)
+
+
+class CheckedCore(NamedTuple):
+    """The stations of a core, reduced and checked."""
+
+    station_days: Mapping[str, xr.Dataset]
+    """Of the chosen stations, also of those that have no usable arc."""
+    corrections: Corrections
+    checked: CheckedNetwork
+    warnings: list[Notice]
+
+
+class SolvedCore(NamedTuple, Generic[T]):
+    solution: T
+    rejections: list[Rejection]
+
+
+def solve_healthy_core(
+    stations: StationSource,
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    settings: PhaseSettings,
+    solve: Callable[[CheckedCore], T],
+) -> SolvedCore[T]:
+    """Call ``solve`` on the best core that passes the quality control, and on which it succeeds."""
+    read = cache(stations.read)
+
+    def attempt(names: Sequence[str]) -> SolvedCore[T]:
+        core = _checked_core({name: read(name) for name in names}, products, code_biases, settings)
+        return SolvedCore(solve(core), core.checked.rejections)
+
+    wrong = excluded_stations(code_biases).keys() & stations.candidates.keys()
+    rejected = [Rejection(name, FAILED_CODE_BIASES) for name in sorted(wrong)]
+    while True:
+        gone = {each.station for each in rejected}
+        healthy = {name: each for name, each in stations.candidates.items() if name not in gone}
+        if rejected and not healthy:
+            raise NoArcsError("every station was found to be wrong", rejected)
+        names = choose_core(healthy, settings.core_stations)
+        try:
+            solution, rejections = attempt(names)
+        except StationsRejectedError as error:
+            rejected += error.rejections
+        except NoArcsError as error:
+            error.rejections = [*rejected, *error.rejections]
+            raise
+        except NUMERICAL_ERRORS:
+            if not (culprits := _cause_of_failure(names, attempt)):
+                raise
+            rejected += culprits
+        else:
+            return SolvedCore(solution, [*rejected, *rejections])
+
+
+def failure(station: str, error: Exception) -> Rejection:
+    """Reject a station for the error that its data have raised."""
+    if isinstance(error, DataError):
+        return Rejection(station, str(error))
+    return Rejection(station, f"its data make the solution fail ({type(error).__name__}: {error})")
+
+
+def _checked_core(
+    station_days: Mapping[str, xr.Dataset],
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    settings: PhaseSettings,
+) -> CheckedCore:
+    corrections = Corrections.of(choose_bands(station_days.values(), settings.systems), code_biases)
+    reduced: dict[str, ReducedStation] = {}
+    rejected = []
+    for name, station_day in station_days.items():
+        try:
+            reduced[name] = reduce_station(station_day, products, corrections, settings)
+        except (DataError, *NUMERICAL_ERRORS) as error:
+            rejected.append(failure(name, error))
+    if rejected := rejected or _on_another_grid(reduced):
+        raise StationsRejectedError(rejected)
+    warnings = [warning for station in reduced.values() for warning in station.notices]
+    usable = [station.network for station in reduced.values() if station.usable]
+    if not usable:
+        raise NoArcsError(f"no arc of the systems {settings.systems} has an orbit and code OSBs")
+    network = PhaseNetwork.joined(usable)
+    del reduced, usable
+    return CheckedCore(station_days, corrections, check_network(network, settings), warnings)
+
+
+def _on_another_grid(reduced: Mapping[str, ReducedStation]) -> list[Rejection]:
+    """Reject the stations whose day or interval is not that of the majority, if there is one."""
+    grids = {name: (each.network.start, each.network.interval_s) for name, each in reduced.items()}
+    usual = [grid for grid, count in Counter(grids.values()).items() if 2 * count > len(grids)]
+    cause = "its day or its interval is not that of the other stations"
+    return [Rejection(name, cause) for name, grid in grids.items() if usual and grid != usual[0]]
+
+
+def _cause_of_failure(
+    names: Sequence[str], attempt: Callable[[Sequence[str]], object]
+) -> list[Rejection]:
+    """Find by bisection the stations that make the attempt fail. A majority is never blamed.
+
+    One station alone is not solved in full, so the first may pass although it is the cause. All
+    others then seem to be, and the search is repeated in the opposite order.
+    """
+
+    def search(good: list[str], doubtful: Sequence[str]) -> list[Rejection]:
+        try:
+            attempt(sorted([*good, *doubtful]))
+        except StationsRejectedError as error:
+            return error.rejections
+        except NUMERICAL_ERRORS as error:
+            if len(doubtful) == 1:
+                return [failure(doubtful[0], error)]
+            half = len(doubtful) // 2
+            return search(good, doubtful[:half]) + search(good, doubtful[half:])
+        except DataError:
+            pass
+        good += doubtful
+        return []
+
+    for order in (names, names[::-1]):
+        if 2 * len(culprits := list(dict.fromkeys(search([], order)))) <= len(names):
+            return culprits
+    return []
