@@ -21,6 +21,7 @@ from gnsscore.phase.clocks import without_clocks
 from gnsscore.phase.equations import at_steps, build_model, filter_stride
 from gnsscore.phase.lanes import Biases, Lane, fraction
 from gnsscore.phase.narrow_lane import wide_lane_share
+from gnsscore.phase.spanning_tree import stretches
 from gnsscore.phase.wide_lane import longest_third, receiver_nodes
 from gnsscore.preprocess.levelling import arc_means
 
@@ -54,7 +55,7 @@ def single_difference(network: PhaseNetwork, max_failure_rate: float) -> tuple[L
     share = wide_lane_share(network.arcs.frequency_hz)
     # Eq. 2.15, with the wide lane at its fixed value.
     cycles = constant_m / network.narrow_lane_m - share * (wide.integer + wide.biases.total)
-    narrow = _lane(network, cycles, sigma_m / network.narrow_lane_m, max_failure_rate)
+    narrow = _narrow_lane(network, cycles, sigma_m / network.narrow_lane_m, max_failure_rate)
     return extra_wide, wide, narrow
 
 
@@ -82,6 +83,57 @@ def _ionosphere_free_constants_m(network: PhaseNetwork) -> tuple[Floats, Floats]
         np.fill_diagonal(between, np.inf)
         sigma_m[arcs] = np.sqrt(between.min(axis=1))
     return constant_m, sigma_m
+
+
+def _narrow_lane(
+    network: PhaseNetwork, cycles: Floats, sigma: Floats, max_failure_rate: float
+) -> Lane:
+    """Fix only what the other stations confirm, without the receivers that lie at random.
+
+    Errors of the orbits, clocks and antennas can exceed every formal σ, and fractions cannot show
+    that by their plain scatter, which never exceeds 0.29 cycle. So each arc is held against the
+    other arcs of its satellite's pass, and a receiver's σ is that of the wrapped normal
+    distribution which fits those differences: mean cos 2πx = exp(−2π²σ²).
+    """
+    receiver, system = network.receiver, numbered(network.system)
+    satellite_pass = stretches(network.satellite_node, *network.spans())
+    lane = of_all = _lane(network, cycles, sigma, max_failure_rate)
+    while True:
+        residual = fraction(lane.float_value)
+        weight = np.where(np.isfinite(residual), 1.0 / (sigma**2 + _FLOOR_CYCLES**2), 0.0)
+        apart = residual - _mean_of_others(satellite_pass, residual, weight)
+        coherence = group_mean(receiver, np.cos(2.0 * np.pi * apart), weight)[receiver]
+        scatter = np.sqrt(-2.0 * np.log(coherence.clip(1e-9, 1.0))) / (2.0 * np.pi)
+        scatter = np.nan_to_num(scatter)
+        worst = np.zeros(system.max() + 1)
+        np.maximum.at(worst, system, scatter)
+        at_random = (scatter > _MAX_SIGMA_CYCLES) & (scatter == worst[system])
+        if not at_random.any():
+            break
+        cycles = np.where(at_random, np.nan, cycles)
+        lane = _lane(network, cycles, sigma, max_failure_rate)
+    # Among many receivers that lie at random, a few agree by chance.
+    dropped = np.isnan(lane.float_value) & np.isfinite(of_all.float_value)
+    mostly_kept = (
+        group_mean(system, np.where(np.isfinite(of_all.float_value), dropped, np.nan)) <= 0.5
+    )
+    decision = decision_function(
+        np.abs(np.nan_to_num(apart)), scatter, _MAX_DISTANCE_CYCLES, _MAX_SIGMA_CYCLES
+    )
+    return lane._replace(
+        integer=np.where(
+            (decision > 1.0 / max_failure_rate) & mostly_kept[system], lane.integer, np.nan
+        ),
+        float_value=np.where(dropped, of_all.float_value, lane.float_value),
+    )
+
+
+def _mean_of_others(group: Ints, cycles: Floats, weight: Floats) -> Floats:
+    """Return the circular mean of the other rows of each row's group; NaN if there are none."""
+    turn = weight * np.exp(2j * np.pi * np.nan_to_num(cycles))
+    others = (np.bincount(group, turn.real) + 1j * np.bincount(group, turn.imag))[group] - turn
+    alone = np.bincount(group, weight > 0)[group] <= (weight > 0)
+    return np.where(alone, np.nan, np.angle(others) / (2.0 * np.pi))
 
 
 def _lane(network: PhaseNetwork, cycles: Floats, sigma: Floats, max_failure_rate: float) -> Lane:
