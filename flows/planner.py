@@ -57,7 +57,7 @@ class Planner:
         return DayInputs(day, stations, products, background, problems, self.sources.settings)
 
     def _background(self, day: date) -> list[InputFile]:
-        """The first IONEX file that begins on the day, else the first that covers it."""
+        """Return the first IONEX file that begins on the day, else the first that covers it."""
         found = self.sources.references(day).files
         starts = {
             file: file.span.first

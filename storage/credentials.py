@@ -20,7 +20,7 @@ _withheld: dict[str, SecretStr] = {}
 
 
 def withhold(url: str) -> str:
-    """``url`` without ``user:password@`` and without the secret fields of its query."""
+    """Return ``url`` without ``user:password@`` and without the secret fields of its query."""
     if "://" not in url or url.startswith("file://"):
         return url
     if match := _LOGIN.match(url):
@@ -39,17 +39,17 @@ def withhold(url: str) -> str:
 
 
 def withheld() -> dict[str, SecretStr]:
-    """All that `withhold` has cut off in this process, to hand to the workers."""
+    """Return all that `withhold` has cut off in this process, to hand to the workers."""
     return dict(_withheld)
 
 
 def origin(url: str) -> str:
-    """Scheme, host and port."""
+    """Return the scheme, host and port of a URL."""
     return "/".join(url.partition("?")[0].split("/")[:3])
 
 
 def login_for(url: str, secrets: Mapping[str, SecretStr]) -> tuple[str, str] | None:
-    """User and password for the host of ``url``."""
+    """Return the user and password for the host of ``url``."""
     login = secrets.get(f"login {origin(url)}")
     if login is None:
         return None
@@ -58,7 +58,7 @@ def login_for(url: str, secrets: Mapping[str, SecretStr]) -> tuple[str, str] | N
 
 
 def query_for(url: str, secrets: Mapping[str, SecretStr]) -> str:
-    """The secret query fields that came with ``url`` or with the nearest folder above it."""
+    """Return the secret query fields that came with ``url`` or with the nearest folder above it."""
     above = [key for key in secrets if f"query {url}".startswith(key)]
     same_host = [key for key in above if origin(key.removeprefix("query ")) == origin(url)]
     return secrets[max(same_host, key=len)].get_secret_value() if same_host else ""

@@ -28,7 +28,7 @@ _TRANSIENT_CLASSES = {
 
 
 def scheme_of(url: str) -> str:
-    """``s3``, ``https`` and so on; ``file`` for a plain path."""
+    """Return ``s3``, ``https`` and so on, or ``file`` for a plain path."""
     match = _SCHEME.match(url)
     return match[1].lower() if match else "file"
 
@@ -42,7 +42,7 @@ def is_web(url: str) -> bool:
 
 
 def absolute(url: str) -> str:
-    """A local path as an absolute one, which means the same in any folder; a URL as it is."""
+    """Make a local path absolute, so that it means the same in any folder. A URL stays as it is."""
     if not is_local(url):
         return url
     return os.path.normpath(Path(_SCHEME.sub("", url, count=1)).expanduser().absolute())
@@ -51,7 +51,7 @@ def absolute(url: str) -> str:
 def open_url(
     url: str, *, endpoint_url: str | None = None, anonymous: bool = False, **options: Any
 ) -> tuple["AbstractFileSystem", str]:
-    """The file system of ``url`` and the path within it.
+    """Return the file system of ``url`` and the path within it.
 
     Listings are never cached, since other processes write too. S3 takes its keys, and its
     endpoint unless one is given, from the usual ``AWS_*`` variables and files.
@@ -77,12 +77,12 @@ def _s3_endpoint() -> str | None:
 
 
 def is_transient_status(status: int) -> bool:
-    """Whether an HTTP status says "not now" rather than "no"."""
+    """Tell whether an HTTP status says "not now" rather than "no"."""
     return status in (408, 425, 429) or (status >= 500 and status not in (501, 505))
 
 
 def is_transient(error: BaseException) -> bool:
-    """Whether trying again may help: a time-out, a broken connection, a busy server."""
+    """Tell whether trying again may help: a time-out, a broken connection, a busy server."""
     cause: BaseException | None = error
     while cause is not None:
         response = getattr(cause, "response", None)

@@ -10,7 +10,7 @@ _NAME = re.compile(r"\w[\w-]*")
 
 
 def read_text_file(path: Path) -> str:
-    """A small file that the user wrote, in whatever encoding the editor chose."""
+    """Read a small file that the user wrote, in whatever encoding the editor chose."""
     from gnsscore.formats.text import decode_text
 
     try:
@@ -25,7 +25,7 @@ def names_a_file(text: str) -> bool:
 
 
 def station_names(given: object) -> tuple[str, ...]:
-    """Upper-case names from a list, from text with commas or spaces, or from a file of such."""
+    """Read upper-case names from a list, from text with commas or spaces, or from a file."""
     if given is None or (isinstance(given, list | tuple) and not given):
         return ()
     text = ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given).strip()

@@ -73,7 +73,7 @@ def load_background(
 def stored_day_products(
     manifest: Manifest, settings: SourceSettings, products: Sequence[str] = ()
 ) -> "DayProducts":
-    """The products that a stored day was made with, from where they were or from ``products``."""
+    """Load the products of a stored day, from where they were or from ``products``."""
     from gnsscore.orbits.products import load_products
     from storage.sources.search import Sources
 

@@ -87,10 +87,10 @@ def file_record(file: InputFile, sha256: str | None = None) -> FileRecord:
 
 
 def fingerprints(files: Iterable[InputFile | FileRecord]) -> list[tuple[str, str]]:
-    """Equal only if the files are unchanged, and known without reading them."""
+    """Return a value that changes when the files do, and is known without reading them."""
     return sorted((file.url, file.fingerprint) for file in files)
 
 
 def hashes(files: Iterable[FileRecord]) -> list[tuple[str, str]]:
-    """Equal if the files are, wherever they lie."""
+    """Return a value that is equal for equal files, wherever they lie."""
     return sorted((file.name, file.sha256 or "") for file in files)

@@ -40,7 +40,7 @@ class FileInfo(NamedTuple):
 
 
 def peek(source: Source, name: str | None = None) -> FileInfo:
-    """Kind, station and time span from the head of a file. Bytes may be a prefix of it."""
+    """Read kind, station and time span from the head of a file. Bytes may be a prefix of it."""
     data, name = read_source(source, name, _PEEK_BYTES)
     stream = open_text(data, name, expand=False)
     if stream.kind == FileKind.OBSERVATIONS:

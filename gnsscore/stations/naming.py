@@ -79,7 +79,11 @@ def id_in_made_up_name(name: str) -> str | None:
 
 
 def _own_names(station: StationIdentity) -> list[str]:
-    return list(filter(None, (station.long_name, station.file_id, _shortened(station.cut_marker))))
+    """Where a marker such as SEPT hides the id in the file's name, that id comes first."""
+    from_file = [station.long_name, station.file_id]
+    if not station.long_name.startswith(station.id):
+        from_file.reverse()
+    return list(filter(None, (*from_file, _shortened(station.cut_marker))))
 
 
 def _shortened(marker: str) -> str:

@@ -6,7 +6,7 @@ _DAY = "{yyyy}{ddd}0000"
 
 
 def _igs_orbits(folder: str) -> tuple[str, ...]:
-    """Final before rapid, each under its long name and under the short one of before 2023."""
+    """Put final before rapid orbits, each under its long name and its short one of before 2023."""
     return (
         f"{folder}/IGS0OPSFIN_{_DAY}_01D_15M_ORB.SP3.gz",
         f"{folder}/igs{{wwww}}{{d}}.sp3.{{gz,Z}}",
@@ -81,7 +81,7 @@ BUILT_IN = {
 
 
 def archives(settings: SourceSettings) -> dict[str, ArchiveLayout]:
-    """The built-in archives with the user's changes, and the user's own, by lower-case name."""
+    """Return the built-in archives, as the user changed them, and the user's own, by name."""
     known = dict(BUILT_IN)
     for name, own in settings.archives.items():
         changes = {key: value for key, value in own if value not in (None, "", ())}

@@ -33,7 +33,7 @@ class Cache:
         self._limit_bytes = limit_bytes
 
     def get(self, key: str) -> IO[bytes] | None:
-        """The open file, which stays readable even if another process evicts it."""
+        """Return the open file, which stays readable even if another process evicts it."""
         path = self._files / _digest(key)
         with suppress(OSError):
             os.utime(path)
@@ -43,7 +43,7 @@ class Cache:
             return None
 
     def open(self, key: str, fetch: Callable[[], bytes]) -> IO[bytes]:
-        """The file of ``key``. Of the processes that miss it at once, only one fetches it."""
+        """Open the file of ``key``. Of the processes that miss it at once, only one fetches it."""
         if cached := self.get(key):
             return cached
         lock_name = f"fetch-{_digest(key)}"

@@ -62,7 +62,7 @@ class Inspector:
         self.metadata = MetadataCache(fetcher.cache)
 
     def inspect(self, entries: Sequence[FileEntry]) -> list[Item]:
-        """The files themselves, or for a zip its members. One that is of no use is a `Problem`."""
+        """Recognise files, and the members of zips. One that is of no use becomes a `Problem`."""
         pages: dict[date | str, list[FileEntry]] = defaultdict(list)
         for entry in entries:
             span = parse_name(entry.name).span
@@ -164,7 +164,7 @@ def _peek(name: str, read: Reader) -> describe.FileInfo:
 
 
 def _span(info: describe.FileInfo, name: str, read_all: Callable[[], bytes]) -> Span | None:
-    """The days of a product. A few minutes beyond midnight do not add a day."""
+    """Return the days of a product. A few minutes beyond midnight do not add a day."""
     named = parse_name(name).span
     if info.first is None:
         return None if info.kind == FileKind.ANTEX else named
@@ -183,7 +183,7 @@ def _span(info: describe.FileInfo, name: str, read_all: Callable[[], bytes]) -> 
 
 
 def _navigation_span(data: bytes, name: str) -> Span | None:
-    """The days that hold the bulk of the records: the first ones are often stale."""
+    """Return the days that hold the bulk of the records: the first ones are often stale."""
     from gnsscore.formats.navigation import read_navigation
 
     counts = Counter(day_of(time) for time in read_navigation(data, name=name)["time"].values)

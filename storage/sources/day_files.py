@@ -91,7 +91,7 @@ def _place_other(file: InputFile, main: list[InputFile], day: date, chosen: Foun
     if fringe and fringe.duration_s >= _LONE_EPOCHS_S and main:
         own = [each.epochs for each in main]
         stated = [TimeRange(e.first_s, e.stated_last_s or e.earliest_last_s) for e in own]
-        if not _cover(stated, fringe):
+        if file.is_filed_under(day) or not _cover(stated, fringe):
             chosen.files.append(file)
     elif file.is_filed_under(day) and not (fringe and file.fits_its_name):
         chosen.problems.append(misdated(file, day))

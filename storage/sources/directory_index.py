@@ -68,7 +68,7 @@ class DirectoryIndex:
                 self._by_content.append(file)
 
     def look(self, query: Query) -> list[Item]:
-        """All that can answer ``query``, and maybe more."""
+        """Return all the files that can answer ``query``, and maybe more."""
         near_days = _NEAR_DAYS if query.complete is None else LONGEST_FILE_DAYS
         nearby = self._by_name.near(query.day, near_days)
         named = [file for file in nearby if query.admits_name(file.name)]

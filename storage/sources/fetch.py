@@ -38,7 +38,7 @@ class Transport(Protocol):
 
 
 def read_bytes(file: InputFile, settings: SourceSettings) -> bytes:
-    """The content of a file as it is stored, in whichever process needs it."""
+    """Return the content of a file as it is stored, in whichever process needs it."""
     return Fetcher(settings).read_file(file)
 
 
@@ -54,12 +54,12 @@ class Fetcher:
         return self._call(url, access, lambda transport: transport.stat(url, access))
 
     def complete(self, entry: FileEntry) -> FileEntry:
-        """With the size and stamp that a listing left out."""
+        """Return the entry with the size and stamp that a listing left out."""
         known = entry.is_folder or entry.stamp is not None
         return entry if known else self.stat(entry.url, entry.access)
 
     def children(self, folder: FileEntry) -> list[FileEntry]:
-        """Sorted by name; none if there is no such folder. The latest listings are kept."""
+        """List a folder by name. A missing one is empty. The latest listings are kept."""
         if self._listed_entries > _LISTED_ENTRIES_KEPT:
             self._listing.cache_clear()
             self._listed_entries = 0
@@ -110,7 +110,7 @@ class Fetcher:
             yield file
 
     def map(self, act: Callable[[T], R], items: Iterable[T], *, near: str) -> list[R]:
-        """``act`` on each item: side by side if that means waiting for the server at ``near``."""
+        """Apply ``act`` to each item, in threads if ``near`` is the address of a server."""
         if is_local(near):
             return [act(item) for item in items]
         return list(self._threads.map(act, items))
@@ -164,7 +164,7 @@ class Fetcher:
         )(attempt)
 
     def _wait_s(self, state: tenacity.RetryCallState) -> float:
-        """Doubling, spread so that workers do not return in step, or what the server asks for."""
+        """Double the wait and spread it among workers, or wait as long as the server asks."""
         error: Any = state.outcome and state.outcome.exception()
         doubled_s = self.settings.backoff_s * 2.0 ** (state.attempt_number - 1)
         spread_s = doubled_s * random.SystemRandom().uniform(1, 1.5)

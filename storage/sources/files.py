@@ -20,7 +20,7 @@ class Span(NamedTuple):
     last: date
 
     def days_from(self, day: date) -> int:
-        """Zero if the span covers ``day``, else the distance to its nearer end."""
+        """Return zero if the span covers ``day``, else the distance to its nearer end."""
         return max((self.first - day).days, (day - self.last).days, 0)
 
 
@@ -53,7 +53,7 @@ class FileEntry:
         return f"{self.size}-{self.stamp}"
 
     def below(self, name: str) -> str:
-        """The URL of ``name`` in this folder."""
+        """Return the URL of ``name`` in this folder."""
         if is_web(self.url):
             return f"{self.url.partition('?')[0].rstrip('/')}/{quote(name)}"
         return f"{self.url.rstrip('/')}/{name}"

@@ -99,7 +99,7 @@ def _month(year: int, month: int) -> Span:
 
 
 def looks_like_data(name: str) -> bool:
-    """Whether a user would want to hear that a file of this name was of no use."""
+    """Tell whether a user would want to hear that a file of this name was of no use."""
     if parse_name(name).kind is not None:
         return True
     packed = _PACKING.search(name.lower()) is not None
@@ -108,7 +108,7 @@ def looks_like_data(name: str) -> bool:
 
 
 def is_clutter(name: str) -> bool:
-    """Hidden files, stores, checksums, weather and summary files, and unfinished downloads."""
+    """Tell whether a file is hidden, unfinished, a store, a checksum, weather or a summary."""
     name = name.lower()
     if name.startswith(".") or name.endswith(".zarr") or name == "__macosx":
         return True
@@ -116,13 +116,16 @@ def is_clutter(name: str) -> bool:
 
 
 def year_of_folder(url: str) -> int | None:
-    """The year that a folder's name may be. It may as well be a GPS week or a station number."""
+    """Return the year that a folder's name may be.
+
+    It may as well be a GPS week or a station number.
+    """
     match = re.search(r"/(19[89]\d|20[0-7]\d)/?$", url)
     return int(match[1]) if match else None
 
 
 def span_of_folder(url: str) -> Span | None:
-    """The days of ``2016/005``, ``2016/01``, ``2016/01/05``, ``2016-01-05`` or ``2016_005``."""
+    """Return the days of a folder such as ``2016/005``, ``2016/01`` or ``2016-01-05``."""
     year, gap = r"/(19[89]\d|20[0-7]\d)", "[-_./]?"
     try:
         if match := re.search(rf"{year}{gap}(\d{{3}})/?$", url):
@@ -139,5 +142,5 @@ def span_of_folder(url: str) -> Span | None:
 
 
 def day_of_archive_folder(url: str) -> Span | None:
-    """The day of ``2016/005`` or ``2016/01/05``. Other dates may be those of downloads."""
+    """Return the day of ``2016/005`` or ``2016/01/05``. Other dates may be those of downloads."""
     return span_of_folder(url) if re.search(r"/\d{4}/(\d{3}|\d\d/\d\d)$", url) else None

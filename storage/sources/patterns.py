@@ -69,7 +69,7 @@ def check_template(template: str) -> None:
 
 
 def fill(template: str, day: date, stations: Sequence[str] | None) -> list[str]:
-    """One glob for each station, or one for all. A name that could leave its folder gets none."""
+    """Make one glob for each station, or one for all. An unsafe name gets none."""
     names: list[str | None] = [None]
     if stations is not None and names_station(template):
         names = [station for station in stations if re.fullmatch(r"[\w-]+", station)]
@@ -90,7 +90,7 @@ def _choices(glob: str) -> list[str]:
 
 
 def matches(globs: Sequence[str], access: Access, fetcher: Fetcher) -> list[FileEntry]:
-    """What exists of the globs. Only a folder that is followed by a wildcard is listed."""
+    """Find what exists of the globs. Only a folder that a wildcard follows is listed."""
     plain = [choice for glob in globs for choice in _choices(glob)]
     if len(plain) == 1:
         return _matches(plain[0], access, fetcher, side_by_side=True)

@@ -40,7 +40,7 @@ class PathSource:
 
 
 def locate(spec: str, fetcher: Fetcher, archive_names: Sequence[str]) -> list[FileEntry]:
-    """What a path, URL or glob names. It must name something."""
+    """Find what a path, URL or glob names. That it names nothing is a `UsageError`."""
     access = Access(fetcher.settings.s3_endpoint_url, fetcher.settings.s3_anonymous)
     url = absolute(spec)
     try:

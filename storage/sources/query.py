@@ -45,7 +45,7 @@ class Query:
         )
 
     def admits(self, item: Item) -> bool:
-        """False only if what is known of a file rules it out."""
+        """Tell whether a file may answer the query, as far as its head shows."""
         return self.admits_any_station(item) and self.admits_station(item)
 
     def admits_any_station(self, item: Item) -> bool:

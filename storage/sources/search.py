@@ -88,7 +88,7 @@ class Sources:
         register: SiteRegister | None = None,
         doubted: Collection[str] = (),
     ) -> Observations:
-        """The files of each station, in the order of their names.
+        """Return the files of each station, in the order of their names.
 
         With a ``register``, stations keep the names that it has for their sites. The files of
         ``doubted`` stations are placed by their codes, whatever their headers say.
@@ -107,7 +107,7 @@ class Sources:
         return selected(named, typed, day, sites) if typed else named
 
     def _observation_files(self, day: date, stations: Sequence[str] | None) -> Found:
-        """Those of the day, and of its neighbours for the stations that these leave incomplete."""
+        """Find the day's files, and those of nearby days for stations that need them."""
         query = Query(day, REACH_DAYS["observations"], stations)
         items = self._look(query, "observations")
         complete = stations_with_whole_day(_observations_among(items, query), day)
@@ -121,7 +121,7 @@ class Sources:
         return Found(_observations_among(items, query), self._problems(items, query))
 
     def products(self, day: date) -> Found:
-        """Orbits of the day and its neighbours, navigation, antennas, and nearest coordinates."""
+        """Find the orbits of the day and its neighbours, antennas, and the nearest coordinates."""
         query = Query(day, REACH_DAYS["products"])
         items = self._look(query, "products")
         files = _admitted(items, query)
@@ -130,13 +130,13 @@ class Sources:
         return Found(others + coordinates, self._problems(items, query) + _passed_over(items, day))
 
     def references(self, day: date) -> Found:
-        """Those that cover the day, and of each other kind the nearest."""
+        """Find the references that cover the day, and of each other kind the nearest."""
         query = Query(day, REACH_DAYS["references"])
         items = self._look(query, "references")
         return Found(_nearest(_admitted(items, query), day), self._problems(items, query))
 
     def strays(self) -> list[Problem]:
-        """The unreadable files met so far that no name ties to a day."""
+        """Return the unreadable files met so far that no name ties to a day."""
         with self._lock:
             return list(self._strays)
 
@@ -221,7 +221,7 @@ def _passed_over(items: Iterable[Item], day: date) -> list[Problem]:
 
 
 def _nearest(files: list[InputFile], day: date) -> list[InputFile]:
-    """Of each series the files that cover ``day``, or else the nearest."""
+    """Return of each series the files that cover ``day``, or else the nearest."""
 
     def distance_days(file: InputFile) -> int:
         return file.span.days_from(day) if file.span else 0

@@ -131,7 +131,7 @@ def _session() -> requests.Session:
 
 
 def _body(response: requests.Response, limit: int, decode: bool = False) -> bytes:
-    """At most ``limit`` bytes. A .gz file stays packed, even if the server calls it an encoding."""
+    """Read at most ``limit`` bytes. A .gz file stays packed, even if sent as an encoding."""
     chunks, size = [], 0
     for chunk in response.raw.stream(min(limit, MIB), decode_content=decode):
         chunks.append(chunk)

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from flows.planner import Planner
 from flows.settings import Settings
+from flows.settings_loader import load_settings
 from gnsscore.formats import read_observations
 from gnsscore.formats.observations.identity import StationIdentity
 from gnsscore.formats.observations.station import resolve_station
@@ -75,6 +76,8 @@ def test_a_shared_marker_name_gives_way_to_the_file_names_or_keeps_its_number(se
     files = {"aaaa0610.24o": rinex("HOME", "SEPT"), "bbbb0610.24o": rinex("AWAY", "SEPT")}
     assert search(files) == {"AAAA": ["aaaa0610.24o"], "BBBB": ["bbbb0610.24o"]}
     assert search(files, wanted=["bbbb"]) == {"BBBB": ["bbbb0610.24o"]}
+    files = {long_name(name): rinex("HOME", "SEPT") for name in ("SAME00NLD", "SAME01NLD")}
+    assert list(search(files, wanted=["same01nld"])) == ["SAME01NLD"]
     files = {"north": rinex("HOME", "Station_001"), "south": rinex("TWIN", "Station_002")}
     assert search(files) == {"STATIO001": ["north"], "STATIO002": ["south"]}
     assert search(files, wanted=["Station_002"]) == {"STATIO002": ["south"]}
@@ -242,6 +245,12 @@ def test_stations_are_renamed_by_name_or_by_path(search, store):
     # The name is taken, and stays with its site.
     assert search(files, store=store, rename={"SAME00NLD": "ZIMM"})["SAME00CHE"] == [swiss]
     assert "ZIMM" not in search(files, store=store, rename={"SAME00NLD": "ZIMM"})
+
+
+def test_renames_are_read_from_a_settings_file(tmp_path):
+    config = tmp_path / "gnssbias.toml"
+    config.write_text('[sources.rename]\nSAME00CHE = "zimm"\n"roof/*.obs" = "ROOF"\n')
+    assert load_settings(str(config)).sources.rename == {"SAME00CHE": "ZIMM", "roof/*.obs": "ROOF"}
 
 
 def test_a_bad_new_name_is_refused(settings):

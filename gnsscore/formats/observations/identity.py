@@ -32,7 +32,7 @@ class ReceiverUnit(NamedTuple):
         return cls(*("" if _UNSTATED.fullmatch(field) else field for field in fields))
 
     def differs_from(self, other: "ReceiverUnit") -> bool:
-        """Tell whether a field that both state is not the same. A type may lack its maker's name."""
+        """Tell whether a field that both state differs. A type may lack its maker's name."""
         is_same_model = self.model.endswith(other.model) or other.model.endswith(self.model)
         return not is_same_model or _both_differ(self.serial, other.serial)
 
@@ -98,7 +98,7 @@ class StationIdentity(NamedTuple):
         long_names = filter(None, (self.long_name, other.long_name))
         return StationIdentity(
             tuple(dict.fromkeys(self.aliases + other.aliases)),
-            max(long_names, key=names.has_country, default=""),
+            max(long_names, key=lambda n: (n[:4] == self.id, names.has_country(n)), default=""),
             self.marker or other.marker,
             self.domes or other.domes,
             self.file_id or other.file_id,
@@ -127,7 +127,7 @@ def station_identity(
     fitting = [name for name in offered if names.is_long_name(name) and name[:4] == aliases[0]]
     # Converters write 00 and XXX where they know no better, so anything else is believed first.
     long_name = max(
-        fitting, key=lambda name: (name[4:6] != "00", names.has_country(name)), default=""
+        fitting, key=lambda name: (name[4:6] != "00", names.has_country(name)), default=offered[0]
     )
     domes = _DOMES_NUMBER.search(marker_number.upper())
     identity = StationIdentity(

@@ -199,7 +199,7 @@ def _same_site(one: "HeaderState", other: "HeaderState") -> bool:
 
 
 def _merged_times(tags: list[Times]) -> tuple[Times, list[Ints], Ints]:
-    """The day's epochs, the row of each tag among them, and the stretch that each is taken from."""
+    """Return the day's epochs, each tag's row among them, and the stretch that gives each."""
     every = np.concatenate(tags)
     order = np.argsort(every, kind="stable")
     row = np.empty(every.size, int)

@@ -97,7 +97,7 @@ def _rinex_3_target(code: str, sv: str, version: float) -> str:
 def _rinex_2_targets(
     obs: xr.Dataset, codes: list[str], satellites: list[str]
 ) -> dict[str, list[str]]:
-    """For each type and satellite the signal, or nothing if the satellite has no such values."""
+    """Return the signal of each type and satellite, or "" where there are no such values."""
     tracked = {code: np.isfinite(obs[code].values).any(axis=0) for code in codes}
     targets: dict[str, list[str]] = {code: [] for code in codes}
     for column, sv in enumerate(satellites):

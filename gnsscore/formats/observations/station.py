@@ -99,14 +99,14 @@ def long_name_in_file_name(name: str) -> str | None:
 
 
 def station_in_file_name(name: str) -> str | None:
-    """The id in an IGS long or short name of an observation file."""
+    """Return the id in an IGS long or short name of an observation file."""
     base = base_name(name).upper()
     match = _LONG_NAME.match(base) or _SHORT_NAME.match(base)
     return match[1] if match else None
 
 
 def station_aliases(marker_name: str, marker_number: str, file_name: str) -> tuple[str, ...]:
-    """Every id by which a user may know the station, first the one that it goes by.
+    """Return every id by which a user may know the station, first the one that it goes by.
 
     That is the id in a standard file name, unless the header contradicts it with an id of its
     own. SAPOS headers may hold a number as MARKER NAME and the letters as MARKER NUMBER.
