@@ -200,9 +200,8 @@ class WarningLines:
         faults = self._tally.add(line for seen in self._faults.values() for line in seen.lines())
         more = len(faults) - _MOST_FAULT_LINES
         rest = [f"and {more} more: see {STATUS_DETAILS}"] * (more > 0)
-        return [
-            *faults[:_MOST_FAULT_LINES],
-            *rest,
-            *self._tally.conditions(),
-            *self._tally.routine(),
-        ]
+        return [*faults[:_MOST_FAULT_LINES], *rest, *self._tally.conditions()]
+
+    def routine(self) -> list[str]:
+        """Return the line that counts the omissions which call for no action, if there are any."""
+        return list(self._tally.routine())

@@ -194,8 +194,10 @@ class Status:
         return f"{self._summary.headline}. Store {self._summary.store}."
 
     def _notes(self, details: bool = False) -> dict[str, list[str]]:
-        warnings = [] if details else self._warnings.lines()
-        return {"Warnings": warnings, **self._summary.notes()}
+        notes = self._summary.notes()
+        if details:
+            return notes
+        return {"Warnings": self._warnings.lines(), **notes, "Routine": self._warnings.routine()}
 
     def _details(self) -> list[str]:
         quality: list[TableRow] = []

@@ -16,13 +16,17 @@ _UNUSED_CODES = frozenset(
     {
         "another-receiver",
         "duplicate-file",
+        "not-an-input",
         "other-day",
         "unavailable-file",
         "unreadable-file",
         "unused-orbits",
+        "week-rollover",
     }
 )
 """A file that is the subject of such a notice gave nothing, even if its station is used."""
+_OVERRULED_CODES = frozenset({"another-site", "copies-disagree"})
+"""A file that is the subject of such a notice gave way to other data, wholly or in part."""
 
 
 class DayNotice(NamedTuple):
@@ -41,7 +45,7 @@ class FileRow(TypedDict):
     station: str
     name: str
     state: FileState
-    """That of its station, unless the file is unused or a disagreeing copy was preferred."""
+    """That of its station, unless the file itself is unused or overruled."""
     codes: list[str]
     """The codes of the notices about the file."""
     url: str
@@ -111,7 +115,7 @@ def _row(
     own = {*codes.get(file.name, ()), *codes.get(file.url, ())}
     if state != "dropped" and own & _UNUSED_CODES:
         state = "unused"
-    elif state == "used" and "copies-disagree" in own:
+    elif state == "used" and own & _OVERRULED_CODES:
         state = "overruled"
     return FileRow(
         role=role, station=station, name=file.name, state=state, codes=sorted(own), url=file.url

@@ -37,8 +37,7 @@ class DamagedStoreError(StoreError):
         super().__init__(url, key, cause)
         self._damage = Notice(self.code, f"{url}/{key}", cause)
 
-    def notice(self, subject: str = "") -> Notice:
-        """Return the damage as a notice. Its subject is always the damaged object."""
+    def _notice(self, subject: str) -> Notice:
         return self._damage
 
     def __str__(self) -> str:
