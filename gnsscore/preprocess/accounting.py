@@ -37,18 +37,18 @@ def omission_of(signals: Iterable[str], channel: int | None) -> Omission:
 
 def unused_system_notices(letters: Iterable[str], chosen: str, file_name: str) -> list[Notice]:
     """Account for the systems that a file has, but that were not read or not processed."""
-    empty, letters = sorted(set(letters) & set(chosen)), sorted(set(letters) - set(chosen))
-    causes = {
-        "not among the chosen systems": [SYSTEM_NAMES[s] for s in letters if s in SYSTEM_NAMES],
-        "not supported": [_OTHER_SYSTEMS.get(s, s) for s in letters if s not in SYSTEM_NAMES],
-    }
+    names: dict[str, list[str]] = {}
+    for system in sorted(set(letters)):
+        if system not in SYSTEM_NAMES:
+            cause = "not supported"
+        elif system in chosen:
+            cause = "no codes or phases were read"
+        else:
+            cause = "not among the chosen systems"
+        names.setdefault(cause, []).append((SYSTEM_NAMES | _OTHER_SYSTEMS).get(system, system))
     return [
-        Notice("system-unusable", file_name, f"{SYSTEM_NAMES[system]} left out: no codes or phases")
-        for system in empty
-    ] + [
-        Notice("system-not-used", file_name, f"{', '.join(names)} left out: {cause}")
-        for cause, names in causes.items()
-        if names
+        Notice("system-not-used", file_name, f"{', '.join(own)} left out: {cause}")
+        for cause, own in names.items()
     ]
 
 

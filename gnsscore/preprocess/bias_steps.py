@@ -21,7 +21,7 @@ from gnsscore.preprocess.series import at_rows, finite_median
 from gnsscore.preprocess.tracks import Track
 from gnsscore.signals import SYSTEM_NAMES
 
-_SMALLEST_STEP_M = 0.5
+_SMALLEST_STEP_M = 0.75
 _SIGMAS = 6.0
 # Epochs on either side of a step whose means are compared.
 _WINDOW = 10
@@ -92,31 +92,34 @@ def _bias_steps(tracks: list[Track], rows: Ints, time_s: Floats) -> dict[int, di
 def _steps_m(changes_m: Floats) -> dict[int, float]:
     """The lasting steps that most satellites share, from their changes between epochs."""
     seen = np.isfinite(changes_m).sum(axis=0)
-    if seen.max() < _FEWEST_SATELLITES:
-        return {}
-    sudden_m = np.where(seen >= _FEWEST_SATELLITES, finite_median(changes_m), np.nan)
-    candidates = np.flatnonzero(
-        np.abs(sudden_m) > max(0.6 * _SMALLEST_STEP_M, 3 * robust_sigma(sudden_m))
-    )
+    sudden_m = np.where(seen >= _FEWEST_SATELLITES, finite_median(changes_m), 0.0)
+    candidates = np.flatnonzero(np.abs(sudden_m) > _SMALLEST_STEP_M / 2)
     candidates = candidates[(candidates >= _WINDOW // 2) & (candidates < seen.size - _WINDOW // 2)]
     if candidates.size == 0:
         return {}
-    # The mean after an epoch less the mean before it is a triangular sum of the changes.
-    kernel = 1.0 - np.abs(np.arange(1 - _WINDOW, _WINDOW)) / _WINDOW
-    summed_m = ndimage.convolve1d(np.nan_to_num(changes_m), kernel, axis=1, mode="constant")
-    summed_m[np.isnan(changes_m)] = np.nan
-    lasting_m = np.where(np.isfinite(sudden_m), finite_median(summed_m), np.nan)
-    limit_m = max(_SMALLEST_STEP_M, _SIGMAS * robust_sigma(lasting_m))
+    lasting_m = _window_steps_m(changes_m, _WINDOW)
+    # Multipath moves the median of n satellites by 1.25 / √n of what it does to each.
+    limit_m = _SIGMAS * 1.25 * robust_sigma(lasting_m[:, ::_WINDOW]) / np.sqrt(seen[candidates])
+    size_m = finite_median(lasting_m[:, candidates])
+    large = np.abs(size_m) > np.maximum(limit_m, _SMALLEST_STEP_M)
     found = {}
-    for index in candidates.tolist():
-        size_m, sudden = float(lasting_m[index]), abs(sudden_m[index])
-        agreeing = np.sum(np.abs(summed_m[:, index] - size_m) < min(abs(size_m) / 2, _AGREEMENT_M))
+    for index, step_m in zip(candidates[large].tolist(), size_m[large].tolist(), strict=True):
+        near_m = min(abs(step_m) / 2, _AGREEMENT_M)
         nearby_m = np.abs(sudden_m[max(index - _WINDOW, 0) : index + _WINDOW + 1])
         if (
-            abs(size_m) > limit_m
-            and abs(sudden_m[index] - size_m) < 0.5 * abs(size_m)
-            and agreeing >= 0.6 * seen[index]
-            and sudden == np.nanmax(nearby_m)
+            abs(sudden_m[index]) == nearby_m.max()
+            and abs(sudden_m[index] - step_m) < near_m
+            and np.sum(np.abs(lasting_m[:, index] - step_m) < near_m) >= 0.75 * seen[index]
+            # Multipath comes back, but a bias stays.
+            and abs(np.nanmedian(_window_steps_m(changes_m, 4 * _WINDOW)[:, index]) - step_m)
+            < near_m
         ):
-            found[index] = size_m
+            found[index] = step_m
     return found
+
+
+def _window_steps_m(changes_m: Floats, epochs: int) -> Floats:
+    """The mean after each change less the mean before it, which is a triangular sum of changes."""
+    kernel = 1.0 - np.abs(np.arange(1 - epochs, epochs)) / epochs
+    summed_m = ndimage.convolve1d(np.nan_to_num(changes_m), kernel, axis=1, mode="constant")
+    return np.where(np.isnan(changes_m), np.nan, summed_m)

@@ -129,6 +129,11 @@ def preprocess_station(
         check_codes(series, log)
     channels = {
         "navigation file": products.orbits.glonass_channels,
+        "satellite metadata": {
+            sv: own.channel
+            for sv, own in products.conventions.spacecraft.items()
+            if own.confirmed and own.channel is not None
+        },
         "header": obs.attrs.get("glonass_channels", {}),
     }
     swapped = check_phases(list(satellites.values()), time_s, channels, log)
@@ -249,8 +254,8 @@ def _warn_of_weak_levelling(quality: StationQuality, log: FaultLog) -> None:
     long_enough = quality["coverage"] * SECONDS_PER_DAY >= _LONG_SESSION_S
     if long_enough and quality["levelling_sigma_m"] > _WEAK_LEVELLING_M:
         text = (
-            "half of the arcs have a levelling σ above {amount:.1f} m, from strong code multipath "
-            "or frequent slips; they get little weight"
+            "half of the arcs have a levelling σ above {amount:.1f} m, from strong code multipath, "
+            "frequent slips or low satellites; they get little weight"
         )
         log.mended("weak-levelling", text, amount=quality["levelling_sigma_m"])
 

@@ -5,6 +5,7 @@ another band. If it follows time, a signal drifts, and if it follows the range, 
 A fault that all codes share is that of a phase.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,17 @@ import numpy as np
 from gnsscore import signals
 from gnsscore.arrays import Floats
 from gnsscore.constants import SECONDS_PER_HOUR
-from gnsscore.preprocess.arc_statistics import ArcStatistics
+from gnsscore.preprocess.arc_statistics import ArcStatistics, Slope
 from gnsscore.preprocess.fault_log import FaultLog
 from gnsscore.preprocess.series import SatelliteSeries
 from gnsscore.preprocess.tracks import Track
 
 _SIGMAS = 5.0
-# Code errors that follow elevation, and so the delay, have about this RMS along an arc.
-_ELEVATION_ERROR_M = 0.1
-_SMALLEST_FACTOR_ERROR = 0.1
-# The RMS that an error of scale must cause along the arcs. BeiDou-2's codes reach a third of it.
+# Code errors that follow elevation also follow the delay. Their RMS along an arc stays below
+# this: BeiDou-2's satellites, which have the largest, reach 0.3 m.
+_ELEVATION_ERROR_M = 0.5
+_SMALLEST_FACTOR_ERROR = 0.3
+# The RMS that an error of scale must cause along the arcs.
 _SMALLEST_SCALE_ERROR_M = 1.0
 # Biases follow the temperature by up to a metre or two, and come back within the day.
 _LARGEST_DRIFT_M = 3.0
@@ -146,30 +148,52 @@ def _drift_fault(statistics: ArcStatistics, time_s: Floats) -> _SignalFault | No
 
 
 def _band_fault(statistics: ArcStatistics, swapped_bands: set[str]) -> _SignalFault | None:
-    bands = _possible_bands(statistics)
-    wrong = [name for name, possible in bands.items() if name[1] not in possible]
-    if len(wrong) == 2 and wrong[0][1] in bands[wrong[1]] and wrong[1][1] in bands[wrong[0]]:
-        text = "the columns are swapped, which is mended"
-        return _SignalFault("swapped-signals", text, wrong, swap=True)
-    if wrong:
-        text = "left out, because code and phase do not show the same ionosphere"
-        return _SignalFault("wrong-band", text, _culprits(statistics, wrong))
-    unproven = [n for n in bands if n[1] in swapped_bands and len(bands[n] & swapped_bands) > 1]
-    text = "left out, because the ionosphere does not show whether the codes are swapped too"
-    return _SignalFault("swapped-signals", text, unproven) if unproven else None
-
-
-def _possible_bands(statistics: ArcStatistics) -> dict[str, set[str]]:
-    """For each code, the bands whose ionosphere factor agrees with the measured one."""
     system = statistics.arcs[0].track.sv[0]
     factor = {
         band: signals.ionosphere_factor(signals.frequency_hz(system, band))
         for band in signals.bands(system)
     }
-    bands = {}
-    for name, (slope, _, _) in statistics.trends.items():
-        chance = max(_SMALLEST_FACTOR_ERROR, _SIGMAS * slope.sigma)
-        limit = np.hypot(chance, _ELEVATION_ERROR_M / max(slope.spread, 1e-6))
-        measured = factor[name[1]] + slope.value
-        bands[name] = {band for band, own in factor.items() if abs(measured - own) <= limit}
-    return bands
+    slopes = {name: trend.per_delay for name, trend in statistics.trends.items()}
+    swaps = [
+        [a, b]
+        for a, b in combinations(slopes, 2)
+        if _swapped(slopes[a], slopes[b], factor[b[1]] - factor[a[1]])
+    ]
+    if len(swaps) == 1:
+        text = "the columns are swapped, which is mended"
+        return _SignalFault("swapped-signals", text, swaps[0], swap=True)
+    wrong = [
+        name
+        for name, slope in slopes.items()
+        if any(name in pair for pair in swaps)
+        or (
+            abs(slope.value) > max(_SMALLEST_FACTOR_ERROR, _SIGMAS * slope.sigma)
+            and abs(slope.value) * slope.spread > _ELEVATION_ERROR_M
+        )
+    ]
+    if wrong:
+        text = "left out, because code and phase do not show the same ionosphere"
+        return _SignalFault("wrong-band", text, _culprits(statistics, wrong))
+    unproven = [
+        name
+        for name, slope in slopes.items()
+        if name[1] in swapped_bands
+        and any(
+            abs(slope.value) + 3.0 * slope.sigma > abs(factor[band] - factor[name[1]]) / 2
+            for band in swapped_bands - {name[1]}
+        )
+    ]
+    text = "left out, because the ionosphere does not show whether the codes are swapped too"
+    return _SignalFault("swapped-signals", text, unproven) if unproven else None
+
+
+def _swapped(one: Slope, other: Slope, gain: float) -> bool:
+    """Swapped codes have the slopes +gain and −gain, the gap between their factors."""
+    apart = one.value - other.value
+    if abs(gain) < 0.1 or abs(apart / (2.0 * gain) - 1.0) > 1 / 3:
+        return False
+    # Errors that follow elevation bend both slopes the same way, so opposite signs prove more.
+    opposite = min(one.value / gain, -other.value / gain) > 1 / 3
+    limit_m = _ELEVATION_ERROR_M * (0.3 if opposite else 0.7)
+    clear = abs(apart) > _SIGMAS * np.hypot(one.sigma, other.sigma)
+    return bool(clear and abs(apart) * min(one.spread, other.spread) > limit_m)

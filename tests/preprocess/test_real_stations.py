@@ -1,16 +1,18 @@
 from datetime import date
 
 import numpy as np
+import pytest
 
 from gnsscore.formats import read_observations, standard_signals
 from gnsscore.ionosphere.slant import calibrated_stec
 from gnsscore.ionosphere.validate import mapped_stec_tecu
+from gnsscore.preprocess.accounting import ROUTINE_CODES
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from tests.support import real_networks
 
 DAY = date(2010, 1, 1)
-FAULTS = {"wrong-channel", "phase-contradicts-code"}
+HARMLESS = {*ROUTINE_CODES, "no-orbit"}
 
 
 def test_slant_delays_less_the_published_biases_give_the_published_map(data):
@@ -52,7 +54,7 @@ def preprocessed(data, network, name, day, systems):
     result = preprocess_station(
         obs, real_networks.products(network, day), day, PreprocessSettings()
     )
-    return result, [notice for notice in result.attrs["warnings"] if notice.code in FAULTS]
+    return result, [notice for notice in result.attrs["warnings"] if notice.code not in HARMLESS]
 
 
 def test_anmg_has_the_wrong_channel_for_r15_in_its_header(data):
@@ -70,3 +72,16 @@ def test_ankr_loses_only_the_arc_on_which_its_phases_leave_the_codes(data):
     assert "of G18:" in notice.text
     assert result.attrs["quality"]["multipath_m"] < 0.6
     assert result.sizes["sample"] > 22_500
+
+
+@pytest.mark.parametrize(
+    ("network", "name", "day", "systems"),
+    [
+        # BeiDou-2's codes follow elevation by a metre, under a delay that changes by as little.
+        ("mgex-2016", "brst0050.16o.Z", date(2016, 1, 5), "GC"),
+        # An equatorial station in the storm, with multipath that resembles steps.
+        ("storm-2003", "asc13010.03o.gz", date(2003, 10, 28), "G"),
+    ],
+)
+def test_hard_but_healthy_data_raise_no_fault(data, network, name, day, systems):
+    assert preprocessed(data, network, name, day, systems)[1] == []
