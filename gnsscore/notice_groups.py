@@ -15,9 +15,10 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from gnsscore.notices import UNCLASSIFIED, Notice, as_notices
-from gnsscore.preprocess.accounting import ROUTINE_CODES
+from gnsscore.preprocess import accounting
 from gnsscore.words import pluralize
 
+ROUTINE_CODES = accounting.ROUTINE_CODES | {"duplicate-file", "not-an-input", "unused-orbits"}
 CONDITION_CODES = frozenset(
     {
         "broadcast-orbits",

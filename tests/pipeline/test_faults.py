@@ -108,7 +108,7 @@ def test_s3_errors_in_mid_write(run, cli, s3, finished, monkeypatch):
 
 
 def test_a_transient_fault_is_retried_for_its_station_alone(run, store, monkeypatch):
-    fetch, fetched = tasks.station.fetch, []
+    fetch, fetched = tasks.station.fetch_available, []
 
     def flaky(files, settings):
         fetched.append(files[0].station)
@@ -116,7 +116,7 @@ def test_a_transient_fault_is_retried_for_its_station_alone(run, store, monkeypa
             raise UnreachableError(files[0].url, "timed out")
         return fetch(files, settings)
 
-    monkeypatch.setattr(tasks.station, "fetch", flaky)
+    monkeypatch.setattr(tasks.station, "fetch_available", flaky)
     assert run().status == 0
     assert sorted(fetched) == ["S001", "S002", "S002", "S002", "S003"]
 

@@ -123,7 +123,7 @@ def test_a_day_is_a_flow_run_whose_tasks_have_edges_and_say_what_they_did(
 
 
 def test_retries_and_failed_days_are_prefects_own(run, server, monkeypatch):
-    fetch, calls = tasks.station.fetch, []
+    fetch, calls = tasks.station.fetch_available, []
 
     def flaky(files, settings):
         calls.append(files)
@@ -131,7 +131,7 @@ def test_retries_and_failed_days_are_prefects_own(run, server, monkeypatch):
             raise UnreachableError(files[0].url, "timed out")
         return fetch(files, settings)
 
-    monkeypatch.setattr(tasks.station, "fetch", flaky)
+    monkeypatch.setattr(tasks.station, "fetch_available", flaky)
     assert run("--from", "2024-03-03", "--to", "2024-03-04", "--stations", "S001").status == 1
     parent = server.last_run()
     days = server.days(parent)
@@ -149,7 +149,7 @@ def test_ctrl_c_cancels_the_run_its_day_and_its_task(run, server, monkeypatch):
         ended.wait(120)
         raise UnreachableError(files[0].url, "too late")
 
-    monkeypatch.setattr(tasks.station, "fetch", interrupted)
+    monkeypatch.setattr(tasks.station, "fetch_available", interrupted)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = run("--stations", "S001")
