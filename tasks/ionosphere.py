@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gnsscore.errors import DataError
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.notices import Notice
-from storage.store.groups import Stored
-from tasks.stage import Job, Outcome, Pending, Stage
+from tasks.stage import Job, Outcome, Pending, Readable, Stage
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,23 +16,34 @@ if TYPE_CHECKING:
 
 
 def solve(
-    stations: list[Stored],
+    stations: list[Readable],
     settings: IonosphereSettings,
     with_maps: bool,
     background: "xr.Dataset | None",
+    satellite_biases: "xr.Dataset | None" = None,
 ) -> "IonosphereSolution":
     from gnsscore.ionosphere.solve import INPUT_VARIABLES, solve_ionosphere
 
     station_days = (station.read(INPUT_VARIABLES) for station in stations)
-    return solve_ionosphere(station_days, settings, with_maps=with_maps, background=background)
+    return solve_ionosphere(
+        station_days,
+        settings,
+        with_maps=with_maps,
+        background=background,
+        satellite_biases=satellite_biases,
+    )
 
 
 def _solution(job: Job[IonosphereSettings], with_maps: bool) -> "Pending[IonosphereSolution]":
     stations = [station.data for station in job.stations.values()]
-    return job.submit(solve, stations, job.settings, with_maps, job.background)
+    return job.submit(
+        solve, stations, job.settings, with_maps, job.background, job.satellite_biases
+    )
 
 
 def _biases(solution: "IonosphereSolution") -> Outcome:
+    from gnsscore.ionosphere.exclusions import exclusions_in
+
     table = solution.biases
     station, sv = table["station"].values, table["sv"].values
     is_dsb, is_known = table["kind"].values == "DSB", np.isfinite(table["value_ns"].values)
@@ -42,16 +53,17 @@ def _biases(solution: "IonosphereSolution") -> Outcome:
         "receivers": len(set(station[is_dsb & is_known]) - {""}),
         "residual_sigma_m": table.attrs["residual_sigma_m"],
     }
-    missing = int((is_dsb & ~is_known).sum())
-    text = f"{missing} DSBs that the data do not determine (see `query dcb --as-stored`)"
-    left_out = [Notice("undetermined-bias", "", text)]
-    return Outcome({"dcb": table}, left_out if missing else [], summary)
+    left_out = [exclusion.notice() for exclusion in exclusions_in(table)]
+    if missing := int((is_dsb & ~is_known).sum()):
+        text = f"{missing} DSBs that the data do not determine (see `query dcb --as-stored`)"
+        left_out.append(Notice("undetermined-bias", "", text))
+    return Outcome({"dcb": table}, left_out, summary)
 
 
 def _maps(solution: "IonosphereSolution") -> Outcome:
     if solution.maps is None:
-        text = "no node of the map grid has a pierce point within reach, so there are no maps"
-        return Outcome({}, [Notice("no-maps", "", text)])
+        text = "no node of the map grid has a pierce point within reach, so the maps have no value"
+        raise DataError(text, code="no-maps")
     filled = float(np.isfinite(solution.maps["vtec_tecu"].values).mean())
     summary = {"maps": solution.maps.sizes["time"], "filled_share": round(filled, 3)}
     return Outcome({"maps": solution.maps}, summary=summary)
@@ -68,5 +80,5 @@ def _start_maps(job: Job[IonosphereSettings]) -> Pending[Outcome]:
     return job.submit(_maps, job.handed_on.pop("maps", None) or _solution(job, True))
 
 
-DCB = Stage("dcb", version=1, start=_start_dcb)
-MAPS = Stage("maps", version=1, start=_start_maps, needs=("dcb",))
+DCB = Stage("dcb", version=2, start=_start_dcb)
+MAPS = Stage("maps", version=2, start=_start_maps, needs=("dcb",))

@@ -45,6 +45,12 @@ class SlantDelays:
     fixed_bias_m: Floats | None = None
     """The entries of the bias vector that are held at published values; NaN for the others."""
 
+    @property
+    def arc_link(self) -> Ints:
+        """A number for each arc, the same for all arcs that have the same two biases."""
+        pair = self.arc_satellite_bias * self.n_biases + self.arc_receiver_bias
+        return np.unique(pair, return_inverse=True)[1]
+
     def bias_prior_m(self) -> tuple[Floats, Floats]:
         """Return the mean and the standard deviation of each bias before any data."""
         fixed_m = np.full(self.n_biases, np.nan) if self.fixed_bias_m is None else self.fixed_bias_m

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Bools, Floats, Ints, Strings
+from gnsscore.arrays import Bools, Floats, Ints, Strings, robust_sigma
 from gnsscore.beidou import station_signals
 from gnsscore.geometry.frames import geodetic
 from gnsscore.geometry.shell import unit_vectors
@@ -46,6 +46,15 @@ class DelaySamples(NamedTuple):
     arc: Ints
 
 
+class DelayNoise(NamedTuple):
+    """The white noise that second differences of the delays suggest, at two lags."""
+
+    short_m: float
+    """Between consecutive epochs."""
+    long_m: float
+    """At four times that lag."""
+
+
 @dataclass(frozen=True)
 class StationDelays:
     """One station's samples, and its arcs in the order of the station-day."""
@@ -65,6 +74,8 @@ class StationDelays:
     """(arc, signal): the offsets of the further codes; NaN where there is none."""
     offset_sigma_m: Floats
     beidou_signals: dict[str, set[str]]
+    noise: dict[str, DelayNoise]
+    """By system, at the station-day's full rate."""
 
     @property
     def name(self) -> str:
@@ -105,8 +116,8 @@ def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> Sta
     info = StationDayInfo.of(station_day)
     time_s = seconds_since(station_day["time"].values, day_start(info.day))
     epoch, elevation_deg = station_day["epoch"].values, station_day["elevation_deg"].values
-    keep = np.isin(epoch, _first_epochs(time_s, settings.interval_s))
-    keep &= elevation_deg >= settings.elevation_mask_deg
+    high = elevation_deg >= settings.elevation_mask_deg
+    keep = high & np.isin(epoch, _first_epochs(time_s, settings.interval_s))
 
     def column(name: str) -> Floats:
         return station_day[name].values[keep].astype(float)
@@ -132,11 +143,28 @@ def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> Sta
         offset_m=station_day["code_offset_m"].values.astype(float),
         offset_sigma_m=station_day["code_offset_sigma_m"].values.astype(float),
         beidou_signals=station_signals(station_day),
+        noise=_noise(station_day, high),
     )
+
+
+def _noise(station_day: xr.Dataset, high: Bools) -> dict[str, DelayNoise]:
+    arc, systems = station_day["arc_index"].values, station_day["sv"].values.astype("U1")
+    delay_m = station_day["slant_delay_m"].values.astype(float)
+    found = {}
+    for system in np.unique(systems).tolist():
+        rows = high & np.isfinite(delay_m) & (systems == system)[arc]
+        own_arc, own_m, noise_m = arc[rows], delay_m[rows], []
+        for lag in (1, 4):
+            bend_m = own_m[: -2 * lag] - 2.0 * own_m[lag:-lag] + own_m[2 * lag :]
+            noise_m.append(robust_sigma(bend_m[own_arc[: -2 * lag] == own_arc[2 * lag :]]) / 6**0.5)
+        if np.isfinite(noise_m).all():
+            found[system] = DelayNoise(*noise_m)
+    return found
 
 
 def _first_epochs(time_s: Floats, interval_s: float) -> Ints:
     """The first epoch of each interval, so that no sampling rate or phase loses a station."""
     tick, first = np.unique((time_s + 1e-6) // interval_s, return_index=True)
+    tick, first = tick[np.isfinite(tick)], first[np.isfinite(tick)]
     late_s = time_s[first] - tick * interval_s
     return first[late_s <= np.median(late_s) + 1e-6] if first.size else first

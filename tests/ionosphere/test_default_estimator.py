@@ -4,12 +4,13 @@ from scipy import linalg
 
 from gnsscore.arrays import rms
 from gnsscore.errors import DataError
-from gnsscore.ionosphere.kriging import forward, groups
+from gnsscore.ionosphere.kriging import estimator, forward, groups
 from gnsscore.ionosphere.kriging.rays import LAYERS, Covariance, sample_paths, trace
 from gnsscore.ionosphere.network import gather
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.simulate.scenario import Scenario
 from tests.support.simulated_biases import SimulatedNetwork
+from tests.support.spoiled_delays import spoil
 
 P_CODES = ("C1W", "C2W")
 BASE = Scenario(stations=6, systems="G", interval_s=120, mixed_receivers=False)
@@ -24,10 +25,6 @@ def network():
 @pytest.fixture(scope="module")
 def solution(network):
     return network.solve(with_maps=True, maps=COARSE_MAPS)
-
-
-def with_offsets(station_day, offset_m):
-    return station_day.assign(slant_delay_m=station_day["slant_delay_m"] + offset_m)
 
 
 def test_biases_and_maps_are_right_and_their_sigmas_honest(network, solution):
@@ -50,7 +47,8 @@ def test_a_filter_that_forgets_nothing_is_the_batch_solution(network, monkeypatc
     rays = trace(sample_paths(delays), delays.time_s, ones, 1e-5 * ones)
     covariance = Covariance(np.square([layer.typical_sigma_m for layer in LAYERS]), 4e-4)
     monkeypatch.setattr(forward, "_LEAST_SUBSET", delays.arc.size)
-    levels = forward.filter_levels(delays, rays, covariance, (delays.time_s // 1800).astype(int))
+    epoch = (delays.time_s // 1800).astype(int)
+    levels, _ = forward.filter_levels(delays, rays, covariance, epoch)
 
     design = (delays.arc[:, None] == levels.arcs) * 1.0
     weighted = linalg.solve(covariance.within(rays), design, assume_a="pos")
@@ -67,23 +65,17 @@ def test_a_network_split_into_groups_gives_the_same_biases(network, solution, mo
     assert 0.0 < rms(change.values) < 0.06
 
 
-def test_a_bad_arc_loses_its_say(network, solution):
-    first, *others = network.station_days
-    longest = np.bincount(first["arc_index"]).argmax()
-    spoilt = network.solve([with_offsets(first, 5.0 * (first["arc_index"] == longest)), *others])
-    change_ns = (spoilt.biases["value_ns"] - solution.biases["value_ns"]).values
-    assert np.abs(change_ns[spoilt.biases["kind"] == "DSB"]).max() < 0.1
-
-
-def test_a_bad_station_loses_its_say(network):
-    first, *others = network.station_days
-    level_m = np.random.default_rng(0).normal(0.0, 1.5, first.sizes["arc"])[first["arc_index"]]
-    biases = network.solve([with_offsets(first, level_m), *others]).biases
-    satellites, _ = network.errors_ns(biases, "G", P_CODES)
-    assert rms(satellites[:, 0]) < 0.12
-    weights = [station["weight"] for station in biases.attrs["stations"].values()]
-    assert weights[0] < 0.1
-    assert weights[1:] == [1.0] * 5
+def test_the_estimator_itself_gives_a_bad_arc_and_a_bad_station_less_weight(network):
+    """Without the screening, which would leave both out."""
+    settings = IonosphereSettings()
+    first, second, *others = network.station_days
+    clean = estimator.fit(gather(network.station_days, settings).delays, settings, None)
+    spoiled = gather([spoil(first, "levels", 1.5), spoil(second, "arc", 5.0), *others], settings)
+    fit = estimator.fit(spoiled.delays, settings, None)
+    satellites = np.unique(spoiled.delays.arc_satellite_bias)
+    assert np.std((fit.bias_m - clean.bias_m)[satellites]) < 0.03
+    assert fit.station_weight[0] < 0.1
+    assert fit.station_weight[1:].tolist() == [1.0] * 5
 
 
 @pytest.mark.parametrize(

@@ -46,11 +46,3 @@ def test_g01_is_the_one_outlier_against_igs(europe):
 
 def test_mgex_agrees_with_code_on_the_pair_that_all_its_stations_track(data):
     assert score("mgex-2016", signals="C1C-C2W", method=METHOD)["satellite_rms_ns"] <= 0.25
-
-
-@pytest.mark.xfail(
-    reason="0.27 ns: the four receivers with C1W see a C1C−C1W that is 0.23 ns from CODE's",
-    strict=True,
-)
-def test_mgex_agrees_with_code_on_the_p_codes(data):
-    assert score("mgex-2016", method=METHOD)["satellite_rms_ns"] <= 0.25

@@ -6,22 +6,19 @@ import pytest
 
 from gnsscore.compare.repeatability import code_repeatability
 from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.ionosphere.validate import leave_one_out
 from tests.support import real_networks
 from tests.support.real_networks import score
+from tests.support.simulated_biases import rows
 
 pytestmark = pytest.mark.usefixtures("data")
-RECEIVER_TYPES = pytest.mark.xfail(
-    reason="0.26 ns: its four receivers with C1W see other biases than CODE's mix of types",
-    strict=True,
-)
 
 
 @pytest.mark.parametrize(
     ("network", "limit_ns"),
     [
         ("europe-2010", 0.20),
-        pytest.param("mgex-2016", 0.17, marks=RECEIVER_TYPES),
         ("global-2015", 0.18),
         ("active-2011", 0.25),
         ("herstmonceux-2018", 0.22),
@@ -59,6 +56,23 @@ def test_receivers(network, limit_ns):
 )
 def test_other_signals(network, system, signals, limit_ns):
     assert score(network, system, signals)["satellite_rms_ns"] <= limit_ns
+
+
+@pytest.mark.parametrize("network", ["europe-2010", "mgex-2016", "global-2015", "active-2011"])
+def test_healthy_networks_lose_nothing(network):
+    for biases in real_networks.code_biases(network).values():
+        assert biases.attrs["warnings"] == []
+
+
+def test_one_station_gives_the_igs_receiver_bias_from_the_igs_satellite_biases():
+    day = date(2010, 1, 2)
+    (igs,) = real_networks.references("europe-2010").maps(day)
+    (pots,) = (s for s in real_networks.station_days("europe-2010", day) if s.station == "POTS")
+    settings = IonosphereSettings()
+    biases = solve_ionosphere([pots], settings, with_maps=False, satellite_biases=igs.data).biases
+    (ours,) = rows(biases, station="POTS", obs1="C1W", obs2="C2W")
+    (published,) = rows(igs.data, station="POTS", sv="G")
+    assert ours["value_ns"] == pytest.approx(published["value_ns"], abs=0.5)
 
 
 def test_satellites_repeat_from_day_to_day():

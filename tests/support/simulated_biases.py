@@ -29,12 +29,15 @@ class SimulatedNetwork:
     def observations(self, station):
         return self.simulation.observations(station, self.day)
 
-    def solve(self, station_days=None, with_maps=False, background=None, **settings):
+    def solve(
+        self, station_days=None, with_maps=False, background=None, satellite_biases=None, **settings
+    ):
         return solve_ionosphere(
             station_days or self.station_days,
             IonosphereSettings(**settings),
             with_maps=with_maps,
             background=background,
+            satellite_biases=satellite_biases,
         )
 
     def errors_ns(self, biases, system, pair):

@@ -106,16 +106,45 @@ class _Normals(NamedTuple):
         )
         return solution
 
+    def variance_m2(self, rows: sparse.csr_array) -> Floats:
+        variance_m2 = np.zeros(rows.shape[0])
+        for start in range(0, rows.shape[0], _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            shared, local = self.reduce(rows[part])
+            variance_m2[part] = (shared * (shared @ self.covariance)).sum(axis=1)
+            variance_m2[part] += (local * (local @ self.local_covariance)).sum(axis=1)
+        return np.maximum(variance_m2, 0.0)
+
+
+class OffsetEquations:
+    """The offsets of the further codes, on their own."""
+
+    def __init__(self, offsets: list[CodeOffset], unknowns: Unknowns) -> None:
+        self.offsets, self._unknowns = offsets, unknowns
+        self.design = unknowns.matrix(map(_offset_terms, offsets))
+        self.observed_m = np.array([offset.offset_m for offset in offsets])
+
+    def residuals_m(self, weight: Floats) -> Floats:
+        return self._adjust(weight)[1]
+
+    def weighted_residuals(self, weight: Floats) -> tuple[Floats, Floats]:
+        """Return W e and the diagonal of W, the weight matrix of the residuals e."""
+        normals, residual_m = self._adjust(weight)
+        return weight * residual_m, weight - weight**2 * normals.variance_m2(self.design)
+
+    def _adjust(self, weight: Floats) -> tuple[_Normals, Floats]:
+        normals = _reduce(self.design, weight, self._unknowns, ~self._unknowns.of_receiver)
+        solution_m = normals.solve(self.design.T @ (weight * self.observed_m))
+        return normals, self.observed_m - self.design @ solution_m
+
 
 class BiasSolution:
     """Joins what an estimator found in the slant delays with the code offsets."""
 
     def __init__(self, network: NetworkDelays, bias_m: Floats, covariance_m2: Floats) -> None:
         self.unknowns = unknowns = Unknowns(network)
-        offsets = network.code_offsets
-        design = unknowns.matrix(map(_offset_terms, offsets))
-        observed_m = np.array([offset.offset_m for offset in offsets])
-        weight = _offset_weights(design, observed_m, offsets, unknowns)
+        offsets = OffsetEquations(network.code_offsets, unknowns)
+        design, observed_m, weight = offsets.design, offsets.observed_m, _offset_weights(offsets)
         if unknowns.fixed_m:
             terms, fixed_m = zip(*_fixed_differences(unknowns), strict=True)
             design = sparse.vstack([design, unknowns.matrix(terms)], format="csr")
@@ -140,13 +169,7 @@ class BiasSolution:
 
     def values_m(self, rows: sparse.csr_array) -> tuple[Floats, Floats]:
         """Return each combination of the unknowns, and its standard deviation."""
-        variance_m2 = np.zeros(rows.shape[0])
-        for start in range(0, rows.shape[0], _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            shared, local = self._normals.reduce(rows[part])
-            variance_m2[part] = (shared * (shared @ self._normals.covariance)).sum(axis=1)
-            variance_m2[part] += (local * (local @ self._normals.local_covariance)).sum(axis=1)
-        return rows @ self._solution_m, np.sqrt(np.maximum(variance_m2, 0.0))
+        return rows @ self._solution_m, np.sqrt(self._normals.variance_m2(rows))
 
     def covariance_m2(self, rows: sparse.csr_array) -> Floats:
         """Return the covariance of combinations of satellite biases."""
@@ -181,10 +204,9 @@ def _offset_terms(offset: CodeOffset) -> Terms:
     return {(owner, signal): share for owner in owners for signal, share in shares.items()}
 
 
-def _offset_weights(
-    design: sparse.csr_array, observed_m: Floats, offsets: list[CodeOffset], unknowns: Unknowns
-) -> Floats:
+def _offset_weights(equations: OffsetEquations) -> Floats:
     """Weights that allow for each signal's scatter between receivers, and mute outlying links."""
+    offsets = equations.offsets
     noise_m2 = np.array([offset.sigma_m**2 for offset in offsets])
     weight: Floats = 1.0 / (noise_m2 + 0.1**2)
     if not offsets:
@@ -192,8 +214,7 @@ def _offset_weights(
     kinds = [offset.link.receiver.sv + offset.signal for offset in offsets]
     kind = np.unique(kinds, return_inverse=True)[1]
     for _ in range(_ROBUST_PASSES):
-        normals = _reduce(design, weight, unknowns, ~unknowns.of_receiver)
-        residual_m = observed_m - design @ normals.solve(design.T @ (weight * observed_m))
+        residual_m = equations.residuals_m(weight)
         variance_m2 = noise_m2.copy()
         for rows in (kind == k for k in range(kind.max() + 1)):
             scatter_m2 = robust_sigma(residual_m[rows]) ** 2 - np.median(noise_m2[rows])

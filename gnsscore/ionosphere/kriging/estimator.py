@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Floats, Ints, group_mean, run_slices
+from gnsscore.arrays import Bools, Floats, Ints, group_mean, run_slices
 from gnsscore.geometry.shell import chord_km, unit_vectors
 from gnsscore.ionosphere.kriging.activity import Activity
 from gnsscore.ionosphere.kriging.forward import ArcLevels, filter_levels
@@ -35,6 +35,28 @@ class FilteredDay(NamedTuple):
     """The filter's step for each of them."""
     covariance: Covariance
     groups: list[GroupLevels]
+    innovation: Floats
+    """Of each of ``rows``, in units of its standard deviation."""
+
+    def without_arcs(self, gone: Bools, sample_arc: Ints) -> "FilteredDay":
+        """Marginalise the levels of some arcs, and number the other arcs and samples anew.
+
+        ``sample_arc`` is each sample's arc. What these arcs' phases said about the field stays.
+        """
+        kept = ~gone[sample_arc]
+        new_arc, new_row, used = np.cumsum(~gone) - 1, np.cumsum(kept) - 1, kept[self.rows]
+        groups = []
+        for (arcs, level_m, field_m2), given in self.groups:
+            if (stays := ~gone[arcs])[given:].any():
+                levels = ArcLevels(new_arc[arcs[stays]], level_m[stays], field_m2[stays][:, stays])
+                groups.append(GroupLevels(levels, int(stays[:given].sum())))
+        return self._replace(
+            rays=self.rays.take(kept),
+            rows=new_row[self.rows[used]],
+            epoch=self.epoch[used],
+            groups=groups,
+            innovation=self.innovation[used],
+        )
 
 
 def fit(delays: SlantDelays, settings: IonosphereSettings, grid: MapGrid | None) -> Fit:
@@ -52,11 +74,13 @@ def filter_day(delays: SlantDelays) -> FilteredDay:
 
     station = thinned.arc_station[thinned.arc]
     in_view = np.bincount(station, minlength=len(delays.station_up)) / np.unique(epoch).size
-    groups = [
-        _filter_group(thinned, thinned_rays, epoch, covariance, group)
-        for group in station_groups(delays.station_up, in_view)
-    ]
-    return FilteredDay(activity, rays, rows, epoch, covariance, groups)
+    groups, innovation = [], np.zeros(rows.size)
+    for group in station_groups(delays.station_up, in_view):
+        levels, of_group = _filter_group(thinned, thinned_rays, epoch, covariance, group)
+        own = np.isin(station, group.own)
+        innovation[own] = of_group[own]
+        groups.append(levels)
+    return FilteredDay(activity, rays, rows, epoch, covariance, groups, innovation)
 
 
 def fit_filtered(
@@ -97,15 +121,17 @@ def _filter_epochs(delays: SlantDelays) -> tuple[Ints, Ints]:
 
 def _filter_group(
     delays: SlantDelays, rays: Rays, epoch: Ints, covariance: Covariance, group: StationGroup
-) -> GroupLevels:
+) -> tuple[GroupLevels, Floats]:
+    """The levels of the group's arcs, and each sample's innovation; NaN outside the group."""
     rows = np.isin(delays.arc_station, np.concatenate(group))[delays.arc]
-    arcs, level_m, field_m2 = filter_levels(
+    innovation = np.full(rows.size, np.nan)
+    (arcs, level_m, field_m2), innovation[rows] = filter_levels(
         delays.select(rows), rays.take(rows), covariance, epoch[rows]
     )
     own = np.isin(delays.arc_station[arcs], group.own)
     order = np.argsort(own, kind="stable")
     levels = ArcLevels(arcs[order], level_m[order], field_m2[np.ix_(order, order)])
-    return GroupLevels(levels, int(np.count_nonzero(~own)))
+    return GroupLevels(levels, int(np.count_nonzero(~own))), innovation
 
 
 def _with_shell_error(delays: SlantDelays, solution: LevelSolution) -> LevelSolution:

@@ -24,7 +24,7 @@ _LEAST_SUBSET = 300
 
 
 class ArcLevels(NamedTuple):
-    """As the ionosphere alone gives them."""
+    """The levels of some arcs, as the ionosphere alone gives them."""
 
     arcs: Ints
     level_m: Floats
@@ -33,8 +33,11 @@ class ArcLevels(NamedTuple):
 
 def filter_levels(
     delays: SlantDelays, rays: Rays, covariance: Covariance, epoch: Ints
-) -> ArcLevels:
-    """``epoch`` numbers the filter's step for each sample."""
+) -> tuple[ArcLevels, Floats]:
+    """Filter the samples, whose steps ``epoch`` numbers, and return the levels of their arcs.
+
+    The second result is each sample's misfit against the past and the rest of its epoch, in σ.
+    """
     arcs, arc = np.unique(delays.arc, return_inverse=True)
     # Working about each arc's mean keeps large receiver biases out of the arithmetic.
     mean_m = group_mean(arc, delays.delay_m)
@@ -45,6 +48,7 @@ def filter_levels(
     subset: Ints = np.zeros(0, dtype=int)
     subset_m2: Floats = np.zeros((0, 0))
     factor = subset_m2
+    tests: list[tuple[Ints, Floats]] = []
     for step in steps:
         new = rays.take(step)
         cross_m2, own_m2 = covariance.between(rays.take(subset), new), covariance.within(new)
@@ -58,7 +62,9 @@ def filter_levels(
             columns[subset.size :]
             - whiten(factor, root, transposed=True).T @ columns[: subset.size]
         )
-        whitened = whiten(linalg.cholesky(own_m2 - root.T @ root, lower=True), innovation)
+        innovation_factor = linalg.cholesky(own_m2 - root.T @ root, lower=True)
+        whitened = whiten(innovation_factor, innovation)
+        tests.append((seen, _w_test_rows(innovation_factor, whitened)))
         normals = whitened.T @ whitened
         information[np.ix_(seen, seen)] += normals[:-1, :-1]
         right[seen] += normals[:-1, -1]
@@ -68,7 +74,16 @@ def filter_levels(
         kept, factor = _greedy_subset(joint_m2, 1.0 / (1.0 + age_s / _MEMORY_S) ** 2, limit)
         subset, subset_m2 = rows[kept], joint_m2[np.ix_(kept, kept)]
     covariance_m2 = invert(information)
-    return ArcLevels(arcs, mean_m + covariance_m2 @ right, covariance_m2)
+    level_m = covariance_m2 @ right
+    normalised = np.concatenate([test @ np.append(-level_m[seen], 1.0) for seen, test in tests])
+    return ArcLevels(arcs, mean_m + level_m, covariance_m2), normalised
+
+
+def _w_test_rows(factor: Floats, whitened: Floats) -> Floats:
+    """W v / √diag W for each column v, where W is the inverse of the innovations' covariance."""
+    inverse: Floats = linalg.lapack.dtrtri(factor, lower=True)[0]
+    inverse /= np.linalg.norm(inverse, axis=0)
+    return inverse.T.astype(np.float32) @ whitened.astype(np.float32)
 
 
 def _greedy_subset(covariance_m2: Floats, claim: Floats, limit: int) -> tuple[Ints, Floats]:

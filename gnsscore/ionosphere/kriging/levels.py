@@ -44,8 +44,8 @@ class LevelSolution(NamedTuple):
     outlier_m2: Floats
 
 
-class _Tested(NamedTuple):
-    """For each arc, with W the weight matrix of the residuals e."""
+class LevelMisfits(NamedTuple):
+    """Test quantities of each arc. W is the weight matrix of the residuals e."""
 
     weighted: Floats
     """W e."""
@@ -56,9 +56,9 @@ class _Tested(NamedTuple):
 
 
 def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolution:
+    """Estimate the biases, and in turn the variances of the levels' errors."""
     n_arcs, station = delays.arc_sigma_m.size, delays.arc_station
-    pair = delays.arc_satellite_bias * delays.n_biases + delays.arc_receiver_bias
-    link = np.unique(pair, return_inverse=True)[1]
+    link = delays.arc_link
     variances: Floats = np.array([1.0, 0.05**2, 0.035**2])
     station_factor: Floats = np.ones(len(delays.station_up))
     outlier_m2: Floats = np.zeros(n_arcs)
@@ -67,7 +67,8 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
             [variances[0] * delays.arc_sigma_m**2, np.full(n_arcs, variances[1])]
         )
         arc_m2 = parts_m2.sum(axis=0) + outlier_m2
-        bias_m, covariance_m2, tested = _adjust(delays, groups, arc_m2, variances[2], link)
+        link_m2 = np.full(n_arcs, variances[2])
+        bias_m, covariance_m2, tested = adjust_levels(delays, groups, arc_m2, link_m2)
         if iteration < _ITERATIONS - 1:
             outlier_m2 = _outlier_variances_m2(outlier_m2, tested)
             variances = _refitted(variances, parts_m2, link, tested, lengthen=iteration > 0)
@@ -84,7 +85,7 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
     )
 
 
-def _outlier_variances_m2(outlier_m2: Floats, tested: _Tested) -> Floats:
+def _outlier_variances_m2(outlier_m2: Floats, tested: LevelMisfits) -> Floats:
     """Enough that no arc's misfit against the rest, W e / w with variance 1 / w, stands out."""
     weight = np.maximum(tested.weight, 1e-9)
     wanted_m2 = (tested.weighted / weight / _OUTLIER_SIGMAS) ** 2
@@ -92,7 +93,7 @@ def _outlier_variances_m2(outlier_m2: Floats, tested: _Tested) -> Floats:
 
 
 def _refitted(
-    variances: Floats, parts_m2: Floats, link: Ints, tested: _Tested, *, lengthen: bool
+    variances: Floats, parts_m2: Floats, link: Ints, tested: LevelMisfits, *, lengthen: bool
 ) -> Floats:
     limit = _OUTLIER_SIGMAS * np.sqrt(tested.weight)
     weighted = np.clip(tested.weighted, -limit, limit)
@@ -104,7 +105,7 @@ def _refitted(
     return refitted
 
 
-def _station_factors(station: Ints, factor: Floats, arc_m2: Floats, tested: _Tested) -> Floats:
+def _station_factors(station: Ints, factor: Floats, arc_m2: Floats, tested: LevelMisfits) -> Floats:
     found, expected = (
         np.bincount(station, arc_m2 * values, factor.size) * 1.0
         for values in (tested.weighted**2, tested.weight)
@@ -114,16 +115,28 @@ def _station_factors(station: Ints, factor: Floats, arc_m2: Floats, tested: _Tes
     return np.where(relative > _BAD_STATION, relative, 1.0)
 
 
-def _adjust(
-    delays: SlantDelays, groups: list[GroupLevels], arc_m2: Floats, link_m2: float, link: Ints
-) -> tuple[Floats, Floats, _Tested]:
-    """Generalised least squares over all groups, and the residuals' test quantities."""
+def adjust_levels(
+    delays: SlantDelays,
+    groups: list[GroupLevels],
+    arc_m2: Floats,
+    link_m2: Floats,
+    other_normals: tuple[Floats, Floats] | None = None,
+) -> tuple[Floats, Floats, LevelMisfits]:
+    """Solve for the biases by generalised least squares over all groups, and test the residuals.
+
+    ``arc_m2`` and ``link_m2`` give, for each arc, the variance of its own error and of its link's.
+    ``other_normals`` are the matrix and right-hand side of further observations of the biases.
+    """
     prior_m, prior_sigma_m = delays.bias_prior_m()
     information, right = np.diag(1.0 / prior_sigma_m**2), prior_m / prior_sigma_m**2
-    reduced = []
+    if other_normals is not None:
+        information, right = information + other_normals[0], right + other_normals[1]
+    link, reduced = delays.arc_link, []
     for (arcs, level_m, field_m2), given in groups:
         same_link = link[arcs, np.newaxis] == link[arcs]
-        factor = linalg.cholesky(field_m2 + link_m2 * same_link + np.diag(arc_m2[arcs]), lower=True)
+        factor = linalg.cholesky(
+            field_m2 + link_m2[arcs] * same_link + np.diag(arc_m2[arcs]), lower=True
+        )
         owners = np.column_stack([delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs]])
         biases = np.unique(owners)
         design = (owners[:, :, np.newaxis] == biases).sum(axis=1)
@@ -139,7 +152,7 @@ def _adjust(
 
     covariance_m2 = invert(information)
     bias_m = covariance_m2 @ right
-    tested = _Tested(*np.zeros((3, arc_m2.size)))
+    tested = LevelMisfits(*np.zeros((3, arc_m2.size)))
     for arcs, biases, weighted, diagonal, link_weight in reduced:
         design = weighted[:, :-1]
         absorbed = design @ covariance_m2[np.ix_(biases, biases)]

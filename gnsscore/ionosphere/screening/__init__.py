@@ -1,0 +1,1 @@
+"""Finding the stations, arcs and codes that are wrong, so that a day is solved without them."""

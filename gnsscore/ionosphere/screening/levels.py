@@ -1,0 +1,166 @@
+"""The test of the levels: each arc's must be the sum of a satellite's and a receiver's bias.
+
+The variances are fixed at usual values, because fitted ones would grow with the errors sought.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from gnsscore.arrays import Floats, Ints, group_median
+from gnsscore.ionosphere.exclusions import Exclusion
+from gnsscore.ionosphere.kriging.estimator import FilteredDay
+from gnsscore.ionosphere.kriging.levels import adjust_levels
+from gnsscore.ionosphere.network import NetworkDelays
+from gnsscore.ionosphere.screening.misfits import OUTLIER_SIGMAS, Misfits, robust_misfits
+from gnsscore.ionosphere.screening.ties import TieSet, tie_sets
+from gnsscore.ionosphere.screening.tracking import StationSystems, arc_exclusion
+from gnsscore.matrices import whiten
+
+_LEVELLING_FACTOR = 1.5
+_ARC_SIGMA_M = 0.05
+# How differently receivers see one satellite. GLONASS's channels and BeiDou's code variations with
+# elevation double it.
+LINK_SIGMA_M = {"G": 0.05, "E": 0.05, "J": 0.05, "R": 0.1, "C": 0.1}
+# A tie holds the errors of two links.
+_TIE_FACTOR = 2.0
+# The largest biases, BeiDou-3's, are 30 m from the median of their system.
+_LARGEST_SATELLITE_BIAS_M = 100.0
+_KRIGING_RAYS = 30
+# A larger σ means a disturbed ionosphere, in which the errors have far longer tails.
+_QUIET_KRIGING_SIGMA_M = 0.3
+
+
+class LevelTest(NamedTuple):
+    sets: Misfits
+    """Its first sets are those of ``StationSystems``."""
+    wrong_systems: list[Exclusion]
+    wrong_ties: list[Exclusion]
+    """Further codes of whole systems."""
+    outliers: list[Exclusion]
+    """Arcs, and further codes of single satellites."""
+
+
+class _TiedAdjustment:
+    """Adjusts the arcs' levels and then the ties, as one vector of observations."""
+
+    def __init__(self, network: NetworkDelays, day: FilteredDay, ties: list[TieSet]) -> None:
+        self._delays, self._groups, self._ties = network.delays, day.groups, ties
+        self.arc_m2 = _LEVELLING_FACTOR * network.delays.arc_sigma_m**2 + _ARC_SIGMA_M**2
+        self.link_m2 = np.square([LINK_SIGMA_M[link.receiver.sv] for link in network.links])
+        self.filtered = np.bincount(network.delays.arc[day.rows], minlength=self.arc_m2.size) > 0
+        self.bias_m: Floats = np.zeros(0)
+        self.covariance_m2: Floats = np.zeros((0, 0))
+        self.added_m2: Floats = np.zeros(0)
+
+    def __call__(self, added_m2: Floats) -> tuple[Floats, Floats]:
+        sizes = np.cumsum([self.arc_m2.size, *(ties.value_m.size for ties in self._ties)])
+        self.added_m2, *of_ties_m2 = np.split(added_m2, sizes[:-1])
+        information = np.zeros((self._delays.n_biases,) * 2)
+        right, reduced = np.zeros(self._delays.n_biases), []
+        for ties, more_m2 in zip(self._ties, of_ties_m2, strict=True):
+            usual_m2 = (_TIE_FACTOR * LINK_SIGMA_M[ties.receiver.sv]) ** 2
+            weight, design = ties.normals(ties.noise_m2 + usual_m2 + more_m2)
+            entries = ties.biases.ravel()
+            information[np.ix_(entries, entries)] += design.T @ weight @ design
+            right[entries] += design.T @ weight @ ties.value_m
+            reduced.append((entries, weight, weight @ design))
+        self.bias_m, self.covariance_m2, arcs = adjust_levels(
+            self._delays,
+            self._groups,
+            self.arc_m2 + self.added_m2,
+            self.link_m2,
+            (information, right),
+        )
+        weighted, diagonal = [arcs.weighted], [arcs.weight]
+        for ties, (entries, weight, design) in zip(self._ties, reduced, strict=True):
+            weighted.append(weight @ ties.value_m - design @ self.bias_m[entries])
+            absorbed = design @ self.covariance_m2[np.ix_(entries, entries)]
+            diagonal.append(weight.diagonal() - np.sum(absorbed * design, axis=1))
+        return np.concatenate(weighted), np.concatenate(diagonal)
+
+
+def check_levels(network: NetworkDelays, day: FilteredDay, systems: StationSystems) -> LevelTest:
+    """Test each arc's level, each station's system, and the ties between pairs of codes."""
+    ties, count = tie_sets(network), len(systems.names)
+    adjustment = _TiedAdjustment(network, day, ties)
+    of_tie = np.repeat(np.arange(len(ties)), [each.value_m.size for each in ties])
+    letters = [system for _, system in systems.names] + [each.receiver.sv for each in ties]
+    kind = np.unique(letters, return_inverse=True)[1]
+    found = robust_misfits(adjustment, np.concatenate([systems.of_arc, count + of_tie]), kind)
+
+    wrong_systems, wrong_ties, outliers = [], [], []
+    for number in np.flatnonzero(found.wrong | (found.suspect & (np.arange(kind.size) >= count))):
+        by = f"by {found.scatter_m[number]:.2f} m RMS"
+        if number < count:
+            cause = f"the levels of its arcs contradict those of the other stations {by}"
+            wrong_systems.append(systems.exclusion(number, "level", cause))
+        else:
+            cause = f"it contradicts the network's slant delays {by}"
+            wrong_ties += _tie_exclusions(ties[number - count], "", cause)
+
+    n_arcs = systems.of_arc.size
+    misfit_m = np.where(found.outlying, found.misfit_m, np.nan)
+    scatter = np.fmax(found.scatter[:count], 1.0)[systems.of_arc]
+    arc_m = np.fmax(np.abs(misfit_m[:n_arcs]), _short_arcs_m(network, day, adjustment, scatter))
+    arc_m = np.fmax(arc_m, _absurd_satellites_m(network, adjustment, kind[systems.of_arc]))
+    for arc in np.flatnonzero(np.isfinite(arc_m)):
+        cause = f"its level is {arc_m[arc]:.1f} m from what the other arcs predict"
+        outliers.append(arc_exclusion(network, arc, "level", cause))
+    satellites = [sv for each in ties for sv in each.satellites]
+    for row in np.flatnonzero(found.outlying[n_arcs:]):
+        cause = f"it contradicts the network's slant delays by {abs(misfit_m[n_arcs + row]):.1f} m"
+        outliers += _tie_exclusions(ties[of_tie[row]], satellites[row], cause)
+    return LevelTest(found, wrong_systems, wrong_ties, outliers)
+
+
+def _tie_exclusions(ties: TieSet, sv: str, cause: str) -> list[Exclusion]:
+    station, system = ties.receiver.station, ties.receiver.sv
+    return [Exclusion("code-offset", cause, station, sv or system, signal=c) for c in ties.codes]
+
+
+def _absurd_satellites_m(network: NetworkDelays, adjusted: _TiedAdjustment, system: Ints) -> Floats:
+    """For arcs that give their satellite an impossible bias, its size; NaN for the others.
+
+    Where only one arc shows a satellite no test sees this, and the datum would spread it to all.
+    """
+    entry = network.delays.arc_satellite_bias
+    bias_m = adjusted.bias_m[entry]
+    pair = np.unique([link.pair for link in network.links], axis=0, return_inverse=True)[1].ravel()
+    group = system * (pair.max() + 1) + pair
+    apart_m = np.abs(bias_m - group_median(group, bias_m)[group])
+    filtered = np.isin(entry, entry[adjusted.filtered])
+    return np.where(filtered & (apart_m > _LARGEST_SATELLITE_BIAS_M), apart_m, np.nan)
+
+
+def _short_arcs_m(
+    network: NetworkDelays, day: FilteredDay, adjusted: _TiedAdjustment, scatter: Floats
+) -> Floats:
+    """The misfit of the outliers among the arcs that fall between the filter's epochs, else NaN.
+
+    Each is Kriged from its own station's nearest rays.
+    """
+    delays, covariance_m2 = network.delays, adjusted.covariance_m2
+    satellite, receiver = delays.arc_satellite_bias, delays.arc_receiver_bias
+    calibrated_m = (
+        delays.delay_m - (adjusted.bias_m[satellite] + adjusted.bias_m[receiver])[delays.arc]
+    )
+    level_m2 = adjusted.arc_m2 + adjusted.link_m2 + adjusted.added_m2
+    level_m2 += covariance_m2[satellite, satellite] + covariance_m2[receiver, receiver]
+    level_m2 += 2.0 * covariance_m2[satellite, receiver]
+    first_row = np.unique(delays.arc, return_index=True)[1]
+    station = delays.arc_station[delays.arc[day.rows]]
+    misfit_m = np.full(level_m2.size, np.nan)
+    for arc in np.flatnonzero(~adjusted.filtered):
+        known = day.rows[station == delays.arc_station[arc]]
+        lag_s = np.abs(delays.time_s[known] - delays.time_s[first_row[arc]])
+        rows = np.append(known[np.argsort(lag_s)[:_KRIGING_RAYS]], first_row[arc])
+        arcs = delays.arc[rows]
+        joint_m2 = day.covariance.within(day.rays.take(rows))
+        joint_m2 += (arcs[:, np.newaxis] == arcs) * level_m2[arcs]
+        factor = linalg.cholesky(joint_m2, lower=True)
+        w_test = abs(whiten(factor, calibrated_m[rows])[-1])
+        if w_test > OUTLIER_SIGMAS * max(scatter[arc], factor[-1, -1] / _QUIET_KRIGING_SIGMA_M):
+            misfit_m[arc] = w_test * factor[-1, -1]
+    return misfit_m
