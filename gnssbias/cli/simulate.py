@@ -1,16 +1,12 @@
 """``gnssbias simulate``."""
 
 import shlex
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 import gnssbias
 from gnsscore.words import pluralize
-
-if TYPE_CHECKING:
-    from gnssbias.simulation import SimulatedFiles
-    from gnsscore.simulate.scenario import Scenario
 
 
 def simulate(
@@ -31,7 +27,3 @@ def simulate(
     print("To process them and compare with the truth:\n")
     print(f"  gnssbias run --obs {obs} --products {products} {span} --store sim.zarr")
     print(f"  gnssbias compare --store sim.zarr --reference {reference}")
-
-
-def write_simulation(scenario: "Scenario", folder: str) -> "SimulatedFiles":
-    return gnssbias.simulate(folder, scenario)
