@@ -62,6 +62,8 @@ class Conventions:
     """The tide model of the BLQ file, or the file's name if it states none."""
     attitude_files: tuple[str, ...] = ()
     """The ORBEX files in use. Satellites that they lack have the nominal attitude."""
+    broadcast_satellites: tuple[str, ...] = ()
+    """The PRNs with broadcast orbits, to which no satellite antenna is applied."""
 
     def antenna_delay_ns(self, sv: str, signal: str) -> float | None:
         """Return what the antenna's offset adds to a bias from which it has not been removed.
@@ -92,11 +94,14 @@ class Conventions:
 
     def as_record(self) -> dict[str, Any]:
         """Return the fields as JSON values."""
-        return asdict(self) | {"attitude_files": list(self.attitude_files)}
+        return {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         """Undo ``as_record``."""
         spacecraft = {sv: Spacecraft(**own) for sv, own in record.get("spacecraft", {}).items()}
-        files = tuple(record.get("attitude_files", ()))
-        return cls(**{**record, "spacecraft": spacecraft, "attitude_files": files})
+        values: dict[str, Any] = {
+            key: tuple(v) if isinstance(v, list) else v for key, v in record.items()
+        }
+        values["spacecraft"] = spacecraft
+        return cls(**values)

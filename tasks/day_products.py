@@ -9,6 +9,7 @@ from gnsscore.errors import DataError
 from gnsscore.formats.identify import FileKind
 from gnsscore.notices import Notice, as_notices
 from gnsscore.signals import SYSTEMS
+from gnsscore.spacecraft import Conventions
 from storage.sources.files import InputFile
 from storage.sources.settings import SourceSettings
 from storage.store.groups import plain_json
@@ -28,6 +29,7 @@ class ProductsRecord:
     files: list[FileRecord]
     orbit_sources: dict[str, Any]
     warnings: Sequence[Notice]
+    conventions: Conventions | None = None
 
 
 def load_day_products(
@@ -40,7 +42,7 @@ def load_day_products(
     products = load_products(fetched.contents, day, systems)
     sources = plain_json(products.orbits.sources)
     warnings = as_notices([*products.warnings, *_unused_orbits(files, day, products)])
-    return products, ProductsRecord(fetched.records, sources, warnings)
+    return products, ProductsRecord(fetched.records, sources, warnings, products.conventions)
 
 
 def _unused_orbits(files: list[InputFile], day: date, products: "DayProducts") -> list[Notice]:
@@ -81,8 +83,17 @@ def stored_day_products(
     observations = [] if products else used.get("obs", [])
     sources = Sources(settings, observations=observations, products=products or used["products"])
     wanted = {record.sha256: record.name for record in manifest.product_files}
-    fetched = fetch(sources.products(manifest.day).files, sources.settings)
-    found = {record.sha256: file for file, record in zip(*fetched, strict=True)}
+    files = sources.products(manifest.day).files
+    fetched = fetch(files, sources.settings)
+    found = {record.sha256: content for content, record in zip(*fetched, strict=True)}
+    # The satellite metadata keep their name and their past, so a later release serves as well.
+    histories = {file.name for file in files if file.kind == FileKind.SATELLITE_METADATA}
+    by_name = {content[0]: content for content in fetched.contents}
+    found |= {
+        sha256: by_name[name]
+        for sha256, name in wanted.items()
+        if sha256 not in found and name in histories
+    }
     if lost := [name for sha256, name in wanted.items() if sha256 not in found]:
         raise DataError(
             f"{manifest.day} was made with {', '.join(lost)}, which has changed or moved; "

@@ -125,12 +125,12 @@ def _precise_sources(
     # Only a centre's own files continue each other: centres differ in frame and clock datum.
     neighbours = [
         other
-        for other in sorted(tables, key=lambda other: _latency(other.attrs["filename"]))
+        for other in sorted(tables, key=lambda other: orbit_latency(other.attrs["filename"]))
         if other is not table and other.attrs["agency"] == table.attrs["agency"]
     ]
     tracks = precise_tracks(table, neighbours)
     predicted = round(float(table["predicted"].values[within].mean()), 1)
-    preference = (predicted, _latency(name), table.attrs["agency"] != "IGS")
+    preference = (predicted, orbit_latency(name), table.attrs["agency"] != "IGS")
     return {
         system: candidate
         for system in SYSTEM_NAMES
@@ -138,7 +138,7 @@ def _precise_sources(
     }
 
 
-def _latency(name: str) -> int:
+def orbit_latency(name: str) -> int:
     """0 for a final product, 1 for a rapid and 2 for an ultra-rapid one, as its name tells."""
     name = name.rpartition("/")[2]
     return 2 if _ULTRA_RAPID.search(name) else 1 if _RAPID.search(name) else 0

@@ -187,6 +187,7 @@ def _spacecraft_and_antennas(
         frame=headers[names[0]].get("frame", "") if names else "",
         orbit_antenna_model=next(iter(models.values()), ""),
         spacecraft=spacecraft,
+        broadcast_satellites=tuple(sv for sv in orbits.satellites if not orbits.is_precise(sv)),
     )
     if not ranked:
         return None, conventions, warnings

@@ -10,8 +10,10 @@ from pydantic_core import to_json
 
 from gnsscore.formats.observations.station import long_name_in_file_name
 from gnsscore.notices import Notice, as_notices, restore_notices, with_codes
+from gnsscore.spacecraft import Conventions
 
 MANIFESTS = "manifests"
+_OUTDATED = ("outdated-spacecraft", "outdated-antennas")
 _KEY = re.compile(
     MANIFESTS + r"/(\d{4}-\d\d-\d\d)/(\d+)_([a-z0-9.-]+)_([a-z0-9-]+?)(\.failed)?\.json"
 )
@@ -68,6 +70,8 @@ class Manifest(Record):
     product_files: list[FileRecord] = []
     product_warnings: list[Notice] = []
     orbit_sources: dict[str, Any] = {}
+    conventions: Conventions | None = None
+    """The spacecraft, antenna models and frame. The first release did not keep them."""
     background_files: list[FileRecord] = []
     stations: dict[str, StationRecord] = {}
     stages: dict[str, StageRecord] = {}
@@ -88,6 +92,13 @@ class Manifest(Record):
     @property
     def products(self) -> dict[str, str]:
         return {name: path for s in self.stages.values() for name, path in s.products.items()}
+
+    @property
+    def lasting_products(self) -> dict[str, str]:
+        """The fingerprints of the product files by address, unless a table among them was old."""
+        if any(notice.code in _OUTDATED for notice in self.product_warnings):
+            return {}
+        return {file.url: file.fingerprint for file in self.product_files}
 
     @property
     def used_stations(self) -> list[str]:
