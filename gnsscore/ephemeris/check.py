@@ -7,7 +7,12 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Ints, group_mean, group_median
-from gnsscore.ephemeris.orbit_filter import Estimates, Priors, Ranges, filter_ranges
+from gnsscore.ephemeris.orbit_filter import (
+    OrbitEstimates,
+    OrbitPriors,
+    RangeResiduals,
+    filter_ranges,
+)
 from gnsscore.ephemeris.settings import EphemerisSettings
 from gnsscore.errors import DataError
 from gnsscore.geometry.vectors import dot
@@ -130,7 +135,7 @@ def _checked_orbits(network: PhaseNetwork, settings: EphemerisSettings) -> xr.Da
     arc = samples.arc[rows]
     station, system = network.arcs.station[arc], numbered(network.system)[arc]
     moment = numbered(samples.epoch[rows], station, system)
-    ranges = Ranges(
+    ranges = RangeResiduals(
         samples.epoch[rows] // stride,
         station,
         numbered(network.arcs.sv)[arc],
@@ -146,11 +151,11 @@ def _checked_orbits(network: PhaseNetwork, settings: EphemerisSettings) -> xr.Da
         ranges.residual_m[own_rows] = _recentred_m(
             ranges.residual_m[own_rows], ranges.line_of_sight[own_rows], moment[own_rows]
         )
-    priors = Priors(np.where(surveyed, _SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M), level_sigma_m)
+    priors = OrbitPriors(np.where(surveyed, _SURVEYED_SIGMA_M, _UNSURVEYED_SIGMA_M), level_sigma_m)
 
-    found = Estimates(*np.empty((2, rows.size, 3)), *np.empty((3, rows.size)))
+    found = OrbitEstimates(*np.empty((2, rows.size, 3)), *np.empty((3, rows.size)))
     for number in np.unique(system):
-        own = Ranges._make(column[system == number] for column in ranges)
+        own = RangeResiduals._make(column[system == number] for column in ranges)
         own = own._replace(satellite=numbered(own.satellite))
         estimates = filter_ranges(own, priors, stride * network.interval_s)
         for column, values in zip(found, estimates, strict=True):
@@ -203,7 +208,11 @@ def _recentred_m(residual_m: Floats, line_of_sight: Floats, moment: Ints) -> Flo
 
 
 def _table(
-    network: PhaseNetwork, ranges: Ranges, found: Estimates, stride: int, limit_m: float
+    network: PhaseNetwork,
+    ranges: RangeResiduals,
+    found: OrbitEstimates,
+    stride: int,
+    limit_m: float,
 ) -> xr.Dataset:
     names = np.unique(network.arcs.sv)
     steps, step = np.unique(ranges.step, return_inverse=True)

@@ -24,7 +24,7 @@ _ORBIT_SIGMA_M, _ORBIT_TIME_S = 2.0, 3.0 * SECONDS_PER_HOUR
 _CLOCK_SIGMA_M = 100.0
 
 
-class Ranges(NamedTuple):
+class RangeResiduals(NamedTuple):
     """One system's ranges less the broadcast model, in order of time."""
 
     step: Ints
@@ -37,13 +37,13 @@ class Ranges(NamedTuple):
     wet_mapping: Floats
 
 
-class Priors(NamedTuple):
+class OrbitPriors(NamedTuple):
     station_sigma_m: Floats
     level_sigma_m: Floats
-    """Of each arc."""
+    """The standard deviation of each arc's level."""
 
 
-class Estimates(NamedTuple):
+class OrbitEstimates(NamedTuple):
     """For each range, the estimates of its satellite and station after its epoch."""
 
     position_m: Floats
@@ -54,14 +54,14 @@ class Estimates(NamedTuple):
     zenith_sigma_m: Floats
 
 
-def filter_ranges(ranges: Ranges, priors: Priors, interval_s: float) -> Estimates:
+def filter_ranges(ranges: RangeResiduals, priors: OrbitPriors, interval_s: float) -> OrbitEstimates:
     states = _States(int(ranges.satellite.max()) + 1, priors)
     size, last_step = ranges.step.size, np.zeros(priors.level_sigma_m.size, dtype=int)
     last_step[ranges.arc] = ranges.step
-    found = Estimates(np.empty((size, 3)), np.empty((size, 3)), *np.empty((3, size)))
+    found = OrbitEstimates(np.empty((size, 3)), np.empty((size, 3)), *np.empty((3, size)))
     step = ranges.step[0]
     for rows in run_slices(ranges.step):
-        now = Ranges._make(column[rows] for column in ranges)
+        now = RangeResiduals._make(column[rows] for column in ranges)
         states.predict(float(now.step[0] - step) * interval_s)
         step = now.step[0]
         states.change_arcs(last_step[states.arcs] >= step, now.arc)
@@ -88,7 +88,7 @@ def filter_ranges(ranges: Ranges, priors: Priors, interval_s: float) -> Estimate
 class _States:
     """Satellite positions and velocities, markers, zenith delays, and the arcs in view."""
 
-    def __init__(self, satellites: int, priors: Priors) -> None:
+    def __init__(self, satellites: int, priors: OrbitPriors) -> None:
         stations, self._level_sigma_m = priors.station_sigma_m.size, priors.level_sigma_m
         self.position, self._velocity = np.arange(6 * satellites).reshape(2, -1, 3)
         self._marker = 6 * satellites + np.arange(3 * stations).reshape(-1, 3)
@@ -127,7 +127,7 @@ class _States:
             self.value, self.covariance, kept, self._level_sigma_m[new]
         )
 
-    def design(self, now: Ranges) -> sparse.csr_array:
+    def design(self, now: RangeResiduals) -> sparse.csr_array:
         """Eq. 3.94 without the clocks."""
         level = self._levels + np.argmax(now.arc[:, None] == self.arcs, axis=1)
         columns = np.column_stack(

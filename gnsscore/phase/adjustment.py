@@ -8,10 +8,15 @@ from gnsscore.arrays import Floats, Ints, group_mean
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.clocks import CLIP_SIGMAS, EpochClocks, fit_clocks, with_wider_priors
-from gnsscore.phase.equations import Model, PhaseEquations, phase_sigma_m
+from gnsscore.phase.equations import PhaseEquations, PhaseModel, phase_sigma_m
 from gnsscore.phase.first_pass import FirstPass
 from gnsscore.phase.lanes import Lane, circular_biases, fit_biases
-from gnsscore.phase.narrow_lane import Floating, fix_narrow_lanes, wide_lane_share, with_integers
+from gnsscore.phase.narrow_lane import (
+    FloatNarrowLanes,
+    fix_narrow_lanes,
+    wide_lane_share,
+    with_integers,
+)
 from gnsscore.phase.satellite_antennas import with_antenna_offsets
 
 # Multipath, orbits and loading err alike for longer than one step, which formal σ do not know.
@@ -25,13 +30,15 @@ _POOLED_OBSERVATIONS = 30.0
 
 
 class Adjusted(NamedTuple):
+    """The fixed solution of a network."""
+
     narrow_lane: Lane
     constant_m: Floats
-    """Of each arc, with the integers fixed."""
+    """Each arc's constant, with the integers fixed."""
     clocks: EpochClocks
     """Relative to the clocks that had been taken off."""
     residual_m: Floats
-    """Of every sample."""
+    """Every sample's phase residual."""
     position_m: Floats
     position_sigma_m: Floats
     float_position_m: Floats
@@ -54,7 +61,7 @@ def adjust(first: FirstPass, wide: Lane, max_failure_rate: float) -> Adjusted:
     integer = np.full(network.size, np.nan)
     columns = (floats, weight, *nodes, network.receiver, numbered(network.system))
     integer[ready] = fix_narrow_lanes(
-        Floating._make(column[ready] for column in columns),
+        FloatNarrowLanes._make(column[ready] for column in columns),
         _inflated_covariance(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
         max_failure_rate,
     )
@@ -104,7 +111,7 @@ def _inflated_covariance(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
 
 
 def _fixed_solution(
-    equations: PhaseEquations, model: Model, held_m: Floats, nodes: tuple[Ints, Ints]
+    equations: PhaseEquations, model: PhaseModel, held_m: Floats, nodes: tuple[Ints, Ints]
 ) -> tuple[Floats, Floats]:
     """All states and the positions' σ, when only biases may move the constants that are held."""
     tied = np.isfinite(held_m)
@@ -125,14 +132,18 @@ def _reweighted(first: FirstPass) -> tuple[PhaseNetwork, PhaseEquations, Floats]
     network, model, state, (clocks, residual_m) = first.network, first.model, first.state, first.fit
     sigma_m = phase_sigma_m(network.samples.elevation_deg)
     network = with_wider_priors(network, clocks)
-    equations, sigma_m = _refined(network, model, clocks, residual_m, sigma_m)
+    equations, sigma_m = _reweighted_equations(network, model, clocks, residual_m, sigma_m)
     if not network.clocks_known:
         equations = _tied_to_survey(equations, network, model.position, state[model.position])
     return network, equations, sigma_m
 
 
-def _refined(
-    network: PhaseNetwork, model: Model, clocks: EpochClocks, residual_m: Floats, sigma_m: Floats
+def _reweighted_equations(
+    network: PhaseNetwork,
+    model: PhaseModel,
+    clocks: EpochClocks,
+    residual_m: Floats,
+    sigma_m: Floats,
 ) -> tuple[PhaseEquations, Floats]:
     """Equations that draw on every sample and are weighted by the data; and each sample's σ.
 

@@ -37,7 +37,7 @@ class BatchSolution:
             self.state[part.ended] = part.offset - part.gain @ self.state[part.kept]
 
     def covariance(self, columns: Ints) -> Floats:
-        """Of the states in ``columns``."""
+        """Return the covariance of the states in ``columns``."""
         place = np.argsort(np.concatenate([part.ended for part in self._eliminations]))
         full = np.empty((place.size, place.size))
         done = 0

@@ -16,7 +16,7 @@ LANE_NAMES = ("extra_wide_lane", "wide_lane", "narrow_lane")
 
 
 class LaneBiases(NamedTuple):
-    """Of one satellite or receiver. Each lane is a value and its σ in cycles, or two NaN."""
+    """One satellite's or receiver's biases. Each lane has a value and its σ in cycles, or NaN."""
 
     station: str
     sv: str

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnsscore.arrays import Ints
 from gnsscore.phase.arcs import numbered
-from gnsscore.phase.lanes import Biases, Lane
+from gnsscore.phase.lanes import Lane, NodeBiases
 
 
 def merged(parts: Sequence[tuple[Ints, Lane]], receiver: Ints, satellite: Ints) -> Lane:
@@ -16,4 +16,6 @@ def merged(parts: Sequence[tuple[Ints, Lane]], receiver: Ints, satellite: Ints) 
     for index, (arcs, lane) in enumerate(parts):
         columns[:, arcs] = lane.integer, lane.float_value, *lane.biases[:-1]
         connected[0, arcs], connected[1, arcs] = index, lane.biases.part
-    return Lane(receiver, satellite, integer, floats, Biases._make([*biases, numbered(*connected)]))
+    return Lane(
+        receiver, satellite, integer, floats, NodeBiases._make([*biases, numbered(*connected)])
+    )

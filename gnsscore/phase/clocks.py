@@ -24,7 +24,7 @@ class EpochClocks(NamedTuple):
     receiver_m: Floats
     satellite_m: Floats
     satellite_weight: Floats
-    """Of all samples of that satellite and epoch."""
+    """The summed weight of all samples of that satellite and epoch."""
     redundancy: Floats
     """About how much of the sample's own error stays in its residual."""
 
@@ -72,7 +72,7 @@ def solve_clocks(network: PhaseNetwork, values_m: Floats, weight: Floats) -> Epo
         links[t, r, s], links_m[t, r, s] = weight[rows], weighted_m[rows]
         prior = np.ones(links.shape[::2])
         prior[t, s] = samples.clock_sigma_m[rows] ** -2.0
-        receiver_m, satellite_m = _two_way(links, links_m, prior)
+        receiver_m, satellite_m = _solve_epochs(links, links_m, prior)
         of_receiver, of_satellite = links.sum(axis=2)[t, r], links.sum(axis=1)[t, s]
         found.receiver_m[rows], found.satellite_m[rows] = receiver_m[t, r], satellite_m[t, s]
         found.satellite_weight[rows] = of_satellite
@@ -82,7 +82,7 @@ def solve_clocks(network: PhaseNetwork, values_m: Floats, weight: Floats) -> Epo
     return found
 
 
-def _two_way(links: Floats, links_m: Floats, prior: Floats) -> tuple[Floats, Floats]:
+def _solve_epochs(links: Floats, links_m: Floats, prior: Floats) -> tuple[Floats, Floats]:
     """Weights and weighted values are epochs × receivers × satellites (de Jonge 1998, 3.12)."""
     of_receiver = np.maximum(links.sum(axis=2, keepdims=True), 1e-12)
     share, mean_m = links / of_receiver, links_m.sum(axis=2, keepdims=True) / of_receiver

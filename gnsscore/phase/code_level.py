@@ -11,7 +11,7 @@ import numpy as np
 from gnsscore.arrays import Floats, circular_mean
 from gnsscore.phase.adjustment import Adjusted
 from gnsscore.phase.arcs import PhaseNetwork, numbered
-from gnsscore.phase.lanes import Biases, Lane, fit_biases, fraction
+from gnsscore.phase.lanes import Lane, NodeBiases, fit_biases, fraction
 from gnsscore.preprocess.levelling import arc_means
 
 # Receivers differ by about this much in the ionosphere-free code of one satellite.
@@ -53,7 +53,7 @@ def code_levels(network: PhaseNetwork, adjusted: Adjusted) -> CodeLevels:
     )
 
 
-def _robust_shift(values_m: Floats, weight: Floats, lane: Lane) -> tuple[Biases, Floats]:
+def _robust_shift(values_m: Floats, weight: Floats, lane: Lane) -> tuple[NodeBiases, Floats]:
     """Fit the code's offsets of receivers and passes; return them, and the weights that held."""
     outlier = np.zeros(weight.size, dtype=bool)
     for _ in range(_OUTLIER_ROUNDS):

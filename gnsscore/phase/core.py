@@ -15,7 +15,7 @@ from gnsscore.phase.code_level import CodeLevels, code_levels
 from gnsscore.phase.estimation import Estimate
 from gnsscore.phase.solution import CLOCKS, LANES
 from gnsscore.phase.spanning_tree import on_loop
-from gnsscore.phase.station_results import StationResults, station_results
+from gnsscore.phase.station_results import StationTables, station_results
 from gnsscore.phase.wide_lane import hourly_biases
 from gnsscore.variables import build
 
@@ -31,13 +31,13 @@ class SatelliteTerms(NamedTuple):
 
 def core_products(
     found: Estimate, bands: Mapping[str, str]
-) -> tuple[SatelliteTerms, StationResults]:
+) -> tuple[SatelliteTerms, StationTables]:
     network, adjusted = found.network, found.adjusted
     levels = code_levels(network, adjusted) if adjusted else None
     narrow_cycles = np.full((2, network.size), np.nan)
     clocks = None
     if adjusted and levels:
-        served = _served(network, adjusted)
+        served = _with_confirmed_integers(network, adjusted)
         narrow_cycles[:, served] = (
             levels.satellite_cycles[served],
             adjusted.narrow_lane.biases.satellite_sigma[served],
@@ -52,7 +52,7 @@ def core_products(
     return terms, station_results(found, levels)
 
 
-def _served(network: PhaseNetwork, adjusted: Adjusted) -> Bools:
+def _with_confirmed_integers(network: PhaseNetwork, adjusted: Adjusted) -> Bools:
     """The arcs in whose pass the narrow lane holds, of satellites that have a confirmed integer."""
     lane, satellite = adjusted.narrow_lane, numbered(network.arcs.sv)
     confirmed = on_loop(lane.receiver, lane.satellite, np.isfinite(lane.integer))

@@ -31,14 +31,14 @@ _PATTERN_SIGMA_M = {"calibrated": 0.002, "unknown": 0.01}
 _GRADIENT_CONSTANT = 0.0032
 
 
-class Walk(NamedTuple):
+class RandomWalk(NamedTuple):
     knot_s: float
     first_sigma_m: float
     m_per_root_hour: float
 
 
-ZENITH_WALK = Walk(1800.0, 0.3, 0.003)
-_GRADIENT_WALK = Walk(7200.0, 0.0007, 0.00015)
+ZENITH_WALK = RandomWalk(1800.0, 0.3, 0.003)
+_GRADIENT_WALK = RandomWalk(7200.0, 0.0007, 0.00015)
 
 
 class StateSchedule(NamedTuple):
@@ -48,7 +48,7 @@ class StateSchedule(NamedTuple):
     previous: Ints
     """The state from which this one walks on, or −1."""
     sigma_m: Floats
-    """Of that walk, or else of the prior."""
+    """The standard deviation of that walk, or else of the prior."""
 
 
 class PhaseEquations(NamedTuple):
@@ -65,18 +65,18 @@ class PhaseEquations(NamedTuple):
     states: StateSchedule
 
     def rows(self, first: int, last: int) -> slice:
-        """Those of the steps from ``first`` to ``last``."""
+        """Return the rows of the steps from ``first`` to ``last``."""
         return slice(*np.searchsorted(self.step, [first, last + 1]))
 
 
-class Model(NamedTuple):
+class PhaseModel(NamedTuple):
     """The equations, and where they and their states lie in the network."""
 
     equations: PhaseEquations
     design: sparse.csr_array
     """For every sample, also those between the filter's epochs."""
     sample: Ints
-    """Of each row of the equations."""
+    """The sample behind each row of the equations."""
     stride: int
     position: Ints
     zenith: Ints
@@ -100,8 +100,8 @@ def phase_sigma_m(elevation_deg: Floats) -> Floats:
     return np.hypot(_NOISE_M[0], _NOISE_M[1] / sine)
 
 
-def build_model(network: PhaseNetwork, stride: int) -> Model:
-    """The satellite clocks must have been taken off the phases, and the receivers' roughly."""
+def build_model(network: PhaseNetwork, stride: int) -> PhaseModel:
+    """Form the equations of phases from which the clocks have roughly been taken off."""
     samples, stations = network.samples, len(network.stations)
     elapsed_steps = samples.epoch / stride - samples.epoch.min() // stride
     steps = int(elapsed_steps.max()) + 2
@@ -123,7 +123,7 @@ def build_model(network: PhaseNetwork, stride: int) -> Model:
     clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m[sample]
     sigma_m = phase_sigma_m(samples.elevation_deg[sample])
     position, zenith, *_, constant = np.split(np.arange(offsets[-1]), offsets[1:-1])
-    return Model(
+    return PhaseModel(
         PhaseEquations(
             design[sample], samples.phase_m[sample], sigma_m, step, clocks, clock_sigma_m, states
         ),
@@ -187,7 +187,7 @@ def _pattern(elevation: Floats) -> Floats:
 
 
 def _walk(
-    walk: Walk,
+    walk: RandomWalk,
     mapping: Floats,
     station: Ints,
     elapsed_steps: Floats,

@@ -19,7 +19,7 @@ from gnsscore.w_test import ErrorEstimates
 _SCALE_MEMORY = 100
 
 
-class Event(NamedTuple):
+class FilterEvent(NamedTuple):
     kind: str
     row: int
     size_m: float
@@ -32,7 +32,7 @@ class FilterResult(NamedTuple):
     """The states that are in the filter at the end, which the next two describe."""
     state: Floats
     covariance: Floats
-    events: list[Event]
+    events: list[FilterEvent]
     mdb_m: Floats
     """For each row, the least jump that would have been found there."""
 
@@ -48,8 +48,8 @@ def run_filter(equations: PhaseEquations, constant: Ints, least_m: Floats) -> Fi
     state: Floats = np.zeros(0)
     covariance: Floats = np.zeros((0, 0))
     mdb_m = np.full(equations.step.size, np.nan)
-    events: list[Event] = []
-    suspects: dict[int, Event] = {}
+    events: list[FilterEvent] = []
+    suspects: dict[int, FilterEvent] = {}
     variance_factor = np.ones(equations.clock_sigma_m.shape[1])
     for step in range(len(equations.clock_sigma_m)):
         active, state, covariance = _predict(equations.states, step, active, state, covariance)
@@ -66,11 +66,11 @@ def run_filter(equations: PhaseEquations, constant: Ints, least_m: Floats) -> Fi
         mdb_m[rows] = minimal_detectable_bias_m(errors)
         variance_factor += _variance_factor(errors.w * scale, receiver, variance_factor)
 
-        slipped = _settle(suspects, events, constant[rows], errors)
+        slipped = _classify_suspects(suspects, events, constant[rows], errors)
         held = [row for row in rejected if row not in slipped]
         for row in held:
             found = float(errors.size_m[row]), float(errors.w[row]), float(mdb_m[rows][row])
-            suspects[int(constant[rows][row])] = Event("outlier", rows.start + row, *found)
+            suspects[int(constant[rows][row])] = FilterEvent("outlier", rows.start + row, *found)
         if slipped or held:
             restarted = np.searchsorted(active, constant[rows][slipped])
             covariance[restarted, restarted] += CONSTANT_SIGMA_M**2 + errors.size_m[slipped] ** 2
@@ -112,8 +112,11 @@ def _variance_factor(w: Floats, receiver: Ints, variance_factor: Floats) -> Floa
     return np.bincount(receiver, excess, variance_factor.size) / (_SCALE_MEMORY + count)
 
 
-def _settle(
-    suspects: dict[int, Event], events: list[Event], constant: Ints, errors: ErrorEstimates
+def _classify_suspects(
+    suspects: dict[int, FilterEvent],
+    events: list[FilterEvent],
+    constant: Ints,
+    errors: ErrorEstimates,
 ) -> list[int]:
     """Decide on the suspects that are observed again. Returns the rows of those that slipped."""
     slipped = []

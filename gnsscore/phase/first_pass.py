@@ -9,7 +9,7 @@ from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.clocks import ClockFit, fit_clocks, with_prior_clocks, without_clocks
-from gnsscore.phase.equations import Model, at_steps, build_model, filter_stride, phase_sigma_m
+from gnsscore.phase.equations import PhaseModel, at_steps, build_model, filter_stride, phase_sigma_m
 from gnsscore.phase.screening import continuous_nodes, event_table, screen
 from gnsscore.phase.settings import PhaseSettings
 
@@ -35,7 +35,7 @@ class FirstPass(NamedTuple):
     stretch: Ints
     satellite: Ints
     """For each arc, the unbroken stretch of its receiver and the pass of its satellite."""
-    model: Model
+    model: PhaseModel
     state: Floats
     fit: ClockFit
 

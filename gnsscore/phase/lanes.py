@@ -12,7 +12,7 @@ from gnsscore.phase.spanning_tree import incidence_matrix
 _SWEEPS = 8
 
 
-class Biases(NamedTuple):
+class NodeBiases(NamedTuple):
     """For each arc the biases of its two nodes; NaN where a node has no arc with a weight."""
 
     receiver: Floats
@@ -20,7 +20,7 @@ class Biases(NamedTuple):
     receiver_sigma: Floats
     satellite_sigma: Floats
     variance: Floats
-    """Of the sum of the two; infinite if they lie in different parts of the network."""
+    """The variance of their sum; infinite if they lie in different parts of the network."""
     part: Ints
     """The connected part that holds the satellite."""
 
@@ -39,10 +39,10 @@ class Lane(NamedTuple):
     """NaN where it is not fixed."""
     float_value: Floats
     """The arc's value less its biases; NaN where the arc has no value in this lane."""
-    biases: Biases
+    biases: NodeBiases
 
 
-def fit_biases(values: Floats, weight: Floats, receiver: Ints, satellite: Ints) -> Biases:
+def fit_biases(values: Floats, weight: Floats, receiver: Ints, satellite: Ints) -> NodeBiases:
     """Least squares of ``values = receiver bias + satellite bias``, in the unit of the values.
 
     The rank defect is one per connected part, whose satellite biases are given a mean of zero.
@@ -61,7 +61,7 @@ def fit_biases(values: Floats, weight: Floats, receiver: Ints, satellite: Ints) 
     own = np.where(unseen, np.nan, np.maximum(np.diag(covariance), 0.0))
     variance = np.maximum(own[one] + own[other] + 2.0 * covariance[one, other], 0.0)
     variance[part[one] != part[other]] = np.inf
-    return Biases(
+    return NodeBiases(
         bias[one], bias[other], np.sqrt(own[one]), np.sqrt(own[other]), variance, part[other]
     )
 

@@ -35,7 +35,7 @@ def wide_lane_share(frequency_hz: Floats) -> Floats:
     return frequency_hz[..., 1] / (frequency_hz[..., 0] - frequency_hz[..., 1])
 
 
-class Floating(NamedTuple):
+class FloatNarrowLanes(NamedTuple):
     """The narrow lanes that may be fixed, in cycles, with one row per arc."""
 
     floats: Floats
@@ -48,7 +48,7 @@ class Floating(NamedTuple):
     system: Ints
 
 
-def fix_narrow_lanes(arcs: Floating, covariance: Floats, max_failure_rate: float) -> Floats:
+def fix_narrow_lanes(arcs: FloatNarrowLanes, covariance: Floats, max_failure_rate: float) -> Floats:
     """The integer of each arc, NaN where it stays float. The arcs of a spanning tree have one.
 
     Half of all floats lie near an integer by chance. So a station loses all its fixes if too many
@@ -68,7 +68,7 @@ def fix_narrow_lanes(arcs: Floating, covariance: Floats, max_failure_rate: float
 
 
 def _fix_loops(
-    arcs: Floating, covariance: Floats, trusted: Bools, max_failure_rate: float
+    arcs: FloatNarrowLanes, covariance: Floats, trusted: Bools, max_failure_rate: float
 ) -> tuple[Floats, Bools, Bools]:
     """Integers, the arcs on fixed loops, and those that are precise yet not near an integer.
 

@@ -19,7 +19,7 @@ from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.by_system import merged
 from gnsscore.phase.clocks import without_clocks
 from gnsscore.phase.equations import at_steps, build_model, filter_stride
-from gnsscore.phase.lanes import Biases, Lane, fraction
+from gnsscore.phase.lanes import Lane, NodeBiases, fraction
 from gnsscore.phase.narrow_lane import wide_lane_share
 from gnsscore.phase.spanning_tree import stretches
 from gnsscore.phase.wide_lane import longest_third, receiver_nodes
@@ -198,7 +198,7 @@ def _fixed(
         distance, scale * np.sqrt(variance), _MAX_DISTANCE_CYCLES, _MAX_SIGMA_CYCLES
     )
     integer = np.where(decision > 1.0 / max_failure_rate, np.rint(floats), np.nan)
-    biases = Biases(
+    biases = NodeBiases(
         of_receiver,
         of_satellite,
         scale * np.sqrt(receiver_variance),

@@ -10,7 +10,7 @@ from gnsscore.notices import Notice
 from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.reduction import osbs_m
-from gnsscore.phase.station_results import StationResults
+from gnsscore.phase.station_results import StationTables
 from gnsscore.signals import SYSTEM_NAMES
 
 _POOR_FIX_RATE = 0.5
@@ -39,7 +39,7 @@ def _cause(sv: str, calibrated: set[str]) -> str:
 
 
 def narrow_lane_omissions(
-    lanes: xr.Dataset, results: StationResults, products: DayProducts
+    lanes: xr.Dataset, results: StationTables, products: DayProducts
 ) -> Iterator[Notice]:
     """The satellites that have wide lanes only."""
     satellites = lanes["sv"].values

@@ -32,7 +32,7 @@ from gnsscore.phase.quality.core_stations import (
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.skip_reasons import core_omissions, narrow_lane_omissions
 from gnsscore.phase.solution import CoreAttributes, PhaseAttributes, PhaseSolution
-from gnsscore.phase.station_results import StationResults, station_results
+from gnsscore.phase.station_results import StationTables, station_results
 from gnsscore.phase.statistics import fix_statistics
 from gnsscore.phase.user import user_network
 from gnsscore.preprocess.attributes import StationDayInfo
@@ -50,7 +50,7 @@ PRODUCT = "the phase biases"
 class SolvedStations(NamedTuple):
     """The core's stations, or one other. There are no results if nothing was usable."""
 
-    results: StationResults | None
+    results: StationTables | None
     warnings: list[Notice]
     excluded: list[Notice]
 

@@ -16,8 +16,8 @@ from gnsscore.phase.statistics import FixCounts, count_fixes, residual_cycles
 from gnsscore.variables import build
 
 
-class StationResults(NamedTuple):
-    """Of the core's stations, or of one station solved alone."""
+class StationTables(NamedTuple):
+    """The results for the core's stations, or for one station that was solved alone."""
 
     ambiguities: xr.Dataset
     stations: xr.Dataset
@@ -28,7 +28,7 @@ class StationResults(NamedTuple):
     """The systems and phase signals that were seen."""
 
 
-def station_results(found: Estimate, levels: CodeLevels | None) -> StationResults:
+def station_results(found: Estimate, levels: CodeLevels | None) -> StationTables:
     network, arcs = found.network, found.network.arcs
     phases = {
         (str(system), str(signal))
@@ -36,7 +36,7 @@ def station_results(found: Estimate, levels: CodeLevels | None) -> StationResult
         for system, signal in zip(network.system, signals, strict=True)
         if signal
     }
-    return StationResults(
+    return StationTables(
         _ambiguities(found, levels),
         _stations(found),
         found.events,

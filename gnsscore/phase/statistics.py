@@ -12,7 +12,7 @@ from gnsscore.phase.spanning_tree import on_loop
 
 
 class FixCounts(NamedTuple):
-    """Of one lane, over the long arcs."""
+    """The sums behind the fix statistics of one lane, over the long arcs."""
 
     arcs: int
     estimable: int

@@ -6,7 +6,7 @@ from gnsscore.ambiguity.sequential import decision_function
 from gnsscore.arrays import Bools, Floats, Ints, circular_mean, group_mean, robust_sigma
 from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
-from gnsscore.phase.lanes import Biases, Lane, circular_biases, fit_biases, fraction
+from gnsscore.phase.lanes import Lane, NodeBiases, circular_biases, fit_biases, fraction
 from gnsscore.phase.spanning_tree import spanning_forest, stretches
 from gnsscore.preprocess.levelling import arc_means
 
@@ -106,12 +106,14 @@ def fix_means(
     fixed = np.abs(cycles - rough - integer) < _MAX_DISTANCE_CYCLES
     for _ in range(_SWEEPS):
         biases = fit_biases(cycles - integer, weight * fixed, receiver, satellite)
-        nearest, accepted, _ = _test(cycles, integer, variance, fixed, biases, max_failure_rate)
+        nearest, accepted, _ = _test_integers(
+            cycles, integer, variance, fixed, biases, max_failure_rate
+        )
         if np.array_equal(accepted, fixed) and np.array_equal(nearest[fixed], integer[fixed]):
             break
-        integer, fixed = nearest, _with_datum(accepted, weight, receiver, satellite)
+        integer, fixed = nearest, _with_datum_arcs(accepted, weight, receiver, satellite)
     biases = fit_biases(cycles - integer, weight * fixed, receiver, satellite)
-    scale = _test(cycles, integer, variance, fixed, biases, max_failure_rate)[2]
+    scale = _test_integers(cycles, integer, variance, fixed, biases, max_failure_rate)[2]
     # As a datum, a circular mean of zero repeats from day to day. Whole cycles join the integers.
     share = 1.0 / np.bincount(satellite)[satellite]
     offset = circular_mean(biases.part, biases.satellite, share)[biases.part]
@@ -126,12 +128,12 @@ def fix_means(
     return Lane(receiver, satellite, integer, cycles - biases.total, biases)
 
 
-def _test(
+def _test_integers(
     cycles: Floats,
     integer: Floats,
     variance: Floats,
     fixed: Bools,
-    biases: Biases,
+    biases: NodeBiases,
     max_failure_rate: float,
 ) -> tuple[Floats, Bools, float]:
     """Nearest integers, which of them hold, and how far the residuals exceed their σ."""
@@ -154,7 +156,7 @@ def _test(
     return np.rint(float_value), accepted, float(scale)
 
 
-def _with_datum(fixed: Bools, weight: Floats, receiver: Ints, satellite: Ints) -> Bools:
+def _with_datum_arcs(fixed: Bools, weight: Floats, receiver: Ints, satellite: Ints) -> Bools:
     """The fixed arcs, and the best of the others wherever a node would be cut off without them."""
     known = np.flatnonzero(weight > 0)
     rank = weight[known] + fixed[known] * weight.max(initial=0.0)

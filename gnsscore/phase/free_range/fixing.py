@@ -19,7 +19,7 @@ from gnsscore.ambiguity.sequential import fix_by_cost
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.phase.free_range.loops import SUSPECT_SCATTER, loop_scatter, trusted_forest
-from gnsscore.phase.lanes import Biases, Lane, fraction
+from gnsscore.phase.lanes import Lane, NodeBiases, fraction
 
 THIRD_CODE, EXTRA_WIDE, WIDE, NARROW = range(4)
 _LANES = 4
@@ -108,17 +108,17 @@ class _BiasFilter:
         free = np.union1d(self.nodes[arcs, 0], self.nodes[arcs[~datum], 1]) * _LANES + lane
         self.covariance[free, free] = _PRIOR_SIGMA**2
         if lane == THIRD_CODE:
-            self._admit(lane, rows, arcs, np.zeros(arcs.size))
+            self._update_with(lane, rows, arcs, np.zeros(arcs.size))
             return scatter
 
         before, on_tree = (self.state, self.covariance), np.rint(rows.observed[tree])
-        self._admit(lane, rows.raised(scatter), tree, on_tree)
+        self._update_with(lane, rows.raised(scatter), tree, on_tree)
         # Loops that lie at random get σ ≈ 0.37 cycle here, whatever it was, and so stay float.
         excess = loop_scatter(*self._floats(rows.raised(scatter), closing))
         scatter *= excess if excess > SUSPECT_SCATTER else 1.0
         self.state, self.covariance = before
         rows = rows.raised(scatter)
-        self._admit(lane, rows, tree, on_tree)
+        self._update_with(lane, rows, tree, on_tree)
 
         pending = closing[rows.variance[closing] <= max_sigma**2]
         for _ in range(_SWEEPS):
@@ -145,7 +145,7 @@ class _BiasFilter:
             self.satellite,
             self.integer[:, lane] + whole.sum(axis=1),
             self.values[:, lane] - bias.sum(axis=1),
-            Biases(
+            NodeBiases(
                 bias[:, 0],
                 bias[:, 1],
                 sigma[:, 0],
@@ -188,10 +188,10 @@ class _BiasFilter:
         fix = fix_by_cost(fraction(floats), covariance, _MAX_DISTANCE_CYCLES, max_sigma)
         if fix.size:
             integer = np.rint(floats) + fix.values()
-            self._admit(lane, rows, arcs[np.isfinite(integer)], integer[np.isfinite(integer)])
+            self._update_with(lane, rows, arcs[np.isfinite(integer)], integer[np.isfinite(integer)])
             self.failure_rate += fix.failure_rate
 
-    def _admit(self, lane: int, rows: _Rows, arcs: Ints, integer: Floats) -> None:
+    def _update_with(self, lane: int, rows: _Rows, arcs: Ints, integer: Floats) -> None:
         self.integer[arcs, lane] = integer
         for start in range(0, arcs.size, _BLOCK):
             some = arcs[start : start + _BLOCK]

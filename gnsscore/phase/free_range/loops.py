@@ -11,7 +11,7 @@ SUSPECT_SCATTER = 1.5
 
 
 def trusted_forest(cycles: Floats, variance: Floats, receiver: Ints, satellite: Ints) -> Forest:
-    """Of precise arcs that agree with the others: a bad one would spoil every loop through it."""
+    """Choose a tree of precise arcs that agree with the others; a bad one spoils all its loops."""
     squares = fraction(cycles - circular_biases(cycles, 1.0 / variance, receiver, satellite)) ** 2
     expected = variance / np.median(variance) * (np.median(squares) + 1e-12)
     return spanning_forest(receiver, satellite, -(expected + squares / 4.0))

@@ -21,7 +21,7 @@ _LARGEST_M2 = 1e4
 
 
 def lasting_covariance(network: PhaseNetwork) -> Floats:
-    """Of each arc's constants, per m² of error that the codes keep after endless averaging."""
+    """Return the covariance of each arc's constants, per m² of lasting error in the codes."""
     sine = np.sin(np.radians(np.maximum(network.samples.elevation_deg, 1.0)))
     zenith_time_s = network.interval_s * np.bincount(network.samples.arc, sine**2)
     # Without rate and acceleration, an epoch has as many observations as states.
