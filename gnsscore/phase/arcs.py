@@ -48,7 +48,7 @@ class Samples(NamedTuple):
     phase_m: Floats
     """Ionosphere-free phase less the model and the level; NaN where it is not to be used."""
     range_m: Floats
-    """The same, also where the orbit is not precise."""
+    """The same, also where the orbit is not precise or the satellite's attitude not known."""
     clock_m: Floats
     clock_sigma_m: Floats
     """The satellite's clock as far as it is known beforehand, and how well."""

@@ -50,6 +50,10 @@ class StateSchedule(NamedTuple):
     sigma_m: Floats
     """The standard deviation of that walk, or else of the prior."""
 
+    def followed_by(self, more: "StateSchedule") -> "StateSchedule":
+        """Append states of which none walks on from another."""
+        return StateSchedule._make(np.concatenate(pair) for pair in zip(self, more, strict=True))
+
 
 class PhaseEquations(NamedTuple):
     """One row per link at the filter's epochs, sorted by step. Step 0 has none."""

@@ -142,9 +142,7 @@ def with_integers(
         np.full(used.size, CONSTANT_SIGMA_M),
     )
     # The states that walk come before the constants, and so keep their columns.
-    new_states = StateSchedule._make(
-        np.concatenate([old[free], new]) for old, new in zip(states, of_biases, strict=True)
-    )
+    new_states = StateSchedule._make(column[free] for column in states).followed_by(of_biases)
     observed_m = equations.observed_m - equations.design @ state
     design = equations.design @ to_old
     return equations._replace(design=design, observed_m=observed_m, states=new_states), to_old

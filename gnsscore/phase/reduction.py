@@ -131,7 +131,9 @@ def reduce_station(
     code_bias_m[_excluded_codes(name, sv, code_signal, corrections.code_biases)] = np.nan
     phase_bias_m = _phase_biases_m(sv, phase_signal, corrections)
 
-    model = model_station_day(station_day, products.orbits, products.antennas)
+    model = model_station_day(
+        station_day, products.orbits, products.antennas, loading=products.loading
+    )
     code_m = np.take_along_axis(station_day["code_m"].values - model.code_m, slot[arc], axis=1)
     phase_m = np.take_along_axis(station_day["phase_m"].values - model.phase_m, slot[arc], axis=1)
     code_m, phase_m, hz = code_m - code_bias_m[arc], phase_m - phase_bias_m[arc], frequency_hz[arc]
@@ -174,7 +176,7 @@ def reduce_station(
         Samples(
             arc=arc,
             epoch=epoch[station_day["epoch"].values],
-            phase_m=np.where(precise[arc], free_m - level_m[arc], np.nan),
+            phase_m=np.where(precise[arc] & model.attitude_known, free_m - level_m[arc], np.nan),
             range_m=free_m - level_m[arc],
             clock_m=model.satellite_clock_m,
             clock_sigma_m=np.full(arc.size, np.nan),

@@ -16,12 +16,10 @@ from scipy.spatial import distance
 
 from gnsscore.arrays import Floats, Ints
 from gnsscore.geometry.observation_model import ObservationModel
-from gnsscore.geometry.sky import sky_at
 from gnsscore.geometry.vectors import dot
-from gnsscore.geometry.wind_up import body_axes
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork, numbered
-from gnsscore.phase.equations import PhaseEquations, StateSchedule, constant_states
+from gnsscore.phase.equations import PhaseEquations, constant_states
 
 # The offsets of GPS, Galileo and BeiDou reach 0.6 m along x, and 2.6 m and more along z.
 _OFFSET_SIGMA_M = np.array([0.3, 1.5])
@@ -40,8 +38,7 @@ def offset_partials(
     rows = np.array(unknown)[arc]
     partials = np.zeros((arc.size, 2), dtype="f4")
     if rows.any():
-        sun_m = sky_at(station_day["time"].values).sun_m[station_day["epoch"].values[rows]]
-        body, sight = body_axes(model.satellite_m[rows], sun_m), model.line_of_sight[rows]
+        body, sight = model.body_axes[rows], model.line_of_sight[rows]
         # What all stations see of the z offset is part of the clock.
         partials[rows] = np.column_stack([dot(sight, body[:, 0]), 1.0 + dot(sight, body[:, 2])])
     return partials
@@ -69,5 +66,5 @@ def with_antenna_offsets(
     added = constant_states(np.zeros_like(last_step), last_step, sigma_m)
     return equations._replace(
         design=sparse.hstack([equations.design, of_offsets], format="csr"),
-        states=StateSchedule(*map(np.concatenate, zip(equations.states, added, strict=True))),
+        states=equations.states.followed_by(added),
     )

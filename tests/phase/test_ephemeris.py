@@ -13,7 +13,7 @@ from gnsscore.geometry.vectors import dot, unit
 from gnsscore.orbits.track import OrbitState, Trajectory
 from gnsscore.simulate.scenario import Scenario
 from gnsscore.simulate.simulation import Simulation
-from tests.support.phase import simulated
+from tests.support.phase import Broadcast, simulated
 from tests.support.real_networks import DUTCH
 from tests.support.wen import real_inputs
 
@@ -94,3 +94,15 @@ def test_it_says_what_it_lacks():
         check_ephemerides(days, products, biases, EphemerisSettings())
     with pytest.raises(DataError, match="fewer than two stations"):
         check_ephemerides(days, broadcasting(products, sim.orbits), biases, EphemerisSettings())
+
+
+def test_an_orbit_that_is_kilometres_off_is_not_blamed_on_the_stations(small):
+    """Each station sees another range error, and there is no precise orbit to judge them by."""
+    orbits = Broadcast(small.products.orbits.tracks, small.products.orbits.sources)
+    day = small.station_days[0]
+    sv = day["sv"].values[np.argmax(np.bincount(day["arc_index"].values))]
+    products = broadcasting(small.products, orbits, **{sv: {"position_m": (2e3, -1e3, 3e3)}})
+    products = replace(products, orbits=products.broadcast)
+    check = check_ephemerides(small.station_days, products, small.code_biases, EphemerisSettings())
+    assert check["suspect"].sel(sv=sv)
+    assert check.attrs["left_out"] == []

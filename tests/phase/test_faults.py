@@ -8,13 +8,12 @@ import xarray as xr
 
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.errors import DataError
-from gnsscore.orbits.orbits import Orbits
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.skip_reasons import core_omissions
 from gnsscore.phase.solve import solve_phase
 from gnsscore.simulate.scenario import NO_FAULTS, Scenario, Station
 from gnsscore.simulate.simulation import Simulation
-from tests.support.phase import simulated, wrong_integers
+from tests.support.phase import Broadcast, simulated, wrong_integers
 
 SETTINGS = PhaseSettings()
 
@@ -134,11 +133,6 @@ def test_a_wrong_sinex_position_does_not_move_the_frame(small, small_solution):
     day.attrs["position_ecef_m"] = np.add(day.attrs["position_ecef_m"], (20, -5, 8)).tolist()
     shift_m = solve(small, day).stations["position_m"] - small_solution.stations["position_m"]
     assert np.abs(shift_m).max() < 0.015
-
-
-class Broadcast(Orbits):
-    def is_precise(self, sv):
-        return False
 
 
 def test_broadcast_orbits_give_wide_lanes_and_say_so(small, small_solution):

@@ -12,14 +12,13 @@ from gnsscore.ephemeris.check import check_ephemerides
 from gnsscore.ephemeris.settings import EphemerisSettings
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.exclusions import Exclusion, arc_spans_s
-from gnsscore.orbits.orbits import Orbits
 from gnsscore.phase import solve as solve_module
 from gnsscore.phase.quality.core_stations import StationSource, solve_healthy_core
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import solve_phase
 from gnsscore.simulate.scenario import NO_FAULTS, Scenario
 from gnsscore.simulate.simulation import Simulation
-from tests.support.phase import simulated
+from tests.support.phase import Broadcast, simulated
 from tests.support.phase_faults import (
     FAULTS,
     distance,
@@ -37,11 +36,6 @@ STATION, ARC = [("station-excluded", "S001")], [("arc-excluded", "S001")]
 SCENARIO = Scenario(
     stations=4, region="local", systems="G", duration_s=10_800, interval_s=150, faults=NO_FAULTS
 )
-
-
-class Broadcast(Orbits):
-    def is_precise(self, sv):
-        return False
 
 
 class Network:

@@ -11,12 +11,20 @@ from gnsscore.export.files import export_day
 from gnsscore.formats.bias_sinex import read_bias_sinex
 from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.orbits.orbits import Orbits
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import solve_phase
 from gnsscore.phase.validate import leave_one_out
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from tests.support import real_networks
+
+
+class Broadcast(Orbits):
+    """The same orbits, taken for broadcast ones."""
+
+    def is_precise(self, sv):
+        return False
 
 
 class Simulated(NamedTuple):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import SIGMA_PER_MAD, Floats, Ints, group_mean, group_median, run_slices
+from gnsscore.arrays import SIGMA_PER_MAD, Bools, Floats, Ints, group_mean, group_median, run_slices
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.clocks import solve_clocks
 from gnsscore.phase.quality.rejections import (
@@ -61,10 +61,12 @@ def check_ranges(network: PhaseNetwork, stride: int) -> RangeCheck:
     rejections: list[Rejection] = []
     while True:
         part = thinned.edited(left[thinned.samples.arc])
-        residual_m, shift_m = _robust_fit(part)
+        residual_m, satellite_m, shift_m = _robust_fit(part)
         distance_m = np.linalg.norm(shift_m, axis=1)
         offset_m, excursion_m = np.full((2, network.size), np.nan)
         offset_m[left], excursion_m[left] = _arc_errors_m(part, residual_m)
+        spared = _of_wrong_ephemeris(part, np.fmax(offset_m, excursion_m)[left], satellite_m)
+        offset_m[np.flatnonzero(left)[spared]] = excursion_m[np.flatnonzero(left)[spared]] = np.nan
         found, final = _too_far_off(network, offset_m, excursion_m, shortness)
         worst = int(np.argmax(distance_m))
         if distance_m[worst] > _FARTHEST_M:
@@ -86,6 +88,21 @@ def _arc_errors_m(network: PhaseNetwork, residual_m: Floats) -> tuple[Floats, Fl
     offset_m, excursion_m = group_mean(arc, residual_m), np.zeros(network.size)
     np.fmax.at(excursion_m, arc, np.abs(residual_m - offset_m[arc]) * sine)
     return np.abs(offset_m), excursion_m
+
+
+def _of_wrong_ephemeris(network: PhaseNetwork, error_m: Floats, satellite_m: Floats) -> Bools:
+    """Mark the arcs whose error a wrong broadcast orbit may explain, as it differs by station.
+
+    It may if a second station has an error of the same order, or if the stations agree on one.
+    """
+    satellite = numbered(network.arcs.sv)
+    largest_m = np.zeros((satellite.max() + 1, len(network.stations) + 1))
+    np.fmax.at(largest_m, (satellite, network.arcs.station), error_m)
+    second_m = np.sort(largest_m, axis=1)[satellite, -2]
+    agreed_m = group_mean(network.samples.arc, np.abs(satellite_m))
+    limit_m = np.maximum(_NEAR_THE_WORST * error_m, _EXCURSION_LIMIT_M)
+    explained: Bools = ~network.precise & (np.maximum(second_m, agreed_m) > limit_m)
+    return explained
 
 
 def _too_far_off(
@@ -122,8 +139,8 @@ def _thinned(network: PhaseNetwork, stride: int) -> PhaseNetwork:
     return network.edited((epoch % stride == 0) | np.isin(epoch, network.spans()[0][missed]))
 
 
-def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats]:
-    """Return each sample's residual, and the correction to each station's position."""
+def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats, Floats]:
+    """Return each sample's residual and satellite clock correction, and the positions' errors."""
     samples, arcs = network.samples, network.arcs
     known = np.isfinite(samples.clock_m)
     values_m = samples.range_m + np.nan_to_num(samples.clock_m)
@@ -163,7 +180,7 @@ def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats]:
             np.maximum(np.hypot(1.0, np.nan_to_num(error_m) / scale_m) ** -4, _LEAST_WEIGHT)
             for error_m in (residual_m, satellite_m)
         )
-    return residual_m, corrections_m[:, :3]
+    return residual_m, satellite_m, corrections_m[:, :3]
 
 
 def _fit_stations(

@@ -93,8 +93,9 @@ def mostly_lost(network: PhaseNetwork, lost: Bools, among: Bools | bool = True) 
     """Mark the receivers that lose too much of their arcs ``among`` with the ``lost`` ones."""
     receiver, samples = network.receiver, np.bincount(network.samples.arc) * among
     share = np.bincount(receiver, samples * lost) / np.maximum(np.bincount(receiver, samples), 1)
-    many: Bools = (share > _MOST_LOST) & (np.bincount(receiver, lost) >= _FEWEST_ARCS)
-    return many | (share == 1.0)
+    many = (share > _MOST_LOST) & (np.bincount(receiver, lost) >= _FEWEST_ARCS)
+    untrusted: Bools = many | (share == 1.0)
+    return untrusted
 
 
 def widened(network: PhaseNetwork, rejections: Sequence[Rejection]) -> list[Rejection]:
