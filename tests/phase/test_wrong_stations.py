@@ -149,7 +149,7 @@ def test_an_outlier_between_the_filters_epochs_does_not_reach_the_clocks(network
     epoch = network.first["epoch"].values
     middle = int(np.median(epoch[network.arc])) | 1
     found = network.solve(
-        spoilt(network.first, "phase offsets", 0.3, network.arc & (epoch == middle))
+        with_values(network.first, "phase_m", lambda m: m + 0.3, network.arc & (epoch == middle))
     )
     assert not excluded(found)
     assert found.events["kind"].values.tolist() == ["outlier"]
