@@ -63,7 +63,7 @@ def open_url(
     else:
         options["use_listings_cache"] = False
     if scheme_of(url) == "s3":
-        options.update(endpoint_url=endpoint_url or _s3_endpoint(), anon=anonymous)
+        options.update(endpoint_url=endpoint_url or s3_endpoint(), anon=anonymous)
     try:
         filesystem, path = url_to_fs(absolute(url), **options)
     except (ImportError, ValueError) as error:
@@ -71,7 +71,7 @@ def open_url(
     return filesystem, path
 
 
-def _s3_endpoint() -> str | None:
+def s3_endpoint() -> str | None:
     """Botocore reads these too, but fsspec would then reuse one client for two endpoints."""
     return os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None
 

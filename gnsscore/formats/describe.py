@@ -22,8 +22,12 @@ _FIRST_EPOCH = {
     FileKind.IONEX: rb"^ +(\d{4})" + _CALENDAR + rb" +EPOCH OF FIRST MAP",
     FileKind.CLOCK: rb"^[A-Z]{2} \S+ +(\d{4})" + _CALENDAR,
     FileKind.FCB: rb"^\* +(\d{4})" + _CALENDAR,
+    FileKind.ORBEX: rb"^ START_TIME +(\d{4})" + _CALENDAR,
 }
-_LAST_MAP = rb"^ +(\d{4})" + _CALENDAR + rb" +EPOCH OF LAST MAP"
+_LAST_EPOCH = {
+    FileKind.IONEX: rb"^ +(\d{4})" + _CALENDAR + rb" +EPOCH OF LAST MAP",
+    FileKind.ORBEX: rb"^ END_TIME +(\d{4})" + _CALENDAR,
+}
 _NAVIGATION_EPOCH = re.compile(rb"^(?:[A-Z][ \d]\d|[ \d]\d) +(\d{1,4})" + _CALENDAR, re.MULTILINE)
 _NANOSECONDS_PER_DAY = 86_400 * 10**9
 
@@ -117,7 +121,9 @@ def _product_span(kind: FileKind, head: bytes) -> tuple[int | None, int | None]:
     if kind == FileKind.SP3 and first is not None:
         line_1, line_2, _ = head.split(b"\n", 2)
         return first, first + round((int(line_1[32:39]) - 1) * float(line_2[24:38]) * 1e9)
-    return first, next(_tags(re.compile(_LAST_MAP, re.MULTILINE), head[: 2**16]), None)
+    if kind not in _LAST_EPOCH:
+        return first, None
+    return first, next(_tags(re.compile(_LAST_EPOCH[kind], re.MULTILINE), head[: 2**16]), None)
 
 
 def _tags(pattern: re.Pattern[bytes], text: bytes) -> Iterator[int]:

@@ -32,7 +32,8 @@ _LONG_HEAD_BYTES = 2**20
 _EARLY_START = np.timedelta64(10, "m")
 _EARLY_EPHEMERIS = np.timedelta64(3, "h")
 _LATE_END = np.timedelta64(5, "m")
-_UNDATED = (FileKind.ANTEX, FileKind.CODE_DCB)
+_TIMELESS = (FileKind.ANTEX, FileKind.SATELLITE_METADATA, FileKind.BLQ)
+_UNDATED = (*_TIMELESS, FileKind.CODE_DCB)
 
 Reader = Callable[[int | None], bytes]
 """Gives that many bytes from the start of a file, or all of it."""
@@ -167,7 +168,7 @@ def _span(info: describe.FileInfo, name: str, read_all: Callable[[], bytes]) -> 
     """Return the days of a product. A few minutes beyond midnight do not add a day."""
     named = parse_name(name).span
     if info.first is None:
-        return None if info.kind == FileKind.ANTEX else named
+        return None if info.kind in _TIMELESS else named
     if info.kind == FileKind.NAVIGATION:
         agrees = named and not named.days_from(day_of(info.first + _EARLY_EPHEMERIS))
         return named if agrees else _navigation_span(read_all(), name)

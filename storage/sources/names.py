@@ -27,7 +27,7 @@ _LONG = re.compile(
     r"_(?P<length>\d\d)(?P<unit>[a-z])(_\w{3})?_([a-z](?P<type>[a-z])|\w{3})\.\w+"
 )
 # igs18782.sp3, sgg18782_gbm.fcb
-_WEEKLY = re.compile(r"[a-z]\w\w(?P<week>\d{4})(?P<day>[0-6])(_\w+)?\.(sp3|eph|clk\w*|fcb)")
+_WEEKLY = re.compile(r"[a-z]\w\w(?P<week>\d{4})(?P<day>[0-6])(_\w+)?\.(sp3|eph|obx|clk\w*|fcb)")
 # P1P21601_ALL.DCB
 _MONTHLY = re.compile(r"[pc]\d[pc]\d(?P<year>\d\d)(?P<month>\d\d)(_\w+)?\.dcb")
 _CALENDAR_DAY = re.compile(r"(?<!\d)((?:19|20)\d\d)-(\d\d)-(\d\d)(?!\d)")
@@ -45,6 +45,8 @@ _KIND_OF_SUFFIX = {
     "nav": FileKind.NAVIGATION,
     "clk": FileKind.CLOCK,
     "atx": FileKind.ANTEX,
+    "blq": FileKind.BLQ,
+    "obx": FileKind.ORBEX,
     "dcb": FileKind.CODE_DCB,
     "inx": FileKind.IONEX,
     "fcb": FileKind.FCB,

@@ -30,6 +30,10 @@ class ArchiveLayout(Options):
     """Navigation, coordinate and antenna files. All that exist are taken."""
     references: Templates = ()
     """Published results. All that exist are compared against."""
+    metadata: Templates = ()
+    """For `igs-tables` only: the satellite metadata, in order of preference."""
+    antennas: Templates = ()
+    """For `igs-tables` only: the ANTEX file of a `{model}` or `{family}`, the preferred first."""
     endpoint_url: Address | None = None
     """S3 server of this archive, in place of `s3_endpoint_url`."""
     anonymous: bool | None = None
@@ -41,6 +45,8 @@ class SourceSettings(Options):
     """Your own archives by name. Under a built-in name, the keys given replace the built-in."""
     rename: Annotated[dict[str, str], AfterValidator(checked_renames)] = Field(default_factory=dict)
     """New names for stations, each by the station's name or by a pattern of its files' paths."""
+    igs_tables: bool = True
+    """Whether a named archive brings the satellite metadata and the ANTEX file from the IGS."""
     s3_endpoint_url: Address | None = None
     """S3 server of the inputs. By default that of `AWS_ENDPOINT_URL`, else Amazon's."""
     s3_anonymous: bool | None = None
