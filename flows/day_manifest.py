@@ -55,6 +55,7 @@ class ManifestDraft:
             product_files=products.files,
             product_warnings=products.warnings,
             orbit_sources=products.orbit_sources,
+            conventions=products.conventions,
             background_files=self.stations.background,
             stations=dict(sorted({**stations, **self.stations.records}.items())),
             stages=self.stages,

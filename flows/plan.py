@@ -67,7 +67,10 @@ class DayPlan:
         previous, products = self.previous, ProductsRecord([], {}, [])
         if previous and self.known_stations:
             products = ProductsRecord(
-                previous.product_files, previous.orbit_sources, previous.product_warnings
+                previous.product_files,
+                previous.orbit_sources,
+                previous.product_warnings,
+                previous.conventions,
             )
         return StationResults(self.known_stations, products, self._known_background or [])
 

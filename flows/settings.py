@@ -10,6 +10,7 @@ from flows.serve_settings import ScheduleSettings
 from gnsscore.baseline.settings import BaselineSettings, CheckSettings
 from gnsscore.ephemeris.settings import EphemerisSettings
 from gnsscore.errors import UsageError
+from gnsscore.export.settings import ExportSettings
 from gnsscore.gpstime import GPS_ORIGIN, days_between, parse_day
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.options import Options
@@ -92,6 +93,7 @@ class Settings(Options):
     baselines: CheckSettings = CheckSettings()
     ephemeris: EphemerisSettings = EphemerisSettings()
     baseline: BaselineSettings = BaselineSettings()
+    export: ExportSettings = ExportSettings()
     sources: SourceSettings = SourceSettings()
     storage: StorageSettings = StorageSettings()
     cluster: ClusterSettings = ClusterSettings()
