@@ -27,7 +27,7 @@ _SIGMAS = 6.0
 _WINDOW = 10
 _FEWEST_SATELLITES = 4
 _AGREEMENT_M = 1.5
-# The phase delay is taken to have slipped where it changes faster than this.
+# A faster change of the phase delay is a slip, unless the codes follow it, as in a solar flare.
 _LARGEST_DELAY_RATE_M_S = 0.01
 
 
@@ -74,13 +74,14 @@ def _bias_steps(tracks: list[Track], rows: Ints, time_s: Floats) -> dict[int, di
         delay_m = -code_ionosphere_m(
             track.phase_m[after] - track.phase_m[before], track.frequency_hz
         )
-        delay_m[np.abs(delay_m) > largest_m[pairs]] = 0.0
+        fast = np.abs(delay_m) > largest_m[pairs]
         (first, first_m), *others = track.codes_m().items()
         for name, code_m in others:
             gain = track.ionosphere_factor(name) - track.ionosphere_factor(first)
+            raw_m = code_m[after] - code_m[before] - first_m[after] + first_m[before]
+            net_m = raw_m - gain * delay_m
             change_m = np.full(rows.size - 1, np.nan)
-            change_m[pairs] = code_m[after] - code_m[before] - first_m[after] + first_m[before]
-            change_m[pairs] -= gain * delay_m
+            change_m[pairs] = np.where(fast & (np.abs(raw_m) < np.abs(net_m)), raw_m, net_m)
             changes_m.setdefault(f"{SYSTEM_NAMES[track.sv[0]]} {name}-{first}", []).append(change_m)
     steps: dict[int, dict[str, float]] = {}
     for pair, table_m in changes_m.items():

@@ -81,6 +81,8 @@ def test_ankr_loses_only_the_arc_on_which_its_phases_leave_the_codes(data):
         ("mgex-2016", "brst0050.16o.Z", date(2016, 1, 5), "GC"),
         # An equatorial station in the storm, with multipath that resembles steps.
         ("storm-2003", "asc13010.03o.gz", date(2003, 10, 28), "G"),
+        # A solar flare raises the delay on all satellites at once, at 11:03.
+        ("storm-2003", "brus3010.03o.gz", date(2003, 10, 28), "G"),
     ],
 )
 def test_hard_but_healthy_data_raise_no_fault(data, network, name, day, systems):
