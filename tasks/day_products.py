@@ -83,7 +83,8 @@ def stored_day_products(
     observations = [] if products else used.get("obs", [])
     sources = Sources(settings, observations=observations, products=products or used["products"])
     wanted = {record.sha256: record.name for record in manifest.product_files}
-    files = sources.products(manifest.day).files
+    kept = {record.url: record.fingerprint for record in manifest.product_files}
+    files = sources.products(manifest.day, kept).files
     fetched = fetch(files, sources.settings)
     found = {record.sha256: content for content, record in zip(*fetched, strict=True)}
     # The satellite metadata keep their name and their past, so a later release serves as well.

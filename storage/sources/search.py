@@ -12,12 +12,13 @@ from gnsscore.formats.identify import FileKind
 from gnsscore.formats.observations.station import station_id
 from gnsscore.stations.identify import SiteRegister
 from storage.credentials import withhold
-from storage.sources.archives import archives
+from storage.sources.archives import IGS_TABLES, archives, wants_igs_tables
 from storage.sources.contents import Inspector
 from storage.sources.day_files import files_of_day, misdated, stations_with_whole_day
 from storage.sources.errors import RefusedError
 from storage.sources.fetch import Fetcher
 from storage.sources.files import FileEntry, Found, InputFile, Item, Observations, Problem
+from storage.sources.igs_tables import IgsTables
 from storage.sources.patterns import is_glob, is_template
 from storage.sources.places import PathSource, Role, TemplateSource, locate
 from storage.sources.probe import Probe
@@ -34,6 +35,9 @@ REACH_DAYS: Mapping[Role, Mapping[FileKind, int]] = {
         FileKind.NAVIGATION: 0,
         FileKind.SINEX: ANY_DISTANCE,
         FileKind.ANTEX: ANY_DISTANCE,
+        FileKind.SATELLITE_METADATA: ANY_DISTANCE,
+        FileKind.BLQ: ANY_DISTANCE,
+        FileKind.ORBEX: 0,
     },
     "references": {
         FileKind.IONEX: _REFERENCE_DAYS,
@@ -78,6 +82,9 @@ class Sources:
             for role, specs in given.items()
         }
         self._sources["products"] += self._sources["observations"]
+        self._tables: IgsTables | None = None
+        if wants_igs_tables(given["observations"] + given["products"], settings):
+            self._tables = IgsTables(self._archives[IGS_TABLES], self._fetcher, self._inspector)
         self.settings: SourceSettings = self._fetcher.settings
         """What a worker needs to read the files, withheld logins included."""
 
@@ -96,7 +103,7 @@ class Sources:
         typed = [name.strip().upper() for name in stations or ()]
         sites, rename = register.sites if register else {}, self.settings.rename
         probe = Probe(
-            day, self._fetcher, self._inspector.metadata, lambda: self.products(day).files
+            day, self._fetcher, self._inspector.metadata, lambda: self._given_products(day).files
         )
         searched = names_to_search(typed, sites, rename) if typed else None
         with self._lock, self._inspector.metadata.saving():
@@ -120,8 +127,20 @@ class Sources:
                 items += self._look(neighbours, "observations")
         return Found(_observations_among(items, query), self._problems(items, query))
 
-    def products(self, day: date) -> Found:
-        """Find the orbits of the day and its neighbours, antennas, and the nearest coordinates."""
+    def products(self, day: date, kept: Mapping[str, str] | None = None) -> Found:
+        """Find the orbits of the day and its neighbours, navigation, tables and coordinates.
+
+        ``kept`` has the fingerprints, by address, of the products that the day was last made with.
+        The IGS's tables among them are not replaced by later releases.
+        """
+        files, problems = self._given_products(day)
+        if self._tables is None or not files:
+            return Found(files, problems)
+        with self._lock:
+            tables = self._tables.complement(files, day, kept or {})
+        return Found(files + tables.files, problems + tables.problems)
+
+    def _given_products(self, day: date) -> Found:
         query = Query(day, REACH_DAYS["products"])
         items = self._look(query, "products")
         files = _admitted(items, query)
@@ -159,8 +178,8 @@ class Sources:
         if not spec.strip():
             raise UsageError(f"a source of {role} is empty")
         if archive := self._archives.get(spec.lower()):
-            beside = archive.orbits + archive.observations if role == "products" else ()
-            if not (getattr(archive, role) or beside):
+            beside = archive.orbits + archive.observations + archive.metadata + archive.antennas
+            if not (getattr(archive, role) or (role == "products" and beside)):
                 raise UsageError(f"the archive {spec} has no {role}; write ./{spec} for a folder")
             return TemplateSource(archive, self._fetcher, self._inspector)
         if is_template(spec):
