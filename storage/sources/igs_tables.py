@@ -47,7 +47,8 @@ class IgsTables:
         ``kept`` gives the fingerprints, by address, of the files that the day was last made with.
         Those stay, so that neither a new release nor an outage makes a finished day look changed.
         """
-        kinds, wanted = {file.kind for file in files}, []
+        kinds = {file.kind for file in files}
+        wanted: list[tuple[FileKind, str, Sequence[str]]] = []
         if FileKind.SATELLITE_METADATA not in kinds:
             wanted.append(
                 (FileKind.SATELLITE_METADATA, "satellite metadata", self._layout.metadata)
