@@ -116,7 +116,8 @@ def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> Sta
     info = StationDayInfo.of(station_day)
     time_s = seconds_since(station_day["time"].values, day_start(info.day))
     epoch, elevation_deg = station_day["epoch"].values, station_day["elevation_deg"].values
-    high = elevation_deg >= settings.elevation_mask_deg
+    # An elevation that is not a number stays, so that the screening names it.
+    high = ~(elevation_deg < settings.elevation_mask_deg)
     keep = high & np.isin(epoch, _first_epochs(time_s, settings.interval_s))
 
     def column(name: str) -> Floats:

@@ -5,7 +5,7 @@ a TECU and holds no bias.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import xarray as xr
@@ -20,16 +20,23 @@ from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
 
 
+class MapScores(TypedDict):
+    """The RMS of the dSTEC error at a station, over the samples that both maps cover."""
+
+    dstec_rms_tecu: float | None
+    reference_dstec_rms_tecu: float | None
+    samples: int
+    covered: float
+    """The share of those samples among all above the mask."""
+
+
 def leave_one_out(
     station_days: Iterable[xr.Dataset],
     station: str,
     settings: IonosphereSettings,
     reference_maps: xr.Dataset | None = None,
-) -> dict[str, Any]:
-    """Solve the day without ``station``, and score the maps there.
-
-    Both figures are over the same samples: those that both maps cover. ``covered`` is their share.
-    """
+) -> MapScores:
+    """Solve the day without ``station``, and score the maps there."""
     by_name = {day.attrs["station"]: day for day in station_days}
     if station not in by_name:
         raise DataError(f"{station} is not among the day's stations")
@@ -37,6 +44,8 @@ def leave_one_out(
     if not by_name:
         raise DataError(f"{station} is the day's only station: no map is left without it")
     maps = solve_ionosphere(by_name.values(), settings).maps
+    if maps is None:
+        raise DataError(f"the maps without {station} have no value", code="no-maps")
     high = held_out["elevation_deg"].values >= settings.elevation_mask_deg
     errors = [dstec_error_tecu(held_out, m)[high] for m in (maps, reference_maps) if m is not None]
     common = np.isfinite(errors).all(axis=0)
@@ -50,7 +59,7 @@ def leave_one_out(
 
 
 def mapped_stec_tecu(station_day: xr.Dataset, maps: xr.Dataset) -> Floats:
-    """Each sample's slant TEC as the maps give it, on their own shell."""
+    """Return each sample's slant TEC as the maps give it, on their own shell."""
     height_km, elevation_deg = maps.attrs["shell_height_km"], station_day["elevation_deg"].values
     lat_deg, lon_deg, _ = geodetic(np.array(station_day.attrs["position_ecef_m"]))
     pierce_deg = pierce_points_deg(
@@ -62,7 +71,7 @@ def mapped_stec_tecu(station_day: xr.Dataset, maps: xr.Dataset) -> Floats:
 
 
 def dstec_error_tecu(station_day: xr.Dataset, maps: xr.Dataset) -> Floats:
-    """For each sample; NaN where the maps cover it or its arc's highest point not."""
+    """Return each sample's error; NaN where it or its arc's highest point is off the maps."""
     observed_tecu = station_day["slant_delay_m"].values / L1_M_PER_TECU
     error_tecu: Floats = observed_tecu - mapped_stec_tecu(station_day, maps)
     elevation_deg = station_day["elevation_deg"].values

@@ -16,6 +16,7 @@ from gnsscore.ionosphere.network import NetworkDelays
 from gnsscore.ionosphere.screening.misfits import OUTLIER_SIGMAS, Misfits, robust_misfits
 from gnsscore.ionosphere.screening.ties import TieSet, tie_sets
 from gnsscore.ionosphere.screening.tracking import StationSystems, arc_exclusion
+from gnsscore.ionosphere.screening.two_stations import without_majority
 from gnsscore.matrices import whiten
 
 _LEVELLING_FACTOR = 1.5
@@ -25,6 +26,7 @@ _ARC_SIGMA_M = 0.05
 LINK_SIGMA_M = {"G": 0.05, "E": 0.05, "J": 0.05, "R": 0.1, "C": 0.1}
 # A tie holds the errors of two links.
 _TIE_FACTOR = 2.0
+_WRONG_TIE_SCATTER = 3.0
 # The largest biases, BeiDou-3's, are 30 m from the median of their system.
 _LARGEST_SATELLITE_BIAS_M = 100.0
 _KRIGING_RAYS = 30
@@ -86,19 +88,24 @@ def check_levels(network: NetworkDelays, day: FilteredDay, systems: StationSyste
     ties, count = tie_sets(network), len(systems.names)
     adjustment = _TiedAdjustment(network, day, ties)
     of_tie = np.repeat(np.arange(len(ties)), [each.value_m.size for each in ties])
-    letters = [system for _, system in systems.names] + [each.receiver.sv for each in ties]
+    letters = [system for _, system in systems.names] + [
+        f"{each.receiver.sv} ties" for each in ties
+    ]
     kind = np.unique(letters, return_inverse=True)[1]
     found = robust_misfits(adjustment, np.concatenate([systems.of_arc, count + of_tie]), kind)
+    found = without_majority(found, network, day, systems)
 
     wrong_systems, wrong_ties, outliers = [], [], []
-    for number in np.flatnonzero(found.wrong | (found.suspect & (np.arange(kind.size) >= count))):
-        by = f"by {found.scatter_m[number]:.2f} m RMS"
-        if number < count:
-            cause = f"the levels of its arcs contradict those of the other stations {by}"
+    # Cutting the tie between two stations in dispute would only hide their contradiction.
+    disputed = {letters[number] for number in np.flatnonzero(found.disputed[:count])}
+    for number, scatter_m in enumerate(found.scatter_m):
+        if number < count and found.wrong[number]:
+            cause = f"its levels contradict those of the other stations by {scatter_m:.2f} m RMS"
             wrong_systems.append(systems.exclusion(number, "level", cause))
-        else:
-            cause = f"it contradicts the network's slant delays {by}"
-            wrong_ties += _tie_exclusions(ties[number - count], "", cause)
+        elif number >= count and found.scatter[number] > _WRONG_TIE_SCATTER:
+            cause = f"it contradicts the network's slant delays by {scatter_m:.2f} m RMS"
+            if ties[number - count].receiver.sv not in disputed:
+                wrong_ties += _tie_exclusions(ties[number - count], "", cause)
 
     n_arcs = systems.of_arc.size
     misfit_m = np.where(found.outlying, found.misfit_m, np.nan)
@@ -107,6 +114,8 @@ def check_levels(network: NetworkDelays, day: FilteredDay, systems: StationSyste
     arc_m = np.fmax(arc_m, _absurd_satellites_m(network, adjustment, kind[systems.of_arc]))
     for arc in np.flatnonzero(np.isfinite(arc_m)):
         cause = f"its level is {arc_m[arc]:.1f} m from what the other arcs predict"
+        if arc_m[arc] < OUTLIER_SIGMAS * _ARC_SIGMA_M:
+            cause = "the only other station on this satellite contradicts it"
         outliers.append(arc_exclusion(network, arc, "level", cause))
     satellites = [sv for each in ties for sv in each.satellites]
     for row in np.flatnonzero(found.outlying[n_arcs:]):
