@@ -11,10 +11,12 @@ from gnsscore.baseline.settings import SolverSettings
 from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.geometry.frames import geodetic, local_axes
 from gnsscore.geometry.observation_model import model_station_day
+from gnsscore.geometry.ocean_loading import OceanLoading
 from gnsscore.geometry.shell import mapping_factor, pierce_points_deg
 from gnsscore.notices import Notice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.products import DayProducts
+from gnsscore.preprocess.attributes import StationDayInfo
 
 _ORBIT_HEIGHT_M = 20_200e3
 _PRECISE_ORBIT_M, _BROADCAST_ORBIT_M = 0.03, 1.5
@@ -35,6 +37,7 @@ class Pair:
         self._antennas, self.warnings = _usable_antennas(a, b, products.antennas)
         self.calibrated = not self.warnings
         self._a_m = np.array(a.attrs["position_ecef_m"])
+        self._loading = _usable_loading(a, b, products.loading)
         self._a = self._end(a, self._a_m)
         if maps is not None and (missing := np.isnan(self._a.ionosphere_m).mean()) > 0.1:
             text = f"the maps miss {missing:.0%} of the rays, whose prior is zero"
@@ -54,7 +57,9 @@ class Pair:
         return single_differences(self._a, b, geometry, self._settings)
 
     def _end(self, day: xr.Dataset, position_m: Floats) -> End:
-        model = model_station_day(day, self._orbits, self._antennas, position_m=position_m)
+        model = model_station_day(
+            day, self._orbits, self._antennas, position_m=position_m, loading=self._loading
+        )
         if self._maps is None:
             return End(day, model, np.zeros(day.sizes["sample"]))
         from gnsscore.ionosphere.maps import interpolate
@@ -69,11 +74,23 @@ class Pair:
         return End(day, model, L1_M_PER_TECU * vertical_tecu * slant)
 
 
+def _usable_loading(
+    a: xr.Dataset, b: xr.Dataset, loading: OceanLoading | None
+) -> OceanLoading | None:
+    """Ocean loading is alike at neighbours, so it is applied at both ends or at neither."""
+    ends = map(StationDayInfo.of, (a, b))
+    if loading is None or any(
+        loading.site(end.station, end.position_ecef_m) is None for end in ends
+    ):
+        return None
+    return loading
+
+
 def _usable_antennas(
     a: xr.Dataset, b: xr.Dataset, antennas: Antennas | None
 ) -> tuple[Antennas | None, list[Notice]]:
     """Offsets are about 10 cm and alike. To correct one end alone is worse than to correct none."""
-    types = sorted({setup["antenna"] for day in (a, b) for setup in day.attrs["setups"]})
+    types = sorted({setup.antenna for day in (a, b) for setup in StationDayInfo.of(day).setups})
     unknown = [name for name in types if antennas is None or antennas.receiver(name) is None]
     if not unknown:
         return antennas, []
