@@ -33,7 +33,7 @@ TROPOSPHERE_KNOT_S = 7200
 
 
 def fitted_loading(station_day, products):
-    """Position a station with CODE's clocks: the free factor of the loading, and the RMS for 0, ±1."""
+    """Position a station with CODE's clocks: the loading's free factor, and the RMS for 0, ±1."""
     bare = model_station_day(station_day, products.orbits, products.antennas)
     loaded = model_station_day(
         station_day, products.orbits, products.antennas, loading=products.loading

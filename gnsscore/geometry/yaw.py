@@ -75,7 +75,7 @@ class YawLaw(NamedTuple):
 
 
 # The longest beginning of a block's name decides. Geostationary satellites never steer their yaw,
-# so they have no manoeuvres. docs/methods/observation-model.md has the sources.
+# so they have no manoeuvres. docs/methods/observation-model.md says how far each is checked.
 _LAWS = {
     "GPS-I": YawLaw(0.10, shadow_beta_deg=90, recovery_s=1800),
     "GPS-IIR": YawLaw(0.20),

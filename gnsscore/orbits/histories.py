@@ -38,7 +38,7 @@ class _Tenure(NamedTuple, Generic[_Value]):
 
 
 @dataclass(frozen=True)
-class History:
+class PrnHistory:
     """What one file says of the PRNs over the years."""
 
     name: str
@@ -92,17 +92,16 @@ def is_current(issued: date, day: date, orbit_release_week: int | None) -> bool:
 
 
 def spacecraft_on_day(
-    histories: Sequence[History],
+    histories: Sequence[PrnHistory],
     satellites: Iterable[str],
     day: date,
     orbit_release_week: int | None = None,
 ) -> tuple[dict[str, Spacecraft], list[Notice]]:
-    """Look each satellite up in the first history that is current, or else in the newest.
+    """Look each satellite up in the first history issued since the day, or else in the newest.
 
     A history that lacks a whole system, as a cut of a file does, leaves that system to the next.
     """
-    current = [each for each in histories if is_current(each.issued, day, orbit_release_week)]
-    ranked = [*current, *sorted(histories, key=lambda each: each.issued, reverse=True)]
+    ranked = sorted(histories, key=lambda each: min(each.issued, day), reverse=True)
     by_system = {sv[0]: history for history in reversed(ranked) for sv in history.slots}
     found, notices = {}, []
     outdated: dict[str, date] = {}

@@ -25,7 +25,7 @@ from gnsscore.orbits import antenna_choice
 from gnsscore.orbits.antennas import Antennas
 from gnsscore.orbits.attitude import Attitude, yaw_records
 from gnsscore.orbits.choice import choose_orbits
-from gnsscore.orbits.histories import History, spacecraft_on_day
+from gnsscore.orbits.histories import PrnHistory, spacecraft_on_day
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.stations import MarkerClues, SinexMarker, markers_on_day, own_marker
 from gnsscore.signals import SYSTEMS, bands
@@ -178,9 +178,9 @@ def _spacecraft_and_antennas(
     models = {name: headers[name].get("antenna_model", "") for name in names}
     models = {name: model for name, model in models.items() if model}
     ranked = antenna_choice.rank_antex(contents.antex, models, day)
-    metadata = map(History.of_metadata, contents.tables[FileKind.SATELLITE_METADATA])
+    metadata = map(PrnHistory.of_metadata, contents.tables[FileKind.SATELLITE_METADATA])
     histories = sorted(metadata, key=lambda each: each.issued, reverse=True)
-    histories += map(History.of_antex, ranked)
+    histories += map(PrnHistory.of_antex, ranked)
     week = antenna_choice.release_week(models)
     spacecraft, warnings = spacecraft_on_day(histories, orbits.satellites, day, week)
     conventions = Conventions(

@@ -17,7 +17,7 @@ from gnsscore.geometry.vectors import dot, unit
 from gnsscore.geometry.wind_up import body_axes
 from gnsscore.geometry.yaw import OrbitFrame, in_manoeuvre, yaw_law
 from gnsscore.orbits.attitude import YawRecords, quaternion_axes
-from gnsscore.orbits.histories import History, spacecraft_on_day
+from gnsscore.orbits.histories import PrnHistory, spacecraft_on_day
 from gnsscore.orbits.products import load_products
 from tests.support import product_files as made
 from tests.support.product_files import DAY, MOTION_RAD_S, RADIUS_M
@@ -85,7 +85,7 @@ def test_records_follow_a_turn_if_they_are_dense_and_admit_it_if_not(step, all_k
 def test_codes_quaternions_are_nominal_wherever_no_manoeuvre_is_marked(data):
     """There is no orbit of the day, but the z axis gives the direction of each satellite."""
     table = read_any(data / "tables" / "COM21684.OBX.gz")
-    history = History.of_metadata(read_any(data / "tables" / "igs_satellite_metadata.snx.gz"))
+    history = PrnHistory.of_metadata(read_any(data / "tables" / "igs_satellite_metadata.snx.gz"))
     spacecraft, _ = spacecraft_on_day([history], table["sv"].values, date(2021, 7, 29))
     sun_m, inside_deg = sky_at(table["time"].values).sun_m[:-1], []
     assert len(spacecraft) == 117

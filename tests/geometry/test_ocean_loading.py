@@ -43,7 +43,7 @@ def test_each_tide_agrees_with_rtklib(tide, day):
 
 
 def equilibrium_tides(year):
-    """Fit the 11 tides to a year of the potential of Sun and Moon at 20° N on the prime meridian."""
+    """Fit the 11 tides to a year of the potential of Sun and Moon at 20° N, 0° E."""
     time = add_seconds(day_start(date(year, 1, 1)), np.arange(0.0, 365.25 * 86400, 17_000.0))
     sky, up = sky_at(time), unit(earth_fixed(20.0, 0.0, 0.0))
     potential = sum(

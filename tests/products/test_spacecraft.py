@@ -8,7 +8,7 @@ import pytest
 from gnsscore.errors import FormatError
 from gnsscore.formats.antex import read_antex
 from gnsscore.formats.readers import read_any
-from gnsscore.orbits.histories import History, spacecraft_on_day
+from gnsscore.orbits.histories import PrnHistory, spacecraft_on_day
 from gnsscore.orbits.products import load_products
 from gnsscore.spacecraft import Conventions, Spacecraft
 from tests.support import product_files as made
@@ -83,6 +83,13 @@ def test_a_current_antex_file_overrules_old_metadata():
     assert products.conventions.spacecraft == {"G01": Spacecraft("G063", "GPS-IIF", "file2")}
 
 
+def test_of_two_tables_from_before_the_day_the_newer_holds():
+    old = made.satellite_metadata(("G01", "G032", "GPS-IIA", "1992:001", None), issued="20:363")
+    launch = made.antenna(f"{'BLOCK IIF':20}{'G01':20}G063", {"G01": 1000}, (2021,))
+    products = load(orbits("IGS14_2138"), old, made.antex(launch))
+    assert products.conventions.spacecraft["G01"] == Spacecraft("G063", "GPS-IIF", "file2")
+
+
 def test_a_prn_that_changes_hands_during_the_day_is_not_confirmed():
     metadata = made.satellite_metadata(
         ("G01", "G049", "GPS-IIR-M", "2009:001", "2021:066:20000"),
@@ -146,11 +153,11 @@ def test_a_damaged_line_of_the_metadata_costs_only_its_record():
 
 @pytest.fixture(scope="module")
 def metadata(data):
-    return History.of_metadata(read_any(data / "tables" / "igs_satellite_metadata.snx.gz"))
+    return PrnHistory.of_metadata(read_any(data / "tables" / "igs_satellite_metadata.snx.gz"))
 
 
 def test_the_real_metadata_and_antex_file_agree(data, metadata):
-    antennas = History.of_antex(read_antex(data / "tables" / "igs14_satellites.atx.gz"))
+    antennas = PrnHistory.of_antex(read_antex(data / "tables" / "igs14_satellites.atx.gz"))
     for day in (date(1994, 6, 1), date(2004, 1, 1), date(2020, 1, 1)):
         first, second = (
             spacecraft_on_day([each], metadata.slots, day)[0] for each in (metadata, antennas)
