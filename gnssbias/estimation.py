@@ -139,6 +139,8 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
         notices=as_notices(notices),
         station_aliases=day.aliases,
         has_background=day.background is not None,
+        conventions=day.products.conventions,
+        orbit_sources=day.products.orbits.sources,
     )
 
 

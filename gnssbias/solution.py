@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -15,6 +15,8 @@ from gnsscore.formats.observations.station import resolve_station
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice
+from gnsscore.orbits.orbits import OrbitSource
+from gnsscore.spacecraft import Conventions
 from gnsscore.words import pluralize
 from storage.display import facts_html, facts_text, some_names
 
@@ -48,6 +50,10 @@ class Solution:
         The other names of each station, such as its long name.
     has_background
         Whether the estimate began from background maps.
+    conventions
+        The spacecraft behind each PRN, the antenna models and the frame.
+    orbit_sources
+        For each system, the file that its orbits came from.
 
     Examples
     --------
@@ -72,6 +78,8 @@ class Solution:
     notices: list[Notice]
     station_aliases: Mapping[str, Sequence[str]]
     has_background: bool
+    conventions: Conventions = field(default_factory=Conventions)
+    orbit_sources: Mapping[str, OrbitSource] = field(default_factory=dict)
 
     @property
     def stations(self) -> list[str]:
@@ -84,9 +92,10 @@ class Solution:
 
         The columns are ``kind``, ``sv``, ``station`` (empty for a satellite), ``signals`` such as
         ``C1W-C2W``, ``obs1``, ``obs2``, ``start``, ``end``, ``value_ns`` and ``sigma_ns``. Where
-        the data do not determine a value, it is NaN and ``reason`` says why.
+        the data do not determine a value, it is NaN and ``reason`` says why. ``svn`` and ``block``
+        name the spacecraft, if the products tell it.
         """
-        return _bias_frame(self._product("dcb"))
+        return _bias_frame(self._product("dcb"), self.conventions)
 
     @property
     def maps(self) -> xr.Dataset:
@@ -96,7 +105,7 @@ class Solution:
     @property
     def phase_biases(self) -> pd.DataFrame:
         """The phase OSBs, with the columns of ``code_biases``. They hold with ``clocks``."""
-        return _bias_frame(self._product("phase"))
+        return _bias_frame(self._product("phase"), self.conventions)
 
     @property
     def clocks(self) -> xr.Dataset:
@@ -203,11 +212,15 @@ class Solution:
         yield "notices", some_names([f"{count} {code}" for code, count in counts], 4) or "none"
 
 
-def _bias_frame(table: xr.Dataset) -> pd.DataFrame:
+def _bias_frame(table: xr.Dataset, conventions: Conventions) -> pd.DataFrame:
     frame = table.to_dataframe().reset_index(drop=True)
     signals = frame["obs1"].where(frame["obs2"] == "", frame["obs1"] + "-" + frame["obs2"])
     frame.insert(frame.columns.get_loc("obs1"), "signals", signals)
-    return frame
+    known = {sv: craft for sv, craft in conventions.spacecraft.items() if craft.confirmed}
+    return frame.assign(
+        svn=[known[sv].svn if sv in known else "" for sv in frame["sv"]],
+        block=[known[sv].block if sv in known else "" for sv in frame["sv"]],
+    )
 
 
 def _owners(table: xr.Dataset) -> str:

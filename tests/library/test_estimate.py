@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 
 import gnssbias as gb
 from gnssbias.inputs import one_day
+from gnsscore.spacecraft import Conventions, Spacecraft
 
 DAY = "2024-03-01"
 
@@ -40,6 +42,17 @@ def test_the_biases_are_the_true_ones(solution):
     assert (rows["value_ns"] - rows["value_ns_true"]).std() < 0.5
     assert rows["value_ns_true"].std() > 2
     assert (solution.dropped, solution.failures) == ({}, {})
+
+
+def test_biases_name_the_spacecraft_that_are_confirmed(solution):
+    first, second = solution.code_biases["sv"].unique()[:2]
+    spacecraft = {
+        first: Spacecraft("G063", "GPS-IIF", "a.snx"),
+        second: Spacecraft("G061", "GPS-IIR-B", "old.atx", confirmed=False),
+    }
+    table = replace(solution, conventions=Conventions(spacecraft=spacecraft)).code_biases
+    named = table.loc[table["svn"] != "", ["sv", "svn", "block"]].drop_duplicates()
+    assert named.values.tolist() == [[first, "G063", "GPS-IIF"]]
 
 
 def test_every_dataset_can_be_saved(solution, tmp_path):
