@@ -57,7 +57,9 @@ def check_network(network: PhaseNetwork, settings: PhaseSettings) -> CheckedNetw
         pass
     rounds = 0
     while first := first_pass(control.network, settings):
-        found = [*inconstant_arcs(first.network, filtered=True)] or misfits(first)
+        inconstant = list(inconstant_arcs(first.network, filtered=True))
+        # An inconstant arc may spoil the fit of other arcs, but not that of a whole receiver.
+        found = inconstant + [e for e in misfits(first) if e.extent != "arc" or not inconstant]
         rounds += any(each.extent == "arc" for each in found)
         if not control.reject([e for e in found if e.extent != "arc" or rounds <= _ARC_ROUNDS]):
             break
