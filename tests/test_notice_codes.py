@@ -16,7 +16,7 @@ NODES = [
 ]
 LISTED = re.findall(r"(?m)^\| `([a-z0-9-]+)` \|", (ROOT / "docs/notices.md").read_text())
 CODE = re.compile(r"[a-z][a-z0-9]*(-[a-z0-9]+)+")
-MAKERS = re.compile(r"(?i).*(notice|problem|exclusion|fault|finding|warn|add|add_once)$")
+MAKERS = re.compile(r"(?i)(.*\.)?(notice|file_notice|problem|warn|add|add_once)$")
 
 
 def texts(nodes):
