@@ -7,7 +7,7 @@ from scipy import stats
 
 from gnsscore.ambiguity.decorrelation import decorrelate
 from gnsscore.ambiguity.search import search
-from gnsscore.baseline.ends import Pair
+from gnsscore.baseline.ends import StationPair
 from gnsscore.baseline.length import LengthSearch
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.solve import first_fix
@@ -102,7 +102,7 @@ class RichertTrial:
     def time_to_fix(self, signals, **rule):
         """Seconds of data used (NaN if 200 were too few), and whether the fix is wrong."""
         settings = BaselineSettings(signals=signals, **_RICHERTS_FILTER, **rule)
-        differences = Pair(*self._ends, settings).differences()
+        differences = StationPair(*self._ends, settings).differences()
         fix = first_fix(differences, settings)
         if fix is None:
             return np.nan, False

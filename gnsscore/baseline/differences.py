@@ -43,7 +43,7 @@ class CommonTrack(NamedTuple):
     """Taken off the phase, to bring it near the code."""
 
 
-class Terms(NamedTuple):
+class DifferenceTerms(NamedTuple):
     """One value for each track at each epoch."""
 
     phase_m: Floats
@@ -69,7 +69,7 @@ class SingleDifferences:
     first_row: Ints
     """Rows are sorted by epoch and then by track. One entry more than ``time``."""
     track: Ints
-    terms: Terms
+    terms: DifferenceTerms
     tracks: list[CommonTrack]
     geometry: Geometry
     ionosphere_rms_m: float
@@ -82,14 +82,14 @@ class SingleDifferences:
             time=self.time[start:stop],
             first_row=self.first_row[start : stop + 1] - rows.start,
             track=self.track[rows],
-            terms=Terms._make(term[rows] for term in self.terms),
+            terms=DifferenceTerms._make(term[rows] for term in self.terms),
         )
 
 
 def single_differences(
     a: End, b: End, geometry: Geometry, settings: SolverSettings
 ) -> SingleDifferences:
-    """Pair the samples of two station-days that lie on the same grid of epochs."""
+    """StationPair the samples of two station-days that lie on the same grid of epochs."""
     sample_a, sample_b = _common_samples(a, b, settings.elevation_mask_deg)
     arc_pair = np.stack([a.day["arc_index"].values[sample_a], b.day["arc_index"].values[sample_b]])
     prior_m = np.nan_to_num(b.ionosphere_m[sample_b] - a.ionosphere_m[sample_a])
@@ -111,7 +111,7 @@ def single_differences(
     order = np.argsort(time, kind="stable")
     epochs, first_row = np.unique(time[order], return_index=True)
     at_a, at_b = at_a[order], at_b[order]
-    terms = Terms(
+    terms = DifferenceTerms(
         phase_m[order],
         code_m[order],
         b.model.line_of_sight[at_b],

@@ -24,7 +24,7 @@ _PRECISE_ORBIT_M, _BROADCAST_ORBIT_M = 0.03, 1.5
 _PLACEHOLDER = re.compile(r"(NONE|NA|X*|0*|(UNKN|DEFAULT|GENERIC|EXTERNAL|INTERNAL|ANTENNA).*)")
 
 
-class Pair:
+class StationPair:
     def __init__(
         self,
         a: xr.Dataset,

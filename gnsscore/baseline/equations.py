@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints
-from gnsscore.baseline.differences import CommonTrack, SingleDifferences, Terms
+from gnsscore.baseline.differences import CommonTrack, DifferenceTerms, SingleDifferences
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, Process
 from gnsscore.combinations import code_carrier, phase
@@ -94,7 +94,7 @@ class EpochModel:
         column = {key: at for at, key in enumerate(self.states)}
         self._columns = np.array([[column[key] for key in row] for row in rows]).T
 
-    def equations(self, terms: Terms, epochs: int) -> EpochEquations:
+    def equations(self, terms: DifferenceTerms, epochs: int) -> EpochEquations:
         """For ``terms`` averaged over some epochs. Columns are in the order of ``states``."""
         size = len(terms.phase_m)
         # Two receivers, and half of the variance in noise and half in multipath: the 2s cancel.

@@ -12,7 +12,7 @@ import numpy as np
 
 from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints, robust_sigma
-from gnsscore.baseline.differences import CommonTrack, SingleDifferences, Terms
+from gnsscore.baseline.differences import CommonTrack, DifferenceTerms, SingleDifferences
 from gnsscore.baseline.equations import FREE_M, VECTOR, EpochModel
 from gnsscore.baseline.settings import BaselineSettings
 from gnsscore.baseline.states import Key, States
@@ -57,11 +57,13 @@ class EpochBlock(NamedTuple):
     first: int
     stop: int
     track: Ints
-    terms: Terms
+    terms: DifferenceTerms
 
     def without(self, unwanted: list[bool]) -> "EpochBlock":
         keep = ~np.array(unwanted)
-        return self._replace(track=self.track[keep], terms=Terms._make(t[keep] for t in self.terms))
+        return self._replace(
+            track=self.track[keep], terms=DifferenceTerms._make(t[keep] for t in self.terms)
+        )
 
 
 class BaselineFilter:
@@ -200,7 +202,7 @@ def _average(differences: SingleDifferences, first: int, count: int) -> EpochBlo
     if rows.size < 0.8 * track.size:
         return _average(differences, first, count // 2)
     rows = rows.reshape(count, -1)
-    terms = Terms._make(term[rows].sum(axis=0) / count for term in differences.terms)
+    terms = DifferenceTerms._make(term[rows].sum(axis=0) / count for term in differences.terms)
     return EpochBlock(first, first + count, differences.track[rows[0]], terms)
 
 

@@ -13,14 +13,14 @@ from gnsscore.baseline.filter import AmbiguityArc
 from gnsscore.combinations.carriers import Carrier
 from gnsscore.combinations.phase import cascade_lanes
 
-Lane = dict[Carrier, int]
+LaneCoefficients = dict[Carrier, int]
 
 
 class Ambiguity(NamedTuple):
     """One satellite's single difference in one lane."""
 
     sv: str
-    lane: Lane
+    lane: LaneCoefficients
     datum: tuple[int, ...]
     """Ambiguities with the same datum differ by whole numbers."""
     first: int
@@ -36,7 +36,7 @@ class Lanes(NamedTuple):
 
 
 def form_lanes(
-    arcs: Sequence[AmbiguityArc], lanes: Sequence[Lane], unused: Sequence[int] = ()
+    arcs: Sequence[AmbiguityArc], lanes: Sequence[LaneCoefficients], unused: Sequence[int] = ()
 ) -> Lanes:
     """Each lane of each satellite, wherever the arcs of its carriers overlap."""
     datum = _datums(arcs)
@@ -64,11 +64,11 @@ def form_lanes(
     return Lanes(ambiguities, from_arcs, against_pivots(datums, np.array(merit)))
 
 
-def single_carriers(arcs: Sequence[AmbiguityArc]) -> list[Lane]:
+def single_carriers(arcs: Sequence[AmbiguityArc]) -> list[LaneCoefficients]:
     return [{carrier: 1} for carrier in sorted({arc.track.carrier for arc in arcs})]
 
 
-def cascade(arcs: Sequence[AmbiguityArc]) -> list[Lane]:
+def cascade(arcs: Sequence[AmbiguityArc]) -> list[LaneCoefficients]:
     """The lanes of every system, the widest first, and last the carriers themselves."""
     carriers = sorted({arc.track.carrier for arc in arcs})
     lanes = []
@@ -80,11 +80,11 @@ def cascade(arcs: Sequence[AmbiguityArc]) -> list[Lane]:
     return sorted(lanes, key=lambda lane: (len(lane) == 1, frequency_hz(lane)))
 
 
-def frequency_hz(lane: Lane) -> float:
+def frequency_hz(lane: LaneCoefficients) -> float:
     return sum(j * carrier.frequency_hz for carrier, j in lane.items())
 
 
-def lane_name(lane: Lane) -> str:
+def lane_name(lane: LaneCoefficients) -> str:
     """``L1``, ``L1-L2`` or ``E1+4E5a-5E5b``."""
     terms = (
         f"{'-' if j < 0 else '+'}{abs(j) if abs(j) > 1 else ''}{carrier.name}"

@@ -9,14 +9,14 @@ import xarray as xr
 from gnsscore.baseline.solve import Baseline
 
 
-class Agreement(NamedTuple):
+class IntegerAgreement(NamedTuple):
     compared: int
     """Double differences, of single carriers and of wide lanes, that both solutions have fixed."""
     differing: list[str]
     """The satellite of each that is not the same."""
 
 
-def compare_integers(baseline: Baseline, a: str, b: str, network: xr.Dataset) -> Agreement:
+def compare_integers(baseline: Baseline, a: str, b: str, network: xr.Dataset) -> IntegerAgreement:
     """``network`` has the layout of ``network.solution.AMBIGUITIES``.
 
     Its integers hold up to one number per unbroken stretch of a receiver, and the baseline's up
@@ -55,4 +55,4 @@ def compare_integers(baseline: Baseline, a: str, b: str, network: xr.Dataset) ->
     for found in offsets.values():
         ((usual, _),) = Counter(offset for offset, _ in found).most_common(1)
         differing += [sv for offset, sv in found if offset != usual]
-    return Agreement(sum(len(found) - 1 for found in offsets.values()), differing)
+    return IntegerAgreement(sum(len(found) - 1 for found in offsets.values()), differing)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gnsscore.arrays import Floats
 from gnsscore.baseline.differences import SingleDifferences
-from gnsscore.baseline.ends import Pair
+from gnsscore.baseline.ends import StationPair
 from gnsscore.baseline.filter import BaselineFilter, FloatSolution
 from gnsscore.baseline.length import Length, project
 from gnsscore.baseline.resolve import Resolved, resolve, resolve_session
@@ -57,7 +57,7 @@ def solve_baseline(
     """B less A from two station-days. ``maps`` give the prior of the ionosphere."""
     for end in (a, b):
         check(end, STATION_DAY, "a station-day")
-    pair = Pair(a, b, products, settings, maps)
+    pair = StationPair(a, b, products, settings, maps)
     differences = pair.differences()
     rough = _static_filter(differences, settings)
     rough_m = rough.solution().state[:3]

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gnsscore.baseline.ends import Pair
+from gnsscore.baseline.ends import StationPair
 from gnsscore.baseline.equations import EpochModel, against_pivots
 from gnsscore.baseline.filter import BaselineFilter
 from gnsscore.baseline.settings import BaselineSettings
@@ -194,7 +194,7 @@ def test_the_filter_is_least_squares_with_the_double_difference_covariance():
         two_stations(1.0, systems="G", duration_s=150, noise=white, mixed_receivers=False)
     )
     settings = BaselineSettings(signals="L1", ionosphere="fixed", multipath_time_s=1e-3)
-    differences = Pair(*pair.ends(), settings).differences()
+    differences = StationPair(*pair.ends(), settings).differences()
     running = BaselineFilter(differences, settings)
     epochs, count = len(list(running.run())), len(differences.tracks)
 
@@ -254,7 +254,7 @@ def test_settings_that_do_not_go_together(settings, message):
 @pytest.mark.parametrize("mixed", [0, 1])
 def test_only_a_track_with_mixed_codes_has_a_code_bias(ends, mixed):
     settings = BaselineSettings()
-    differences = Pair(*ends, settings).differences()
+    differences = StationPair(*ends, settings).differences()
     tracks = [each._replace(mixed_codes=at == mixed) for at, each in enumerate(differences.tracks)]
     used = np.arange(4)
     keys = [("ambiguity", at) for at in used.tolist()]
@@ -280,6 +280,6 @@ def test_two_antennas_are_of_one_type_only_if_they_are_named(ends, antenna, cali
         end.assign_attrs(setups=[{**end.attrs["setups"][0], "antenna": antenna}])
         for end in ends[:2]
     )
-    pair = Pair(a, b, ends[2], BaselineSettings())
+    pair = StationPair(a, b, ends[2], BaselineSettings())
     assert pair.calibrated == calibrated
     assert [notice.code for notice in pair.warnings] == ["no-receiver-antenna"] * (not calibrated)
