@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 import xarray as xr
 
@@ -12,12 +12,16 @@ from gnssbias.solution import Solution
 from gnssbias.stores import StoreLike, open_store, store_settings
 from gnsscore.compare.stations import KnownStations
 from gnsscore.errors import DataError, UsageError
+from gnsscore.export.description import DayOrigin
 from gnsscore.notices import Notice
+from gnsscore.orbits.orbits import OrbitSource
+from gnsscore.spacecraft import Conventions
 from storage.catalog import Catalog
 from storage.references import ProductSource
 from storage.selection import DayLike, as_day
 from storage.settings import StorageSettings
 from storage.stations import known_stations
+from storage.store.results import software
 
 Results: TypeAlias = Solution | Iterable[Solution] | StoreLike
 
@@ -33,6 +37,8 @@ class DayResults(ProductSource, Protocol):
     def stations(self) -> KnownStations: ...
 
     def elevation_mask_deg(self, day: date) -> float: ...
+
+    def origin(self, day: date) -> DayOrigin: ...
 
     def used_background(self, day: date) -> bool: ...
 
@@ -62,6 +68,16 @@ class StoredDays:
 
     def elevation_mask_deg(self, day: date) -> float:
         return self.catalog.elevation_mask_deg(day)
+
+    def origin(self, day: date) -> DayOrigin:
+        manifest = self.catalog.manifest(day)
+        # Runs that recorded no conventions took the last ANTEX file by name.
+        antex = (file.name for file in manifest.product_files if ".atx" in file.name.lower())
+        return DayOrigin(
+            f"{manifest.software}, run {manifest.run} of campaign {manifest.campaign}",
+            cast(Mapping[str, OrbitSource], manifest.orbit_sources),
+            manifest.conventions or Conventions(antenna_file=max(antex, default="")),
+        )
 
     def used_background(self, day: date) -> bool:
         return bool(self.catalog.manifest(day).background_files)
@@ -97,6 +113,11 @@ class SolvedDays:
 
     def elevation_mask_deg(self, day: date) -> float:
         return self._solutions[day].settings.ionosphere.elevation_mask_deg
+
+    def origin(self, day: date) -> DayOrigin:
+        solution = self._solutions[day]
+        run = f"{software()}, in a call of estimate"
+        return DayOrigin(run, solution.orbit_sources, solution.conventions)
 
     def used_background(self, day: date) -> bool:
         return self._solutions[day].has_background

@@ -1,13 +1,16 @@
 """``gnssbias.export``: results as files in the exchange formats of the IGS."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
+
+import xarray as xr
 
 from gnssbias.day_results import DayResults, Results, open_results
 from gnsscore.errors import DataError, UsageError
-from gnsscore.export.files import NEEDS, ExportedFile, ExportKind, export_day
+from gnsscore.export.files import NEEDS, ExportKind, export_day
 from gnsscore.export.names import checked_agency
 from gnsscore.formats.product_text import AGENCY
 from gnsscore.notices import Notice
@@ -55,6 +58,8 @@ def export(
     agency: str = AGENCY,
     first: DayLike = None,
     last: DayLike = None,
+    satellites_only: bool = False,
+    global_grid: bool = False,
     on_written: Callable[[str], object] | None = None,
     **settings: Any,
 ) -> list[str]:
@@ -66,17 +71,22 @@ def export(
         A solution, a list of solutions of different days, an archive, or the path of a store.
     kind
         ``bias-sinex`` for all DSBs and OSBs, ``code-dcb`` for CODE's format, ``ionex`` for the
-        maps, or ``clock`` for the satellite clocks.
+        maps, or ``clock`` for the satellite clocks. Clocks that were made without satellite
+        antennas come with an ANTEX file of zero offsets.
     out
         The folder or ``s3://`` prefix to write to. It is made if it is missing.
     agency
         The three characters with which the file names begin.
     first, last
         The range of days, both included. By default all days of the results.
+    satellites_only
+        Leave out the receivers' biases, which some programs mistake for the satellites'.
+    global_grid
+        For ``ionex``: interpolate the maps to the global grid of 2.5° by 5°.
     on_written
         Called with the path of each file as soon as it is written, in place of a progress bar.
     **settings
-        ``config`` (a TOML file), ``campaign``, and the settings of ``storage``.
+        ``config`` (a TOML file), ``campaign``, ``igs_names``, and the settings of ``storage``.
 
     Returns
     -------
@@ -98,12 +108,23 @@ def export(
     name = str(kind).lower().replace("_", "-")
     if name not in NEEDS:
         raise UsageError(f"{kind!r} is no kind of export: the kinds are {', '.join(NEEDS)}")
-    ours, _ = open_results(results, settings, [], first, last)
-    agency, stations = checked_agency(agency), ours.stations()
+    if global_grid and name != "ionex":
+        raise UsageError(f"--global-grid does not apply to `export {name}`")
+    ours, chosen = open_results(results, settings, ["export"], first, last)
+    files_of = partial(
+        export_day,
+        name,
+        agency=checked_agency(agency),
+        stations=ours.stations(),
+        igs_names=chosen.export.igs_names,
+        satellites_only=satellites_only,
+        global_grid=global_grid,
+    )
     written, notices = [], []
     for day in ours.days if on_written else track(ours.days, "Exporting"):
         try:
-            files = _files_of_day(ours, day, name, agency, stations)
+            products, mask_deg = _products(ours, day, name), ours.elevation_mask_deg(day)
+            files = files_of(day, products, origin=ours.origin(day), elevation_mask_deg=mask_deg)
         except DataError as error:
             notices.append(error.notice())
             continue
@@ -117,13 +138,7 @@ def export(
     return written
 
 
-def _files_of_day(
-    ours: DayResults, day: date, kind: str, agency: str, stations: Collection[str]
-) -> list[ExportedFile]:
+def _products(ours: DayResults, day: date, kind: str) -> dict[str, xr.Dataset | None]:
     if not ours.has(day, NEEDS[kind][0]):
         raise ours.absence(day, NEEDS[kind][0])
-    products = {name: ours.read(day, name) for name in NEEDS[kind]}
-    mask_deg = ours.elevation_mask_deg(day)
-    return export_day(
-        kind, day, products, agency=agency, elevation_mask_deg=mask_deg, stations=stations
-    )
+    return {name: ours.read(day, name) for name in NEEDS[kind]}

@@ -20,6 +20,15 @@ def export(
     agency: Annotated[
         str | None, Option(metavar="ABC", help="Three characters that begin the file names.")
     ] = None,
+    satellites_only: Annotated[
+        bool, Option("--satellites-only", help="Leave out the receivers' biases.")
+    ] = False,
+    global_grid: Annotated[
+        bool, Option("--global-grid", help="ionex: interpolate to the global 2.5° by 5° grid.")
+    ] = False,
+    igs_names: Annotated[
+        bool, Option("--igs-names", help="Name files FIN only if the orbits are, and maps GIM.")
+    ] = False,
     campaign: Campaign = None,
     config: Config = None,
 ) -> None:
@@ -28,12 +37,11 @@ def export(
     from gnssbias import exporting
     from gnsscore.formats.product_text import AGENCY
 
-    settings = load_settings(
-        config, {"store": store, "from": first, "to": last, "campaign": campaign}
-    )
+    flags = {"store": store, "from": first, "to": last, "campaign": campaign}
+    settings = load_settings(config, flags | ({"export": {"igs_names": True}} if igs_names else {}))
     try:
         exporting.export(
-            None, kind, out, agency=agency or AGENCY, on_written=print, config=settings
+            None, kind, out, agency=agency or AGENCY, satellites_only=satellites_only, global_grid=global_grid, on_written=print, config=settings
         )
     except exporting.ExportIncomplete as incomplete:
         for notice in incomplete.notices:

@@ -3,8 +3,10 @@
 import re
 from datetime import date
 
+from gnsscore.arrays import Times
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import UsageError
+from gnsscore.gpstime import seconds_since
 
 _UNITS_S = {"D": SECONDS_PER_DAY, "H": 3600, "M": 60, "S": 1}
 
@@ -15,9 +17,14 @@ def checked_agency(agency: str) -> str:
     return agency.upper()
 
 
-def long_name(agency: str, day: date, sampling_s: float, content: str) -> str:
+def long_name(agency: str, day: date, step_s: float, content: str, solution_type: str) -> str:
     """``content`` ends the name, as ``DCB.BIA`` does."""
-    return f"{agency}0OPSFIN_{day:%Y%j}0000_01D_{period(sampling_s)}_{content}"
+    return f"{agency}0OPS{solution_type}_{day:%Y%j}0000_01D_{period(step_s)}_{content}"
+
+
+def sampling_s(times: Times) -> float:
+    """Return the shortest step between epochs, or 0 for a single one."""
+    return float(seconds_since(times[1:], times[:-1]).min()) if times.size > 1 else 0
 
 
 def period(seconds: float) -> str:

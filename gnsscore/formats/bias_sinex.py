@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -159,8 +159,12 @@ def write_bias_sinex(
     agency: str = AGENCY,
     description: Iterable[tuple[str, str | int]] = (),
     comments: Iterable[str] = (),
+    svns: Mapping[str, str] | None = None,
 ) -> bytes:
-    """The rows that have a value, satellites first. ``description`` adds to BIAS/DESCRIPTION."""
+    """Write the rows that have a value, satellites first.
+
+    ``description`` adds to BIAS/DESCRIPTION. A PRN that ``svns`` lacks gets its system's letter.
+    """
     rows = sorted(known_rows(biases), key=lambda row: row.station)
     if not rows:
         raise DataError("there is no bias with a value to write")
@@ -198,7 +202,7 @@ def write_bias_sinex(
                 "*KEYWORD" + "_" * 32 + " VALUE(S)" + "_" * 31,
                 *(f" {key:<39} {_keyword_value(value)}" for key, value in keywords),
             ),
-            *_block("BIAS/SOLUTION", _COLUMNS, *(_format_row(row) for row in rows)),
+            *_block("BIAS/SOLUTION", _COLUMNS, *(_format_row(row, svns or {}) for row in rows)),
             "%=ENDBIA",
         ]
     )
@@ -212,10 +216,10 @@ def _keyword_value(value: str | int) -> str:
     return f"{value:12d}" if isinstance(value, int) else value
 
 
-def _format_row(row: Bias) -> str:
+def _format_row(row: Bias, svns: Mapping[str, str]) -> str:
     sigma = f"{row.sigma_ns:11.5f}" if abs(row.sigma_ns) < 1e4 else ""
     return (
-        f" {row.kind:<4} {row.sv[0]:<4} {row.sv:<3} {row.station:<9.9}"
+        f" {row.kind:<4} {svns.get(row.sv, row.sv[0]):<4} {row.sv:<3} {row.station:<9.9}"
         f" {row.obs1:<4} {row.obs2:<4} {_format_time(row.start)} {_format_time(row.end)}"
         f" ns   {row.value_ns:21.5f} {sigma}"
     ).rstrip()

@@ -3,8 +3,9 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -44,6 +45,16 @@ CLOCK_TABLE: Layout = {
 _SATELLITES_PER_LINE = 15
 
 _Records = dict[tuple[np.datetime64, str], tuple[float, float]]
+
+
+class ClockConventions(NamedTuple):
+    """What a header says that the clocks refer to. What is empty is left out."""
+
+    frame: str = ""
+    antenna_files: Mapping[str, str] = {}
+    """By system, in the order in which they are written."""
+    bias_file: str = ""
+    reference_clocks: Sequence[str] = ()
 
 
 def read_clock(source: Source, *, name: str | None = None) -> xr.Dataset:
@@ -169,6 +180,7 @@ def write_clock(
     stations_m: Mapping[str, Floats] | None = None,
     agency: str = AGENCY,
     comments: Iterable[str] = (),
+    conventions: ClockConventions | None = None,
 ) -> bytes:
     """RINEX clock 3.00 from ``clock_s`` and, if it is there, ``clock_sigma_s``, by time and sv.
 
@@ -181,7 +193,8 @@ def write_clock(
     if not known.any():
         raise DataError("there is no clock with a value to write")
     satellites = clocks["sv"].values
-    lines = _header(satellites[known.any(axis=0)].tolist(), stations_m or {}, agency, comments)
+    listed = satellites[known.any(axis=0)].tolist()
+    lines = _header(listed, stations_m or {}, agency, comments, conventions or ClockConventions())
     for row, time in enumerate(clocks["time"].values):
         at = as_datetime(time)
         epoch = f"{at:%Y %m %d %H %M}{at.second + at.microsecond / 1e6:10.6f}"
@@ -193,18 +206,30 @@ def write_clock(
 
 
 def _header(
-    satellites: list[str], stations_m: Mapping[str, Floats], agency: str, comments: Iterable[str]
+    satellites: list[str], stations_m: Mapping[str, Floats], agency: str, comments: Iterable[str], conventions: ClockConventions
 ) -> list[str]:
-    systems = {sv[0] for sv in satellites}
-    system = systems.pop() if len(systems) == 1 else "M"
+    systems = sorted({sv[0] for sv in satellites})
+    system = systems[0] if len(systems) == 1 else "M"
+    references, frame = conventions.reference_clocks, conventions.frame or "The frame of the orbits"
     return [
         labelled(f"{3.0:9.2f}{'':11}{'CLOCK DATA':20}{system}", "RINEX VERSION / TYPE"),
         labelled(f"{SOFTWARE:20}{agency:20.20}{now():%Y%m%d %H%M%S} UTC", "PGM / RUN BY / DATE"),
         *(labelled(line, "COMMENT") for note in comments for line in textwrap.wrap(note, 60)),
         labelled("   GPS", "TIME SYSTEM ID"),
+        *(
+            labelled(f"{letter} {SOFTWARE:17} {conventions.bias_file}", "SYS / DCBS APPLIED")
+            for letter in systems
+            if conventions.bias_file
+        ),
+        *(
+            labelled(f"{letter} {SOFTWARE:17} {name}", "SYS / PCVS APPLIED")
+            for letter, name in conventions.antenna_files.items()
+        ),
         labelled(f"{1:6d}    AS", "# / TYPES OF DATA"),
         labelled(f"{agency:<3.3}  {SOFTWARE}", "ANALYSIS CENTER"),
-        labelled(f"{len(stations_m):6d}    The frame of the orbits", "# OF SOLN STA / TRF"),
+        *([labelled(f"{len(references):6d}", "# OF CLK REF")] if references else []),
+        *(labelled(name, "ANALYSIS CLK REF") for name in references),
+        labelled(f"{len(stations_m):6d}    {frame}", "# OF SOLN STA / TRF"),
         *(
             labelled(
                 f"{station_field(name):25}{x * 1e3:11.0f} {y * 1e3:11.0f} {z * 1e3:11.0f}",

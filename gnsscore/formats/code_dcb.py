@@ -28,6 +28,8 @@ _TITLE = re.compile(r"DIFFERENTIAL \((.+)\) CODE BIASES")
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 # The format has one name for all ways of tracking GPS L2C.
 _L2C_CODES = ("C2X", "C2L", "C2S")
+# RTKLIB reads lines of up to 255 characters.
+_LONGEST_COMMENT = 250
 
 _Span = tuple[np.datetime64, np.datetime64]
 
@@ -135,8 +137,13 @@ def code_dcb_rows(biases: xr.Dataset, pair: str) -> list[Bias]:
     return sorted(rows, key=lambda row: row.station)
 
 
-def write_code_dcb(biases: xr.Dataset, pair: str = "P1-P2", *, agency: str = AGENCY) -> bytes:
-    """The satellites' and stations' DSBs of one of the pairs P1-P2, P1-C1 and P2-C2."""
+def write_code_dcb(
+    biases: xr.Dataset, pair: str = "P1-P2", *, agency: str = AGENCY, comment: str = ""
+) -> bytes:
+    """Write the satellites' and stations' DSBs of one of the pairs P1-P2, P1-C1 and P2-C2.
+
+    The format has no comments, so ``comment`` fills the blank line below the title.
+    """
     rows = code_dcb_rows(biases, pair) if pair in PAIRS else []
     if not rows:
         raise DataError(f"there is no {pair} bias of GPS or GLONASS to write")
@@ -151,7 +158,7 @@ def write_code_dcb(biases: xr.Dataset, pair: str = "P1-P2", *, agency: str = AGE
         [
             f"{title:<64.64} {created:%d}-{_MONTHS[created.month - 1]}-{created:%y %H:%M}",
             "-" * 80,
-            "",
+            comment[:_LONGEST_COMMENT],
             f"DIFFERENTIAL ({pair}) CODE BIASES FOR SATELLITES AND RECEIVERS:",
             "",
             "PRN / STATION NAME        VALUE (NS)  RMS (NS)",

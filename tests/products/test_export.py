@@ -64,8 +64,9 @@ def test_long_names():
 
 
 def test_bias_sinex(export):
+    phases = [known_rows(PHASE)[0]._replace(obs1=f"L1{mode}") for mode in "CWLX"]
     for path, kind in zip(export("bias-sinex"), ["DSB", "OSB"], strict=True):
-        rows = [row for row in known_rows(CODE) + known_rows(PHASE) if row.kind == kind]
+        rows = [row for row in known_rows(CODE) + phases if row.kind == kind]
         assert sorted(known_rows(read_bias_sinex(path))) == sorted(rows)
         theirs = read_bia(path).fillna({"SITE": "", "OBS2": ""})
         columns = theirs[["BIAS", "PRN", "SITE", "OBS1", "OBS2", "VAL", "STD"]].to_numpy()
@@ -76,7 +77,7 @@ def test_bias_sinex(export):
 
 def test_the_bias_sinex_header_counts_the_rows_and_states_the_conventions():
     lines = export_day("bias-sinex", DAY, PRODUCTS)[1][1].decode("ascii").splitlines()
-    assert lines[0][29:] == " GNB 2021:066:00000 2021:067:00000 A 00000003"
+    assert lines[0][29:] == " GNB 2021:066:00000 2021:067:00000 A 00000006"
     assert f" {'BIAS_MODE':39} ABSOLUTE" in lines
     assert f" {'SATELLITE_CLOCK_REFERENCE_OBSERVABLES':39} G  C1W  C2W" in lines
     assert " Wide lanes only, no narrow lane: G01." in lines
