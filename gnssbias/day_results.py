@@ -63,6 +63,9 @@ class StoredDays:
     def read(self, day: date, product: str) -> xr.Dataset | None:
         return self.catalog.read(day, product)
 
+    def conventions(self, day: date) -> Conventions:
+        return self.catalog.conventions(day)
+
     def stations(self) -> KnownStations:
         return known_stations(self.catalog, self.days)
 
@@ -106,6 +109,9 @@ class SolvedDays:
 
     def read(self, day: date, product: str) -> xr.Dataset | None:
         return self._solutions[day].datasets.get(product)
+
+    def conventions(self, day: date) -> Conventions:
+        return self._solutions[day].conventions
 
     def stations(self) -> KnownStations:
         solutions = self._solutions.values()

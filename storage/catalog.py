@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 from gnsscore.errors import DataError, UsageError
 from gnsscore.gpstime import days_between
 from gnsscore.notices import Notice
+from gnsscore.spacecraft import Conventions
 from storage.settings import StorageSettings
 from storage.store import root
 from storage.store.groups import Stored
@@ -184,6 +185,10 @@ class Catalog:
     def elevation_mask_deg(self, day: date) -> float:
         """Return the mask below which the day's code bias solution used no data."""
         return float(self.manifest(day).settings["ionosphere"]["elevation_mask_deg"])
+
+    def conventions(self, day: date) -> Conventions:
+        """Return the day's spacecraft and antennas. If its run recorded none, all is unknown."""
+        return self.manifest(day).conventions or Conventions()
 
     def has(self, day: date, product: str) -> bool:
         return product in self.manifest(day).products

@@ -6,8 +6,10 @@ from typing import Protocol
 
 import xarray as xr
 
+from gnsscore.compare.day_biases import with_conventions
 from gnsscore.compare.references import References, load_references
 from gnsscore.notices import as_notices
+from gnsscore.spacecraft import Conventions
 from storage.catalog import Catalog
 from storage.sources.errors import MissingError, RefusedError
 from storage.sources.fetch import read_bytes
@@ -46,6 +48,8 @@ class ProductSource(Protocol):
 
     def read(self, day: date, product: str) -> xr.Dataset | None: ...
 
+    def conventions(self, day: date) -> Conventions: ...
+
 
 class StoredProducts(Mapping[date, xr.Dataset]):
     """A product by day, read on access. Several bias tables are joined where a day has them all."""
@@ -57,7 +61,8 @@ class StoredProducts(Mapping[date, xr.Dataset]):
     def __getitem__(self, day: date) -> xr.Dataset:
         parts = [self._source.read(day, product) for product in self._products]
         tables = [part for part in parts if part is not None]
-        return tables[0] if len(tables) == 1 else xr.concat(tables, "bias")
+        table = tables[0] if len(tables) == 1 else xr.concat(tables, "bias")
+        return with_conventions(table, self._source.conventions(day))
 
     def __iter__(self) -> Iterator[date]:
         return iter(self._days)

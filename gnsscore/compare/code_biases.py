@@ -4,12 +4,14 @@ Only the sum of a satellite's and a receiver's bias is observed. So the mean dif
 satellites in common is taken from our satellites and given to our receivers.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 import xarray as xr
 
+from gnsscore.compare.antennas import block_alignment, with_antenna_delays
 from gnsscore.compare.day_biases import (
     DayBiases,
     PairBiases,
@@ -29,7 +31,14 @@ from gnsscore.compare.rows import (
 )
 from gnsscore.compare.summaries import Spread, by_name, joined, mean, overall_label
 from gnsscore.formats.identify import FileKind
-from gnsscore.signals import SYSTEMS
+from gnsscore.signals import CLOCK_SIGNALS, SYSTEMS
+
+_P1_C1 = ("C1C", "C1W")
+_P1_C1_NOTES = {
+    "observations": "their P1-C1 is from the observation files, as ours is",
+    "clocks": "their P1-C1 is from CODE's clock analysis, ours from the observation files",
+    None: "",
+}
 
 CodeBiasComparison = BiasComparison[CodeBiasSummary, CodeBiasDifference]
 
@@ -80,20 +89,37 @@ def aligned_series(
     *,
     nearest: bool = True,
 ) -> list[list[CodeBiasDay]]:
-    """Return the days of each product, system and pair of signals, sorted in that order."""
+    """Return the days of each system, pair of signals and product, the most tracked pair first."""
     exclude = list(exclude)
-    series: dict[tuple[str, int, SignalPair], list[CodeBiasDay]] = {}
+    series: dict[tuple[str, SignalPair, str], list[CodeBiasDay]] = {}
+    tracked: Counter[tuple[str, SignalPair]] = Counter()
     for day, matches in day_matches(estimates, references, nearest).items():
         ours = DayBiases.of(estimates[day], day, exclude)
+        tracked.update(_tracked_pairs(ours))
         bridges = same_band_bridges(matches)
         for match in matches:
-            theirs = DayBiases.published(match)
+            theirs = with_antenna_delays(DayBiases.published(match), ours.conventions)
             for system, pair in ours.pairs:
                 if aligned := _align_or_bridge(ours, theirs, bridges, system, pair):
-                    key = match.reference.series, SYSTEMS.find(system), pair
+                    if sorted(pair) == sorted(_P1_C1) and system == "G":
+                        kind = _P1_C1_NOTES[match.reference.p1_c1_kind]
+                        aligned = aligned._replace(note=joined(aligned.note, kind))
+                    key = system, pair, match.reference.series
                     compared = CodeBiasDay(day, match, system, pair, aligned)
                     series.setdefault(key, []).append(compared)
-    return [series[key] for key in sorted(series)]
+
+    def rank(key: tuple[str, SignalPair, str]) -> tuple[int, bool, int, bool]:
+        system, pair, _ = key
+        is_clock_pair, is_one_band = pair == CLOCK_SIGNALS[system], pair[0][1] == pair[1][1]
+        return SYSTEMS.find(system), is_one_band, -tracked[system, pair], not is_clock_pair
+
+    return [series[key] for key in sorted(sorted(series), key=rank)]
+
+
+def _tracked_pairs(ours: DayBiases) -> Iterator[tuple[str, SignalPair]]:
+    """Yield each system and pair once for every station that has a bias of it."""
+    for links in ours.receivers.values():
+        yield from {(sv[0], pair) for sv, edges in links.items() for pair in edges}
 
 
 def day_matches(
@@ -105,12 +131,15 @@ def day_matches(
 def same_band_bridges(matches: Iterable[Match]) -> list[tuple[Match, DayBiases]]:
     """CODE's P1−C1 and P2−C2 files, with which products of P codes are meant to be used."""
     files = (match for match in matches if match.reference.kind == FileKind.CODE_DCB)
-    read = ((match, DayBiases.published(match)) for match in files)
+    # CODE's P1−P2 and the published wide lanes go with the P1−C1 of its clock analysis.
+    ranked = sorted(files, key=lambda match: match.reference.p1_c1_kind != "clocks")
+    read = ((match, DayBiases.published(match)) for match in ranked)
     return [(m, biases) for m, biases in read if all(a[1] == b[1] for _, (a, b) in biases.pairs)]
 
 
 def bridge_note(match: Match) -> str:
-    return f"with {match.reference.name}" + (f" (of {match.day})" if match.gap_days else "")
+    note = f"with {match.reference.name}" + (f" (of {match.day})" if match.gap_days else "")
+    return joined(note, _P1_C1_NOTES[match.reference.p1_c1_kind])
 
 
 def _align_or_bridge(
@@ -136,25 +165,34 @@ def align(ours: DayBiases, theirs: DayBiases, system: str, pair: SignalPair) -> 
         return None
     own, published = ours.along(system, (pair,)), theirs.along(system, path)
     raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
-    groups = [group for group in _datum_groups(raw, ours.beidou3) if len(group) > 1]
+    by_block = block_alignment(ours, theirs, raw, pair)
+    groups = datum_groups(raw, by_block.blocks, ours.beidou3)
     if not groups:
         return None
     satellites = {sv: group[sv] - mean(list(group.values())) for group in groups for sv in group}
+    satellites = dict(sorted(satellites.items()))
     receivers, listed = {}, theirs.receivers_of(ours.receivers)
     for station, links in sorted(ours.receivers.items()):
         found = _receiver(links, listed.get(station, {}), own, theirs, system, pair)
         if found:
             receivers[station], published[station] = found
-    note = joined(
-        _derivation(path), "BeiDou-2 and BeiDou-3 aligned separately" if len(groups) > 1 else ""
-    )
+    generations = {sv in ours.beidou3 for sv in satellites}
+    beidou = "BeiDou-2 and BeiDou-3 aligned separately" * (len(generations) > 1)
+    note = joined(by_block.note, beidou, _derivation(path))
     return Aligned(satellites, receivers, published, mean([raw[sv] for sv in satellites]), note)
 
 
-def _datum_groups(differences: dict[str, float], beidou3: frozenset[str]) -> list[dict[str, float]]:
-    """Receivers delay BeiDou-2 and BeiDou-3 differently, so the offset between them is a datum."""
-    old = {sv: v for sv, v in differences.items() if sv[0] == "C" and sv not in beidou3}
-    return [old, {sv: value for sv, value in differences.items() if sv not in old}]
+def datum_groups(
+    differences: Mapping[str, float], blocks: Mapping[str, str], beidou3: frozenset[str]
+) -> list[dict[str, float]]:
+    """Split the satellites into groups with an offset each. One that is alone tells nothing.
+
+    Receivers delay BeiDou-2 and BeiDou-3 differently, so the offset between them is a datum.
+    """
+    groups: dict[tuple[bool, str], dict[str, float]] = {}
+    for sv, value in differences.items():
+        groups.setdefault((sv in beidou3, blocks.get(sv, "")), {})[sv] = value
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def _receiver(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -13,6 +13,8 @@ from gnsscore.arrays import Bools
 from gnsscore.beidou import beidou3_in_biases
 from gnsscore.compare.references import Match, day_shares
 from gnsscore.compare.stations import pair_stations
+from gnsscore.spacecraft import Conventions
+from gnsscore.spacecraft_names import SpacecraftNames, spacecraft_names
 
 SignalPair = tuple[str, str]
 """Two signals. An OSB is the pair of its signal and ``""``."""
@@ -35,6 +37,16 @@ class DayBiases:
     """The BeiDou satellites of the third generation."""
     has_our_names: bool = False
     """Whether a published table's stations have been given the names of ours."""
+    conventions: Conventions = field(default_factory=Conventions)
+    """Of the run, if the table is one of ours."""
+    antenna_model: str = ""
+    """The model whose offsets were removed from a published table."""
+    svns: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The SVNs that a published table gives for each PRN."""
+
+    @property
+    def spacecraft(self) -> SpacecraftNames:
+        return spacecraft_names(self.conventions)
 
     @classmethod
     def of(cls, table: xr.Dataset, day: date, exclude: Iterable[str] = ()) -> "DayBiases":
@@ -50,7 +62,7 @@ class DayBiases:
         ):
             total, weights = sums.get(key, (0.0, 0.0))
             sums[key] = total + weight * value, weights + weight
-        biases = cls()
+        biases = cls(conventions=conventions_of(table))
         for (station, sv, obs1, obs2), (total, weights) in sums.items():
             biases._add(station.upper(), sv, (obs1, obs2), total / weights)
         if any(sv[0] == "C" for sv in biases.satellites):
@@ -61,7 +73,12 @@ class DayBiases:
     def published(cls, match: Match) -> "DayBiases":
         """Read the day of a published file that has been matched to one of ours."""
         biases = cls.of(match.reference.data, match.day)
-        return replace(biases, has_our_names=match.reference.has_our_names)
+        return replace(
+            biases,
+            has_our_names=match.reference.has_our_names,
+            antenna_model=match.reference.antenna_model,
+            svns=match.reference.data.attrs.get("svns", {}),
+        )
 
     def _add(self, station: str, sv: str, pair: SignalPair, value_ns: float) -> None:
         owners = self.receivers.setdefault(station, {}) if station else self.satellites
@@ -101,6 +118,17 @@ class DayBiases:
             return self.receivers
         pairs = pair_stations(dict.fromkeys(names, ()), self.receivers)
         return {name: self.receivers[listed] for name, listed in pairs.published.items()}
+
+
+def with_conventions(table: xr.Dataset, conventions: Conventions) -> xr.Dataset:
+    """Attach a run's conventions to its bias table, for the time of a comparison."""
+    return table.assign_attrs(conventions=conventions)
+
+
+def conventions_of(table: xr.Dataset) -> Conventions:
+    """Return what ``with_conventions`` has attached. Without it, all is unknown."""
+    conventions = table.attrs.get("conventions")
+    return conventions if isinstance(conventions, Conventions) else Conventions()
 
 
 def excluded_rows(table: xr.Dataset, exclude: Iterable[str]) -> Bools:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -84,6 +84,22 @@ class Reference:
         """The name with ``*`` for its date, which the files of one product share."""
         name = _PACKING.sub("", self.name.rpartition("/")[2])
         return _DATE_IN_NAME.sub(lambda match: f"{match[1] or ''}*", name)
+
+    @property
+    def antenna_model(self) -> str:
+        """The model whose offsets were removed from its biases; empty if it names none."""
+        model: str = self.data.attrs.get("description", {}).get("APC_MODEL", [""])[0].upper()
+        return "" if model in ("NONE", "NO") else model
+
+    @property
+    def p1_c1_kind(self) -> Literal["observations", "clocks"] | None:
+        """From what a file of CODE's format has its P1−C1, if its name or title tells."""
+        title = self.data.attrs.get("title", "").upper()
+        if self.kind != FileKind.CODE_DCB or "P1-C1" not in title:
+            return None
+        if "_RINEX" in self.name.upper() or "GNSS P1-C1" in title:
+            return "observations"
+        return "clocks" if title.startswith("CODE") else None
 
     @cached_property
     def validity(self) -> Validity | None:

@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import circular_mean
-from gnsscore.compare.code_biases import bridge_note, day_matches, same_band_bridges
-from gnsscore.compare.day_biases import DayBiases, PairBiases, SignalPair, shortest_path
+from gnsscore.compare.antennas import block_alignment, has_applied_antenna, wide_lane_delay_cycles
+from gnsscore.compare.code_biases import bridge_note, datum_groups, day_matches, same_band_bridges
+from gnsscore.compare.day_biases import DayBiases, PairBiases, SignalPair, conventions_of, shortest_path
 from gnsscore.compare.references import Match, Reference, References
 from gnsscore.compare.rows import (
     ALL_DAYS,
@@ -116,13 +117,17 @@ def compare_wide_lanes(
         ours = DayBiases.of(estimates[day], day, exclude)
         bridges = same_band_bridges(code_matches[day])
         for match in matches:
+            has_table = "obs1" in match.reference.data
+            theirs = DayBiases.published(match) if has_table else DayBiases()
             for system, codes in lanes_of(ours):
                 own = wide_lane_cycles(ours, system, codes)
-                published, note = _published(match, bridges, system, codes)
+                published, note = _published(match, theirs, bridges, system, codes)
+                published, moved = _in_our_convention(published, ours, match.reference, codes)
                 raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
-                if len(raw) >= _FEWEST_SATELLITES:
-                    offset = common_offset(list(raw.values()))
-                    differences = {sv: wrapped(value - offset) for sv, value in raw.items()}
+                by_block = block_alignment(ours, theirs, raw, codes)
+                differences = _differences(raw, by_block.blocks)
+                note = joined(note, by_block.note if by_block.blocks else moved)
+                if len(differences) >= _FEWEST_SATELLITES:
                     key = match.reference.series, SYSTEMS.find(system), codes
                     series.setdefault(key, []).append(
                         _WideLaneDay(day, match, published, differences, note)
@@ -133,6 +138,29 @@ def compare_wide_lanes(
     return comparison
 
 
+def _differences(raw: Mapping[str, float], blocks: Mapping[str, str]) -> dict[str, float]:
+    differences = {}
+    for group in datum_groups(raw, blocks, frozenset()):
+        offset = common_offset(list(group.values()))
+        differences |= {sv: wrapped(value - offset) for sv, value in group.items()}
+    return dict(sorted(differences.items()))
+
+
+def _in_our_convention(
+    published: Mapping[str, float], ours: DayBiases, reference: Reference, codes: SignalPair
+) -> tuple[dict[str, float], str]:
+    """Add or remove the antenna's share where only one side applied the offsets, and say so."""
+    own, theirs = ours.conventions, conventions_of(reference.data)
+    moved = dict(published)
+    for sv in published:
+        they_did = bool(reference.antenna_model) or has_applied_antenna(theirs, sv)
+        if sign := they_did - has_applied_antenna(own, sv):
+            antennas = own if sv in own.z_offsets_m else theirs
+            moved[sv] += sign * wide_lane_delay_cycles(antennas, sv, codes)
+    changed = any(abs(moved[sv] - published[sv]) > 1e-9 for sv in moved)
+    return moved, "theirs converted: only one side applied antenna offsets" * changed
+
+
 def _has_wide_lanes(file: Reference) -> bool:
     if "obs1" in file.data:
         return any(signal[0] == "L" for signal in set(file.data["obs1"].values))
@@ -140,12 +168,12 @@ def _has_wide_lanes(file: Reference) -> bool:
 
 
 def _published(
-    match: Match, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: SignalPair
+    match: Match, theirs: DayBiases, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: SignalPair
 ) -> tuple[dict[str, float], str]:
     """The file's wide lanes for our codes, and a note on how they were brought to them."""
     data = match.reference.data
     if "obs1" in data:
-        return wide_lane_cycles(DayBiases.of(data, match.day), system, codes), ""
+        return wide_lane_cycles(theirs, system, codes), ""
     lane = codes[0][1] + codes[1][1]
     columns = (data[name].values.tolist() for name in ("lane_sv", "lane_bands", "wide_lane_cycles"))
     values = {

@@ -36,6 +36,7 @@ _COLUMNS = (
 _TIMES_AND_UNIT = re.compile(r" *(\d+:\d+:\d+) +(\d+:\d+:\d+) (.{4})(.*)")
 _KINDS = {"DSB": "DSB", "DCB": "DSB", "OSB": "OSB", "ISB": "ISB"}
 _SIGNAL = re.compile(r"[CLP]\d[A-Z]?", re.ASCII)
+_SVN = re.compile(r"[A-Z](?!000)\d{3}", re.ASCII)
 _TIME_SCALES = {"C": "BDT", "R": "UTC"}
 
 
@@ -56,7 +57,8 @@ def read_bias_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
         (empty for a satellite's bias), the signals ``obs1`` and ``obs2``, ``start`` and ``end`` in
         GPS time, ``value_ns`` and ``sigma_ns``. Cycles are converted to ns. A row without a value
         is kept, with its ``reason``. ``attrs["description"]`` holds the keywords of
-        BIAS/DESCRIPTION, and ``attrs["warnings"]`` lists what was left out.
+        BIAS/DESCRIPTION, ``attrs["svns"]`` the SVNs that the file gives for each PRN, and
+        ``attrs["warnings"]`` lists what was left out.
 
     Raises
     ------
@@ -79,6 +81,7 @@ def read_bias_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
         description.setdefault(keyword, []).append(" ".join(values))
     system = description.get("TIME_SYSTEM", ["G"])[0]
     rows = []
+    svns: dict[str, list[str]] = {}
     for index, line in block(text, "BIAS/SOLUTION"):
         try:
             if not whole and index == len(text.lines) - 1 and len(line) < len(_COLUMNS):
@@ -86,11 +89,15 @@ def read_bias_sinex(source: Source, *, name: str | None = None) -> xr.Dataset:
             rows.append(_read_row(line, _TIME_SCALES.get(system, system)))
         except ValueError as error:
             text.warn("damaged-record", f"{error}; skipped record", index)
+            continue
+        sv, svn = rows[-1].sv, line[6:10]
+        if not rows[-1].station and _SVN.fullmatch(svn) and svn not in svns.get(sv, ()):
+            svns.setdefault(sv, []).append(svn)
     if not rows:
         raise text.error("the file holds no bias (BIAS/SOLUTION)")
     head = text.lines[0]
     return to_table(
-        rows, text.attrs(version=head[6:10], agency=head[11:14], description=description)
+        rows, text.attrs(version=head[6:10], agency=head[11:14], description=description, svns=svns)
     )
 
 
