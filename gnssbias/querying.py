@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gnssbias.stores import StoreLike, open_store, store_settings
 from gnsscore.errors import UsageError
 from gnsscore.series import BiasSeries, Column, Period
+from gnsscore.spacecraft_names import UNKNOWN
 from gnsscore.text_table import TableRow
 from storage.output import image_format, is_netcdf, write_dataset, write_file, write_rows
 from storage.queries import StoreReader, joined_days, joined_samples
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 QueryKind = Literal["dcb", "phase", "vtec", "stec", "baselines", "ephemeris"]
 _DRAWN = ("dcb", "phase", "vtec", "stec")
-_LINK_FLAGS = {"sat", "station", "signals"}
+_LINK_FLAGS = {"sat", "svn", "station", "signals"}
 _FLAGS = {
     "dcb": _LINK_FLAGS | {"mean", "as-stored"},
     "phase": _LINK_FLAGS | {"as-stored"},
@@ -49,13 +50,14 @@ class QueryRequest:
     as_stored: bool = False
     out: str | None = None
     plot: str | None = None
+    svn: Names = None
 
     def __post_init__(self) -> None:
         if self.kind not in _FLAGS:
             raise UsageError(f"{self.kind!r} is no kind of query: they are {', '.join(_FLAGS)}")
         given = {name: getattr(self, name) for name in ("sat", "station", "signals", "lat", "lon")}
         given |= {"mean": self.mean, "as-stored": self.as_stored or None}
-        given |= {"min-elevation": self.min_elevation_deg}
+        given |= {"min-elevation": self.min_elevation_deg, "svn": self.svn}
         for flag, value in given.items():
             if value is not None and flag not in _FLAGS[self.kind]:
                 raise UsageError(f"--{flag} does not apply to `query {self.kind}`")
@@ -83,7 +85,7 @@ class Query:
         **settings: Any,
     ) -> None:
         chosen = store_settings(store, settings, first=first, last=last)
-        names = request.sat, request.station, request.signals
+        names = request.sat, request.station, request.signals, request.svn
         selection = Selection.of(chosen.first, chosen.last, *names)
         self._request = request
         self._reader = StoreReader.of(open_store(store, chosen), selection, shows_progress)
@@ -150,12 +152,14 @@ class Query:
 
     def _stored_rows(self) -> Iterator[TableRow]:
         kind, selection = self._request.kind, self._reader.selection
-        for _, table in self._reader.products(kind):
+        for day, table in self._reader.products(kind):
+            names = self._reader.spacecraft(day)
             for row in column_rows(dataset_columns(table)):
                 signal = "-".join(filter(None, (row["obs1"], row["obs2"])))
                 is_asked = selection.has_phase(Column(row["station"], row["sv"], signal))
+                is_asked &= selection.has_spacecraft(row["sv"], names)
                 if is_asked and (kind == "phase" or selection.has_signal(signal)):
-                    yield row
+                    yield {**row, **names.get(row["sv"], UNKNOWN).columns()}
 
     def _baseline_rows(self) -> Iterator[TableRow]:
         from gnsscore.baseline.check import daily_rows
@@ -181,6 +185,7 @@ def query(
     first: DayLike = None,
     last: DayLike = None,
     sat: Names = None,
+    svn: Names = None,
     station: Names = None,
     signals: Names = None,
     lat: float | None = None,
@@ -203,7 +208,7 @@ def query(
     kind
         ``dcb`` or ``phase`` for biases in ns, ``vtec`` or ``stec`` for TEC in TECU, ``baselines``
         or ``ephemeris`` for the results of the optional stages.
-    first, last, sat, station, signals, mean
+    first, last, sat, svn, station, signals, mean
         As in ``Archive.dcb``. Code biases are on the datum of the first day.
     lat, lon
         For ``vtec``: a place in degrees, instead of the maps' nodes.
@@ -227,14 +232,14 @@ def query(
     --------
     >>> import gnssbias as gb
     >>> table = gb.query("sim.zarr", "dcb", station="S001", signals="C1W-C2W")
-    >>> table.drop(columns=["value_ns", "sigma_ns"])
+    >>> table[["day", "sv", "station", "signal"]]
              day sv station   signal
     0 2024-03-01  G    S001  C1W-C2W
     1 2024-03-02  G    S001  C1W-C2W
     """
-    files = [None if path is None else os.fspath(path) for path in (out, plot)]
+    out, plot = (None if path is None else os.fspath(path) for path in (out, plot))
     request = QueryRequest(
-        kind, sat, station, signals, lat, lon, mean, min_elevation_deg, as_stored, *files
+        kind, sat, station, signals, lat, lon, mean, min_elevation_deg, as_stored, out, plot, svn
     )
     prepared = Query(store, request, first, last, **settings)
     prepared.write()

@@ -109,8 +109,10 @@ class Archive:
         sat: Names = None,
         station: Names = None,
         signals: Names = None,
+        svn: Names = None,
     ) -> StoreReader:
-        return StoreReader.of(catalog_of(self), Selection.of(first, last, sat, station, signals))
+        selection = Selection.of(first, last, sat, station, signals, svn)
+        return StoreReader.of(catalog_of(self), selection)
 
     def days(self) -> list[date]:
         """List the days that have products.
@@ -136,6 +138,7 @@ class Archive:
         sat: Names = None,
         station: Names = None,
         signals: Names = None,
+        svn: Names = None,
         realign: bool = True,
         mean: Period | None = None,
     ) -> "xr.Dataset":
@@ -156,11 +159,14 @@ class Archive:
         signals
             Pairs such as ``C1W-C2W`` choose DSBs, and single signals such as ``C1W`` choose OSBs.
             By default every DSB is returned.
+        svn
+            Spacecraft such as ``G063``. Each is followed through the PRNs that it had.
         realign
             Whether all days are put on the datum of the first. Otherwise each keeps its own zero
             mean, which moves when a satellite comes or goes.
         mean
-            ``week`` or ``month``, for means over GPS weeks or calendar months.
+            ``week`` or ``month``, for means over GPS weeks or calendar months. A PRN's next
+            spacecraft gets a mean of its own, dated by its first day in the period.
 
         Returns
         -------
@@ -168,6 +174,7 @@ class Archive:
             ``satellite_ns`` (time, sv, signal) and ``receiver_ns`` (time, station, system,
             signal), and ``link_ns`` (time, link, signal) where a receiver's bias differs between
             satellites. Each has a ``…_sigma_ns``, and a mean also ``…_scatter_ns`` and ``…_days``.
+            The coordinates ``svn`` and ``block`` (time, sv) are empty where they are unknown.
 
         Examples
         --------
@@ -178,7 +185,7 @@ class Archive:
         >>> abs(biases.satellite_ns.mean("sv")).round(3).values.ravel()  # the datum
         array([0., 0.])
         """
-        reader = self._reader(first, last, sat, station, signals)
+        reader = self._reader(first, last, sat, station, signals, svn)
         biases = reader.code_biases(realign=realign, mean=mean).to_dataset()
         return biases.assign_attrs(datum="first day" if realign else "each day's own")
 
@@ -190,12 +197,13 @@ class Archive:
         sat: Names = None,
         station: Names = None,
         signals: Names = None,
+        svn: Names = None,
     ) -> "xr.Dataset":
         """Read daily phase OSBs, in ns. A day's hold only with that day's code OSBs and clocks.
 
         Parameters
         ----------
-        first, last, sat, station
+        first, last, sat, station, svn
             As in ``dcb``.
         signals
             Phases such as ``L1C``. By default all.
@@ -211,7 +219,7 @@ class Archive:
         >>> gb.open_archive("sim.zarr").phase(sat="G", signals="L1C").satellite_ns.dims
         ('time', 'sv', 'signal')
         """
-        return self._reader(first, last, sat, station, signals).phase_biases().to_dataset()
+        return self._reader(first, last, sat, station, signals, svn).phase_biases().to_dataset()
 
     def vtec(
         self,

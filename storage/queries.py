@@ -10,6 +10,7 @@ import numpy as np
 from gnsscore.errors import DataError, UsageError
 from gnsscore.gpstime import day_start
 from gnsscore.series import BiasSeries, Period
+from gnsscore.spacecraft_names import SpacecraftNames, spacecraft_names
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.selection import Selection
@@ -52,8 +53,13 @@ class StoreReader:
         if not found:
             raise self.catalog.absence(day, product)
 
+    def spacecraft(self, day: date) -> SpacecraftNames:
+        return spacecraft_names(self.catalog.conventions(day))
+
     def no_match(self, what: str, more: str = "") -> DataError:
         """Return the error for a query without a result."""
+        if self.selection.svns and not more:
+            more = "; a day knows SVNs only if its run had current satellite metadata or ANTEX"
         return DataError(f"{what} matches {self.selection}{more}", code="no-match")
 
     def code_biases(self, *, realign: bool = True, mean: Period | None = None) -> BiasSeries:
@@ -68,23 +74,25 @@ class StoreReader:
             lambda column: selection.has_signal(column.signal)
         )
         series = (series.realigned() if realign else series).select(selection.has_owner)
-        self._require_biases(series, held, "no code bias")
+        series = self._matching(series, held, "no code bias")
         return series.means(mean) if mean else series
 
     def phase_biases(self) -> BiasSeries:
         parts, held = [], BiasSeries.join([])
-        for _, table in self.products("phase"):
-            held = BiasSeries.from_table(table)
+        for day, table in self.products("phase"):
+            held = BiasSeries.from_table(table, self.spacecraft(day))
             parts.append(held.select(self.selection.has_phase))
-        series = BiasSeries.join(parts)
-        self._require_biases(series, held, "no phase bias")
-        return series
+        return self._matching(BiasSeries.join(parts), held, "no phase bias")
 
-    def _require_biases(self, series: BiasSeries, held: BiasSeries, what: str) -> None:
+    def _matching(self, series: BiasSeries, held: BiasSeries, what: str) -> BiasSeries:
+        """Keep the wanted spacecraft. If nothing is left, say which signals ``held`` has."""
+        if self.selection.svns:
+            series, held = (each.of_spacecraft(self.selection.svns) for each in (series, held))
         if not series.columns:
             own = held.select(self.selection.has_owner).columns
             signals = ", ".join(sorted({column.signal for column in own}))
             raise self.no_match(what, f"; there are {signals}" * bool(signals))
+        return series
 
     def vertical_tec(self, lat: float | None, lon: float | None) -> Iterator["xr.Dataset"]:
         """Yield each day's maps, or its series at one place."""
@@ -124,10 +132,13 @@ class StoreReader:
             if biases is not None and (excluded := list(exclusions(manifest))):
                 # The phase stage may find a station faulty after it has been given code biases.
                 biases = biases.isel(bias=~np.isin(biases["station"].values, excluded))
+            names = self.spacecraft(day)
             for station in stations:
                 stec = calibrated_stec(catalog.station_day(day, station, INPUT_VARIABLES), biases)
                 links = zip(stec["sv"].values, stec["signals"].values, strict=True)
                 chosen = np.array([selection.has_link(*link) for link in links], bool)
+                if selection.svns:
+                    chosen &= [selection.has_spacecraft(sv, names) for sv in stec["sv"].values]
                 if min_elevation_deg is not None:
                     chosen &= stec["elevation_deg"].values >= min_elevation_deg
                 if chosen.any():

@@ -12,6 +12,7 @@ from gnsscore.errors import UsageError
 from gnsscore.gpstime import parse_day
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import SYSTEMS
+from gnsscore.spacecraft_names import UNKNOWN, SpacecraftNames
 from storage.station_list import station_names
 from storage.store.series import SeriesPart
 
@@ -45,6 +46,15 @@ def satellite_names(given: Names) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _svn_names(given: Names) -> tuple[str, ...]:
+    """Accept ``G063`` or ``g63``."""
+    words = split_names(given)
+    for word in words:
+        if not re.fullmatch(rf"[{SYSTEMS}]\d{{1,3}}", word):
+            raise UsageError(f"{word!r} is not an SVN: write a system's letter and a number: G063")
+    return tuple(word[0] + word[1:].zfill(3) for word in words)
+
+
 def _signal_names(given: Names) -> tuple[str, ...]:
     names = tuple(word.replace("−", "-") for word in split_names(given))
     for name in names:
@@ -65,6 +75,8 @@ class Selection:
     satellites: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
     signals: tuple[str, ...] = ()
+    svns: tuple[str, ...] = ()
+    """The spacecraft. Unless satellites are named too, ``satellites`` holds their systems."""
 
     @classmethod
     def of(
@@ -74,15 +86,19 @@ class Selection:
         sat: Names = None,
         station: Names = None,
         signals: Names = None,
+        svn: Names = None,
     ) -> Self:
         start, end = as_day(first), as_day(last)
         if start and end and end < start:
             raise UsageError(f"the last day, {end}, is before the first, {start}")
         stations = station_names(station if isinstance(station, str | None) else list(station))
-        return cls((start, end), satellite_names(sat), stations, _signal_names(signals))
+        svns = _svn_names(svn)
+        satellites = satellite_names(sat) or tuple(sorted({name[0] for name in svns}))
+        return cls((start, end), satellites, stations, _signal_names(signals), svns)
 
     def __str__(self) -> str:
-        return " ".join([*self.stations, *self.satellites, *self.signals]) or "these days"
+        satellites = [name for name in self.satellites if name[1:] or not self.svns]
+        return " ".join([*self.stations, *satellites, *self.svns, *self.signals]) or "these days"
 
     def part_of_series(self) -> SeriesPart:
         """Realigning takes all satellites of a system, even for one receiver."""
@@ -97,6 +113,10 @@ class Selection:
         return not self.satellites or any(
             sv.startswith(name) or name.startswith(sv) for name in self.satellites
         )
+
+    def has_spacecraft(self, sv: str, names: SpacecraftNames) -> bool:
+        """Tell whether a PRN was that of a wanted spacecraft on the day of ``names``."""
+        return not self.svns or len(sv) == 1 or names.get(sv, UNKNOWN).svn in self.svns
 
     def has_owner(self, column: Column) -> bool:
         """Satellites alone or stations alone leave out the other kind."""

@@ -41,7 +41,14 @@ def export(
     settings = load_settings(config, flags | ({"export": {"igs_names": True}} if igs_names else {}))
     try:
         exporting.export(
-            None, kind, out, agency=agency or AGENCY, satellites_only=satellites_only, global_grid=global_grid, on_written=print, config=settings
+            None,
+            kind,
+            out,
+            agency=agency or AGENCY,
+            satellites_only=satellites_only,
+            global_grid=global_grid,
+            on_written=print,
+            config=settings,
         )
     except exporting.ExportIncomplete as incomplete:
         for notice in incomplete.notices:

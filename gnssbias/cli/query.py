@@ -20,6 +20,9 @@ def query(
     sat: Annotated[
         list[str] | None, Option(metavar="G05", help="Satellites, or letters of systems.")
     ] = None,
+    svn: Annotated[
+        list[str] | None, Option(metavar="G063", help="Spacecraft, under whichever PRN they had.")
+    ] = None,
     station: Annotated[list[str] | None, Option(metavar="ONSA", help="Stations.")] = None,
     signals: Annotated[
         list[str] | None, Option(metavar="C1W-C2W", help="Pairs for DSBs, single signals for OSBs.")
@@ -53,7 +56,7 @@ def query(
 
     image = str(plot) if plot else None
     request = QueryRequest(
-        kind, sat, station, signals, lat, lon, mean, min_elevation, as_stored, out, image
+        kind, sat, station, signals, lat, lon, mean, min_elevation, as_stored, out, image, svn
     )
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
     # A progress bar would get between the printed rows.

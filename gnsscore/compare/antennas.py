@@ -52,7 +52,9 @@ def block_alignment(
     if not model or not concerned:
         return BlockAlignment({}, "")
     lacking = [sv for sv in concerned if sv not in own.z_offsets_m]
-    converted = f"theirs converted from APC_MODEL {model} with {own.antenna_model or 'our antennas'}"
+    converted = (
+        f"theirs converted from APC_MODEL {model} with {own.antenna_model or 'our antennas'}"
+    )
     families = {AntennaModel.named(name).family for name in (model, own.antenna_model) if name}
     if lacking == concerned:
         note = f"theirs has APC_MODEL {model}, and the run has no antennas to convert it"

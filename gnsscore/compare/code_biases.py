@@ -6,7 +6,9 @@ satellites in common is taken from our satellites and given to our receivers.
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import groupby
 from typing import NamedTuple
 
 import xarray as xr
@@ -29,9 +31,10 @@ from gnsscore.compare.rows import (
     CodeBiasSummary,
     RowLabel,
 )
-from gnsscore.compare.summaries import Spread, by_name, joined, mean, overall_label
+from gnsscore.compare.summaries import Spread, by_name, by_spacecraft, joined, mean, overall_label
 from gnsscore.formats.identify import FileKind
 from gnsscore.signals import CLOCK_SIGNALS, SYSTEMS
+from gnsscore.spacecraft_names import UNKNOWN, SpacecraftNames
 
 _P1_C1 = ("C1C", "C1W")
 _P1_C1_NOTES = {
@@ -53,6 +56,7 @@ class Aligned(NamedTuple):
     offset_ns: float
     """Our datum minus the published one."""
     note: str
+    spacecraft: SpacecraftNames
 
 
 class CodeBiasDay(NamedTuple):
@@ -99,8 +103,10 @@ def aligned_series(
         bridges = same_band_bridges(matches)
         for match in matches:
             theirs = with_antenna_delays(DayBiases.published(match), ours.conventions)
+            theirs, replaced = without_other_spacecraft(theirs, ours, match)
             for system, pair in ours.pairs:
                 if aligned := _align_or_bridge(ours, theirs, bridges, system, pair):
+                    aligned = aligned._replace(note=joined(aligned.note, replaced.get(system, "")))
                     if sorted(pair) == sorted(_P1_C1) and system == "G":
                         kind = _P1_C1_NOTES[match.reference.p1_c1_kind]
                         aligned = aligned._replace(note=joined(aligned.note, kind))
@@ -114,6 +120,20 @@ def aligned_series(
         return SYSTEMS.find(system), is_one_band, -tracked[system, pair], not is_clock_pair
 
     return [series[key] for key in sorted(sorted(series), key=rank)]
+
+
+def without_other_spacecraft(
+    theirs: DayBiases, ours: DayBiases, match: Match
+) -> tuple[DayBiases, dict[str, str]]:
+    """Drop the PRNs that a file of another day lists with another SVN, with a note by system."""
+    listed = {sv: own.svn for sv, own in ours.spacecraft.items() if sv in theirs.svns}
+    others = [sv for sv in sorted(listed) if match.gap_days and listed[sv] not in theirs.svns[sv]]
+    notes = {
+        system: f"another spacecraft had {' '.join(svs)} on their day: left out"
+        for system, svs in groupby(others, key=lambda sv: sv[0])
+    }
+    kept = {sv: edges for sv, edges in theirs.satellites.items() if sv not in others}
+    return replace(theirs, satellites=kept), notes
 
 
 def _tracked_pairs(ours: DayBiases) -> Iterator[tuple[str, SignalPair]]:
@@ -179,7 +199,14 @@ def align(ours: DayBiases, theirs: DayBiases, system: str, pair: SignalPair) -> 
     generations = {sv in ours.beidou3 for sv in satellites}
     beidou = "BeiDou-2 and BeiDou-3 aligned separately" * (len(generations) > 1)
     note = joined(by_block.note, beidou, _derivation(path))
-    return Aligned(satellites, receivers, published, mean([raw[sv] for sv in satellites]), note)
+    return Aligned(
+        satellites,
+        receivers,
+        published,
+        mean([raw[sv] for sv in satellites]),
+        note,
+        ours.spacecraft,
+    )
 
 
 def datum_groups(
@@ -250,23 +277,29 @@ def _add_series(comparison: CodeBiasComparison, days: list[CodeBiasDay]) -> None
     label = RowLabel(day=ALL_DAYS, reference=reference, system=system, signals=signals)
     comparison.summary.append(_summary(label, daily, note))
     label["day"], averaged = MEAN_OF_DAYS, _mean_of_days(daily)
-    comparison.summary.append(_summary(label, [averaged], note) | {"days": len(days)})
-    comparison.differences.extend(_differences(label, averaged))
+    comparison.summary.append(_summary(label, averaged, note) | {"days": len(days)})
+    comparison.differences.extend(row for each in averaged for row in _differences(label, each))
 
 
-def _mean_of_days(daily: Sequence[Aligned]) -> Aligned:
-    def means(days: Sequence[Mapping[str, float]]) -> dict[str, float]:
-        return {name: mean(values) for name, values in by_name(days).items()}
-
-    satellites = means([day.satellites for day in daily])
-    shift_ns = mean(list(satellites.values()))
-    return Aligned(
-        {sv: value - shift_ns for sv, value in satellites.items()},
-        {name: value + shift_ns for name, value in means([day.receivers for day in daily]).items()},
-        means([day.published for day in daily]),
-        mean([day.offset_ns for day in daily]) + shift_ns,
-        "",
-    )
+def _mean_of_days(daily: Sequence[Aligned]) -> list[Aligned]:
+    """Average each spacecraft and receiver. A PRN's further spacecraft go into further items."""
+    differences = by_name([by_spacecraft(day.satellites, day.spacecraft) for day in daily])
+    published = by_name([by_spacecraft(day.published, day.spacecraft) for day in daily])
+    shift_ns = mean([mean(values) for values in differences.values()])
+    offset_ns = mean([day.offset_ns for day in daily]) + shift_ns
+    receivers = {
+        name: mean(v) + shift_ns for name, v in by_name([d.receivers for d in daily]).items()
+    }
+    means: list[Aligned] = []
+    left = list(differences)
+    while left:
+        names = dict(left)
+        satellites = {sv: mean(differences[sv, name]) - shift_ns for sv, name in names.items()}
+        owners = [*names.items(), *((station, UNKNOWN) for station in receivers)]
+        values = {name: mean(published[name, spacecraft]) for name, spacecraft in owners}
+        means.append(Aligned(satellites, receivers, values, offset_ns, "", names))
+        left, receivers = [(sv, name) for sv, name in left if names[sv] != name], {}
+    return means
 
 
 def _summary(label: RowLabel, daily: Sequence[Aligned], note: str) -> CodeBiasSummary:
@@ -295,4 +328,5 @@ def _differences(label: RowLabel, aligned: Aligned) -> Iterator[CodeBiasDifferen
             "estimate_ns": aligned.published[name] + difference_ns,
             "published_ns": aligned.published[name],
             "difference_ns": difference_ns,
+            **aligned.spacecraft.get(name, UNKNOWN).columns(),
         }

@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
-from gnsscore.compare.day_biases import DayBiases, SignalPair, excluded_rows
+from gnsscore.compare.day_biases import DayBiases, SignalPair, conventions_of, excluded_rows
 from gnsscore.compare.rows import (
     CodeScatter,
     CodeScatterSummary,
@@ -17,10 +17,11 @@ from gnsscore.compare.rows import (
     WideLaneScatter,
     WideLaneScatterSummary,
 )
-from gnsscore.compare.summaries import by_name, mean
+from gnsscore.compare.summaries import Name, Tenant, by_name, by_spacecraft, mean
 from gnsscore.compare.wide_lanes import common_offset, lanes_of, wide_lane_cycles, wrapped
 from gnsscore.series import BiasSeries
 from gnsscore.signals import SYSTEMS
+from gnsscore.spacecraft_names import spacecraft_names
 
 _Scatter = TypeVar("_Scatter", CodeScatter, WideLaneScatter)
 
@@ -45,12 +46,16 @@ def code_repeatability(
         table.isel(bias=(table["kind"].values == "DSB") & ~excluded_rows(table, exclude))
         for table in estimates.values()
     )
-    series = BiasSeries.from_tables(tables).realigned()
+    days = [BiasSeries.from_table(t, spacecraft_names(conventions_of(t))) for t in tables]
+    series = BiasSeries.join(days).realigned()
+    svns, blocks = series.names([column.sv for column in series.columns])
     owners: list[CodeScatter] = []
-    fields = series.fields["value_ns"].T, series.fields["sigma_ns"].T
-    for (station, sv, signals), value_ns, sigma_ns in zip(series.columns, *fields, strict=True):
-        known = np.isfinite(value_ns)
-        if known.sum() > 1 and not (station and len(sv) > 1):
+    for index, (station, sv, signals) in enumerate(series.columns):
+        value_ns, sigma_ns = (series.fields[name][:, index] for name in ("value_ns", "sigma_ns"))
+        for svn in dict.fromkeys(svns[:, index].tolist()):
+            known = np.isfinite(value_ns) & (svns[:, index] == svn)
+            if known.sum() < 2 or (station and len(sv) > 1):
+                continue
             owners.append(
                 {
                     "system": sv[0],
@@ -61,6 +66,8 @@ def code_repeatability(
                     "mean_ns": float(value_ns[known].mean()),
                     "scatter_ns": float(value_ns[known].std(ddof=1)),
                     "formal_sigma_ns": float(np.sqrt(np.mean(sigma_ns[known] ** 2))),
+                    "svn": svn,
+                    "block": str(blocks[known, index][0]),
                 }
             )
     groups = _grouped(owners, lambda row: (row["sv"] or row["station"], row["scatter_ns"]))
@@ -82,11 +89,12 @@ def wide_lane_repeatability(
 ) -> Repeatability[WideLaneScatterSummary, WideLaneScatter]:
     """Return the same for the satellites' wide lanes, from tables of code and phase OSBs."""
     exclude = list(exclude)
-    lanes: dict[tuple[str, SignalPair], list[dict[str, float]]] = {}
+    lanes: dict[tuple[str, SignalPair], list[dict[Tenant, float]]] = {}
     for day in sorted(estimates):
         biases = DayBiases.of(estimates[day], day, exclude)
         for system, codes in lanes_of(biases):
-            lanes.setdefault((system, codes), []).append(wide_lane_cycles(biases, system, codes))
+            own = by_spacecraft(wide_lane_cycles(biases, system, codes), biases.spacecraft)
+            lanes.setdefault((system, codes), []).append(own)
     owners: list[WideLaneScatter] = [
         {
             "system": system,
@@ -95,9 +103,10 @@ def wide_lane_repeatability(
             "days": len(cycles),
             "mean_cycles": wrapped(mean(cycles)),
             "scatter_cycles": statistics.stdev(cycles),
+            **spacecraft.columns(),
         }
         for (system, codes), days in lanes.items()
-        for sv, cycles in by_name(unwrapped(days)).items()
+        for (sv, spacecraft), cycles in by_name(unwrapped(days)).items()
         if len(cycles) > 1
     ]
     groups = _grouped(owners, lambda row: (row["sv"], row["scatter_cycles"]))
@@ -114,9 +123,9 @@ def wide_lane_repeatability(
     return Repeatability(summary, [row for group in groups for row in group.members])
 
 
-def unwrapped(days: Iterable[Mapping[str, float]]) -> list[dict[str, float]]:
+def unwrapped(days: Iterable[Mapping[Name, float]]) -> list[dict[Name, float]]:
     """Move each day by one offset, and each value by whole cycles, to follow the days before."""
-    last: dict[str, float] = {}
+    last: dict[Name, float] = {}
     aligned = []
     for day in days:
         changes = [value - last[sv] for sv, value in day.items() if sv in last]
@@ -137,12 +146,12 @@ def _grouped(
         by_label.setdefault((owner["system"], owner["signals"], kind), []).append(owner)
     groups = []
     for (system, signals, kind), members in by_label.items():
-        scatter = dict(map(scatter_of, members))
+        scatter = list(map(scatter_of, members))
         days = max(row["days"] for row in members)
         label = ScatterLabel(system=system, signals=signals, of=kind, count=len(members), days=days)
-        values, worst = list(scatter.values()), max(scatter, key=scatter.__getitem__)
+        values, worst = [value for _, value in scatter], max(scatter, key=lambda each: each[1])
         middle = mean(values), statistics.median(values)
-        groups.append(_ScatterGroup(label, members, *middle, worst, scatter[worst]))
+        groups.append(_ScatterGroup(label, members, *middle, *worst))
     return groups
 
 

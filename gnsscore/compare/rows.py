@@ -35,6 +35,8 @@ class CodeBiasDifference(RowLabel):
     estimate_ns: float
     published_ns: float
     difference_ns: float
+    svn: str
+    block: str
 
 
 class WideLaneSummary(RowLabel):
@@ -51,6 +53,8 @@ class WideLaneDifference(RowLabel):
     estimate_cycles: float
     published_cycles: float
     difference_cycles: float
+    svn: str
+    block: str
 
 
 class MapSummary(TypedDict):
@@ -96,6 +100,8 @@ class CodeScatter(TypedDict):
     mean_ns: float
     scatter_ns: float
     formal_sigma_ns: float
+    svn: str
+    block: str
 
 
 class WideLaneScatter(TypedDict):
@@ -105,6 +111,8 @@ class WideLaneScatter(TypedDict):
     days: int
     mean_cycles: float
     scatter_cycles: float
+    svn: str
+    block: str
 
 
 _Summary = TypeVar("_Summary")

@@ -2,12 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from gnsscore.arrays import rms
 from gnsscore.compare.references import Match
+from gnsscore.spacecraft_names import UNKNOWN, SpacecraftName, SpacecraftNames
+
+Tenant = tuple[str, SpacecraftName]
+"""A PRN with the spacecraft that had it. Values of different ones are never averaged."""
+Name = TypeVar("Name", str, Tenant)
 
 
 class Spread(NamedTuple):
@@ -32,10 +37,14 @@ def mean(values: Sequence[float]) -> float:
     return math.fsum(values) / len(values)
 
 
-def by_name(days: Sequence[Mapping[str, float]]) -> dict[str, list[float]]:
+def by_name(days: Sequence[Mapping[Name, float]]) -> dict[Name, list[float]]:
     """Collect each name's values over the days, sorted by name."""
     names = sorted({name for day in days for name in day})
     return {name: [day[name] for day in days if name in day] for name in names}
+
+
+def by_spacecraft(values: Mapping[str, float], names: SpacecraftNames) -> dict[Tenant, float]:
+    return {(sv, names.get(sv, UNKNOWN)): value for sv, value in values.items()}
 
 
 def overall_label(matches: Sequence[Match]) -> tuple[str, str]:

@@ -13,8 +13,20 @@ import xarray as xr
 
 from gnsscore.arrays import circular_mean
 from gnsscore.compare.antennas import block_alignment, has_applied_antenna, wide_lane_delay_cycles
-from gnsscore.compare.code_biases import bridge_note, datum_groups, day_matches, same_band_bridges
-from gnsscore.compare.day_biases import DayBiases, PairBiases, SignalPair, conventions_of, shortest_path
+from gnsscore.compare.code_biases import (
+    bridge_note,
+    datum_groups,
+    day_matches,
+    same_band_bridges,
+    without_other_spacecraft,
+)
+from gnsscore.compare.day_biases import (
+    DayBiases,
+    PairBiases,
+    SignalPair,
+    conventions_of,
+    shortest_path,
+)
 from gnsscore.compare.references import Match, Reference, References
 from gnsscore.compare.rows import (
     ALL_DAYS,
@@ -34,6 +46,7 @@ from gnsscore.signals import (
     frequency_hz,
     needs_channel,
 )
+from gnsscore.spacecraft_names import UNKNOWN, SpacecraftNames
 
 _FEWEST_SATELLITES = 3
 _CIVIL_GPS = ("C1C", "C2W")
@@ -47,6 +60,7 @@ class _WideLaneDay(NamedTuple):
     published: dict[str, float]
     differences: dict[str, float]
     note: str
+    spacecraft: SpacecraftNames
 
 
 def wide_lane_cycles(biases: DayBiases, system: str, codes: SignalPair) -> dict[str, float]:
@@ -119,6 +133,7 @@ def compare_wide_lanes(
         for match in matches:
             has_table = "obs1" in match.reference.data
             theirs = DayBiases.published(match) if has_table else DayBiases()
+            theirs, replaced = without_other_spacecraft(theirs, ours, match)
             for system, codes in lanes_of(ours):
                 own = wide_lane_cycles(ours, system, codes)
                 published, note = _published(match, theirs, bridges, system, codes)
@@ -126,11 +141,13 @@ def compare_wide_lanes(
                 raw = {sv: own[sv] - published[sv] for sv in sorted(own.keys() & published.keys())}
                 by_block = block_alignment(ours, theirs, raw, codes)
                 differences = _differences(raw, by_block.blocks)
-                note = joined(note, by_block.note if by_block.blocks else moved)
+                note = joined(
+                    note, by_block.note if by_block.blocks else moved, replaced.get(system, "")
+                )
                 if len(differences) >= _FEWEST_SATELLITES:
                     key = match.reference.series, SYSTEMS.find(system), codes
                     series.setdefault(key, []).append(
-                        _WideLaneDay(day, match, published, differences, note)
+                        _WideLaneDay(day, match, published, differences, note, ours.spacecraft)
                     )
     comparison: WideLaneComparison = BiasComparison([], [])
     for (_, index, codes), days in sorted(series.items()):
@@ -139,7 +156,7 @@ def compare_wide_lanes(
 
 
 def _differences(raw: Mapping[str, float], blocks: Mapping[str, str]) -> dict[str, float]:
-    differences = {}
+    differences: dict[str, float] = {}
     for group in datum_groups(raw, blocks, frozenset()):
         offset = common_offset(list(group.values()))
         differences |= {sv: wrapped(value - offset) for sv, value in group.items()}
@@ -168,7 +185,11 @@ def _has_wide_lanes(file: Reference) -> bool:
 
 
 def _published(
-    match: Match, theirs: DayBiases, bridges: Sequence[tuple[Match, DayBiases]], system: str, codes: SignalPair
+    match: Match,
+    theirs: DayBiases,
+    bridges: Sequence[tuple[Match, DayBiases]],
+    system: str,
+    codes: SignalPair,
 ) -> tuple[dict[str, float], str]:
     """The file's wide lanes for our codes, and a note on how they were brought to them."""
     data = match.reference.data
@@ -214,6 +235,7 @@ def _add_series(
                 "estimate_cycles": day.published[sv] + difference,
                 "published_cycles": day.published[sv],
                 "difference_cycles": difference,
+                **day.spacecraft.get(sv, UNKNOWN).columns(),
             }
             for sv, difference in day.differences.items()
         )

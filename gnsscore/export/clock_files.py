@@ -55,7 +55,10 @@ def clock_files(job: ExportDay) -> Iterator[ExportedFile]:
     if lacking:
         notes = [f"The clocks of {name} refer to the centres of mass.", *job.origin.comments()]
         known = spacecraft_names(conventions)
-        yield zero_file, write_zero_antex({sv: known.get(sv, UNKNOWN) for sv in lacking}, job.day, notes)
+        yield (
+            zero_file,
+            write_zero_antex({sv: known.get(sv, UNKNOWN) for sv in lacking}, job.day, notes),
+        )
 
 
 def _antenna_comments(

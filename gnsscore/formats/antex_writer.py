@@ -13,9 +13,7 @@ _TYPES = {"G": "BLOCK", "R": "GLONASS", "E": "GALILEO", "C": "BEIDOU", "J": "QZS
 _LARGEST_NADIR_DEG = 17
 
 
-def write_zero_antex(
-    satellites: SpacecraftNames, day: date, comments: Iterable[str] = ()
-) -> bytes:
+def write_zero_antex(satellites: SpacecraftNames, day: date, comments: Iterable[str] = ()) -> bytes:
     """Give each PRN zero offsets and variations on every band. Its spacecraft may be unknown."""
     systems = {sv[0] for sv in satellites}
     return encode(

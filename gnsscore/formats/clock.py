@@ -206,7 +206,11 @@ def write_clock(
 
 
 def _header(
-    satellites: list[str], stations_m: Mapping[str, Floats], agency: str, comments: Iterable[str], conventions: ClockConventions
+    satellites: list[str],
+    stations_m: Mapping[str, Floats],
+    agency: str,
+    comments: Iterable[str],
+    conventions: ClockConventions,
 ) -> list[str]:
     systems = sorted({sv[0] for sv in satellites})
     system = systems[0] if len(systems) == 1 else "M"

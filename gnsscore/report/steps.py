@@ -1,7 +1,7 @@
 """Steps in the daily biases of satellites and receivers."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from gnsscore.arrays import Floats, robust_sigma
 from gnsscore.report.history import Finding, History, Peers, median, peers
 from gnsscore.signals import SYSTEM_NAMES
+from gnsscore.spacecraft_names import SpacecraftName
 from gnsscore.words import pluralize
 
 SMALLEST_STEP_NS = 0.6
@@ -46,6 +47,8 @@ def find_steps(history: History) -> Iterator[Finding]:
             text += f", with {pluralize(len(found) - 1, 'more pair')}"
         if owner in history.stations:
             text += f"; {_equipment_change(history, owner, largest.since, day)}"
+        elif handover := _reassignment(history, owner, largest.since, day):
+            text += f"; {handover}"
         yield Finding(day, "outlier" if largest.course == "returns" else "step", owner, text)
 
 
@@ -104,6 +107,19 @@ def _scan(
         else:
             spikes.add(index)
             yield index, float(after_ns[0]), "returns"
+
+
+def _reassignment(history: History, sv: str, since: date, until: date) -> str:
+    """Name the two spacecraft if the PRN changed hands. On the day itself it has neither."""
+
+    def spacecraft(day: date, margin_days: int) -> SpacecraftName:
+        own = history.biases.spacecraft_of(sv, day)
+        return own if own.svn else history.biases.spacecraft_of(sv, day + timedelta(margin_days))
+
+    old, new = spacecraft(since, -1), spacecraft(until, 1)
+    if not old.svn or not new.svn or old.svn == new.svn:
+        return ""
+    return f"the PRN was reassigned from {old.svn} ({old.block}) to {new.svn} ({new.block})"
 
 
 def _equipment_change(history: History, station: str, since: date, until: date) -> str:

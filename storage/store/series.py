@@ -9,15 +9,16 @@ import secrets
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from gnsscore.series import BiasSeries, Column, attrs
 from gnsscore.signals import SYSTEMS
+from gnsscore.spacecraft_names import SpacecraftName, SpacecraftNames, spacecraft_names
 from storage.catalog import list_entries, newest, read_manifests
 from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
 from storage.store.manifest import ManifestEntry
@@ -48,6 +49,31 @@ class SeriesPart:
         if column.station:
             return self.stations is None or column.station in self.stations
         return column.sv[0] in self.systems
+
+
+class _SpacecraftRecord(TypedDict):
+    """An entry of a series' attribute ``spacecraft``: days that share their spacecraft."""
+
+    days: list[str]
+    prns: dict[str, list[str]]
+    """The SVN and the block of each."""
+
+
+def _spacecraft_records(series: BiasSeries) -> list[_SpacecraftRecord]:
+    records: dict[tuple[tuple[str, SpacecraftName], ...], _SpacecraftRecord] = {}
+    for day, names in sorted(series.spacecraft.items()):
+        new = _SpacecraftRecord(days=[], prns={sv: list(name) for sv, name in names.items()})
+        records.setdefault(tuple(sorted(names.items())), new)["days"].append(str(day))
+    return list(records.values())
+
+
+def _spacecraft(series: Group) -> dict[date, SpacecraftNames]:
+    by_day: dict[date, SpacecraftNames] = {}
+    records: list[_SpacecraftRecord] = series.attrs.get("spacecraft", [])
+    for record in records:
+        names = {sv: SpacecraftName(*name) for sv, name in record["prns"].items()}
+        by_day |= dict.fromkeys(map(date.fromisoformat, record["days"]), names)
+    return by_day
 
 
 def series_paths(objects: Objects) -> dict[int, list[str]]:
@@ -107,15 +133,21 @@ def _from_series(
         # A run may have replaced the series since it was listed.
         return [], entries
     lacking = [entry for entry in entries if entry.key not in held]
-    return [part.on_days(days).select(needed) for part in parts], lacking
+    spacecraft = _spacecraft(group)
+    return [replace(p, spacecraft=spacecraft).on_days(days).select(needed) for p in parts], lacking
 
 
 def _from_days(
     objects: Objects, entries: list[ManifestEntry], needed: SeriesPart
 ) -> list[BiasSeries]:
-    paths = filter(None, (item.products.get("dcb") for item in read_manifests(objects, entries)))
-    tables = (Group.open(objects, path).arrays(_TABLE_COLUMNS) for path in paths)
-    return [BiasSeries.from_table(table).select(needed) for table in tables]
+    return [
+        BiasSeries.from_table(
+            Group.open(objects, manifest.products["dcb"]).arrays(_TABLE_COLUMNS),
+            spacecraft_names(manifest.conventions),
+        ).select(needed)
+        for manifest in read_manifests(objects, entries)
+        if "dcb" in manifest.products
+    ]
 
 
 def _satellites(group: Group) -> BiasSeries:
@@ -183,7 +215,10 @@ def update_series(objects: Objects, year: int, *, rebuild: bool = False) -> None
             objects,
             f"{SERIES}/{year}_{revision:06d}_{secrets.token_hex(4)}",
             _datasets(series),
-            {"manifests": [entry.key for entry in entries]},
+            {
+                "manifests": [entry.key for entry in entries],
+                "spacecraft": _spacecraft_records(series),
+            },
             {"bias": _COLUMNS_PER_CHUNK},
         )
         # The one before stays for those who are reading it.

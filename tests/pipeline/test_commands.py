@@ -75,7 +75,7 @@ def test_every_export(cli, finished, tmp_path):
     for kind in ("code-dcb", "ionex", "clock"):
         assert cli("export", kind, "--store", finished, *ONE_DAY, "--out", tmp_path).status == 0
     described = cli("inspect", tmp_path, "--format", "json").json
-    assert {item["kind"] for item in described} == {"code-dcb", "ionex", "clock"}
+    assert {item["kind"] for item in described} == {"code-dcb", "ionex", "clock", "antex"}
     maps, stored = (
         read_ionex(next(tmp_path.glob("*ION.INX"))),
         open_archive(finished).vtec(DAY, DAY),

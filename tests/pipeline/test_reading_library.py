@@ -221,7 +221,7 @@ def test_a_solution_exports_the_files_of_its_stored_day(kept, published, tmp_pat
 def test_an_export_writes_what_it_can_and_then_raises(kept, tmp_path):
     with pytest.raises(gb.ExportIncomplete) as caught:
         gb.export(kept, "clock", tmp_path, first="2024-03-01", last="2024-03-04")
-    assert caught.value.files == [str(path) for path in tmp_path.iterdir()] != []
+    assert caught.value.files == [str(path) for path in sorted(tmp_path.iterdir())] != []
     assert [n.code for n in caught.value.notices] == ["no-product", "day-failed", "day-not-run"]
 
 

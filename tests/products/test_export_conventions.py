@@ -176,7 +176,8 @@ def test_clocks_without_antennas_come_with_zero_offsets(tmp_path):
     (tmp_path / name).write_bytes(antex)
     antennas = rtk.pcvs_t()
     assert rtk.readpcv(str(tmp_path / name), antennas)
-    assert rtk.searchpcv(rtk.satid2no("G04"), "", rtk_time(at(86399)[0]), antennas) is not None
+    assert (antennas.n, antennas.pcv[1].sat) == (2, rtk.satid2no("G04"))
+    assert rtk.timediff(antennas.pcv[1].te, rtk_time(at(86400)[0])) > 0
 
 
 def test_a_satellite_that_the_antex_file_lacks_gets_zero_offsets():
@@ -195,11 +196,10 @@ def test_a_satellite_that_the_antex_file_lacks_gets_zero_offsets():
     ],
 )
 def test_igs_names_follow_the_orbits_of_the_tracked_systems(orbits, solution_type):
-    kinds = set(NEEDS) - {"orbex"}
-    names = [name for kind in kinds for name in exported(kind, orbits=orbits, igs_names=True)]
+    names = [name for kind in NEEDS for name in exported(kind, orbits=orbits, igs_names=True)]
     assert {name[7:10] for name in names} == {solution_type}
     assert any(name.endswith("_GIM.INX") for name in names)
-    assert {name[7:10] for kind in kinds for name in exported(kind, orbits=orbits)} == {"FIN"}
+    assert {name[7:10] for kind in NEEDS for name in exported(kind, orbits=orbits)} == {"FIN"}
 
 
 @pytest.mark.parametrize(
