@@ -57,7 +57,7 @@ class StageInputs(TypedDict):
     """The keys of all that a stage is made from. Those of the stations cover the products."""
 
     stations: dict[str, str]
-    background: list[tuple[str, str | None]]
+    background: list[tuple[str, str]]
     stages: dict[str, str]
 
 
