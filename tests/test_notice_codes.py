@@ -25,9 +25,9 @@ def texts(nodes):
 
 def given_as_codes():
     for node in NODES:
-        if isinstance(node, ast.keyword) and node.arg == "code":
-            yield node.value
-        elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "code":
+        if (isinstance(node, ast.keyword) and node.arg == "code") or (
+            isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "code"
+        ):
             yield node.value
         elif isinstance(node, ast.Call) and MAKERS.match(ast.unparse(node.func)):
             yield from node.args[:1]

@@ -89,7 +89,7 @@ class SingleDifferences:
 def single_differences(
     a: End, b: End, geometry: Geometry, settings: SolverSettings
 ) -> SingleDifferences:
-    """StationPair the samples of two station-days that lie on the same grid of epochs."""
+    """Pair the samples of two station-days that lie on the same grid of epochs."""
     sample_a, sample_b = _common_samples(a, b, settings.elevation_mask_deg)
     arc_pair = np.stack([a.day["arc_index"].values[sample_a], b.day["arc_index"].values[sample_b]])
     prior_m = np.nan_to_num(b.ionosphere_m[sample_b] - a.ionosphere_m[sample_a])
