@@ -73,17 +73,22 @@ def _without_drift(tracks: list[Track], time_s: Floats, log: FaultLog) -> list[T
     lag_s = min(_DRIFT_LAG_S, time_s[-1] / 4)
     rows = np.unique(time_s // lag_s, return_index=True)[1] if lag_s else np.zeros(1, int)
 
-    def rate_m_s(values_m: list[Floats]) -> tuple[float, float]:
+    def rate_m_s(values_m: list[Floats], at: Ints = rows) -> tuple[float, float]:
         """The median over all satellites and intervals, and its standard deviation."""
-        table_m = np.array([at_rows(t.row, v, rows) for t, v in zip(tracks, values_m, strict=True)])
-        rates = (np.diff(table_m) / np.diff(time_s[rows])).ravel()
+        table_m = np.array([at_rows(t.row, v, at) for t, v in zip(tracks, values_m, strict=True)])
+        rates = (np.diff(table_m) / np.diff(time_s[at])).ravel()
         rates = rates[np.isfinite(rates)]
         if rates.size < 4 * _FEWEST_SATELLITES:
             return 0.0, np.inf
         return float(np.median(rates)), robust_sigma(rates) / rates.size**0.5
 
-    drift_m_s, sigma_m_s = rate_m_s([_code_less_phase_m(track) for track in tracks])
+    code_less_phase_m = [_code_less_phase_m(track) for track in tracks]
+    drift_m_s, sigma_m_s = rate_m_s(code_less_phase_m)
     if abs(drift_m_s) < max(_SMALLEST_DRIFT_M / max(time_s[-1], 1.0), _SIGMAS * sigma_m_s):
+        return tracks
+    # Steps that come every few minutes look like a drift, but between them nothing changes.
+    between_m_s, sigma_m_s = rate_m_s(code_less_phase_m, np.arange(time_s.size))
+    if abs(between_m_s - drift_m_s) > max(abs(drift_m_s) / 2, _SIGMAS * sigma_m_s):
         return tracks
     # The drift of a single code or phase is no clock's. The checks on the arcs will find it.
     for pairs_m in ([track.code_m for track in tracks], [track.phase_m for track in tracks]):

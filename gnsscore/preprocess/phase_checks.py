@@ -242,6 +242,26 @@ def _swaps(readings: dict[str, dict[str, _Reading | None]]) -> list[tuple[str, s
     return [pair for pair in pairs if uses[pair[0]] == uses[pair[1]] == 1]
 
 
+def _renamed_if_b1i(
+    series: SatelliteSeries, phase: str, reading: _Reading | None, log: FaultLog
+) -> str:
+    """Move BeiDou's B1I from band 1 to band 2 if that is vacant, and return the phase's name.
+
+    RINEX 3.02 called B1I band 1, and converters still do. They misname code and phase alike.
+    """
+    if series.sv[0] != "C" or phase[1] != "1" or reading is None or reading.band != "2":
+        return phase
+    if any(name[1] == "2" for name in series.values):
+        return phase
+    signal = "2" + (phase[2] if phase[2] in "IQX" else "I")
+    moved = [kind + phase[1:] for kind in "CL" if kind + phase[1:] in series.values]
+    for name in moved:
+        series.swap(name, name[0] + signal)
+    text = f"the phase is on the carrier of B1I, so the signal is renamed to {signal}"
+    log.mended("wrong-band", text, [series.sv], moved)
+    return f"L{signal}"
+
+
 def _apply(
     series: SatelliteSeries,
     readings: dict[str, _Reading | None],
@@ -250,7 +270,8 @@ def _apply(
 ) -> None:
     partner = dict(swaps) | {b: a for a, b in swaps}
     foreign, sv = set(), [series.sv]
-    for name, reading in readings.items():
+    for label, reading in readings.items():
+        name = _renamed_if_b1i(series, label, reading, log)
         band = partner.get(name, name)[1]
         if reading is None:
             text = "left out, because the phase does not follow the code at any known wavelength"

@@ -22,6 +22,8 @@ _SIGMAS = 5.0
 # Code errors that follow elevation also follow the delay. Their RMS along an arc stays below
 # this: BeiDou-2's satellites, which have the largest, reach 0.3 m.
 _ELEVATION_ERROR_M = 0.5
+# Galileo's E5a and E5b are the two sidebands of one signal, and share such errors but for this.
+_SIDEBAND_ERROR_M = 0.03
 _SMALLEST_FACTOR_ERROR = 0.3
 # The RMS that an error of scale must cause along the arcs.
 _SMALLEST_SCALE_ERROR_M = 1.0
@@ -154,11 +156,13 @@ def _band_fault(statistics: ArcStatistics, swapped_bands: set[str]) -> _SignalFa
         for band in signals.bands(system)
     }
     slopes = {name: trend.per_delay for name, trend in statistics.trends.items()}
-    swaps = [
-        [a, b]
-        for a, b in combinations(slopes, 2)
-        if _swapped(slopes[a], slopes[b], factor[b[1]] - factor[a[1]])
-    ]
+    swaps, proven = [], set()
+    for a, b in combinations(slopes, 2):
+        gain, sidebands = factor[b[1]] - factor[a[1]], system == "E" and {a[1], b[1]} == {"5", "7"}
+        if _swapped(slopes[a], slopes[b], gain, sidebands):
+            swaps.append([a, b])
+        elif sidebands and swapped_bands == {"5", "7"} and _in_place(slopes[a], slopes[b], gain):
+            proven |= {a, b}
     if len(swaps) == 1:
         text = "the columns are swapped, which is mended"
         return _SignalFault("swapped-signals", text, swaps[0], swap=True)
@@ -178,6 +182,7 @@ def _band_fault(statistics: ArcStatistics, swapped_bands: set[str]) -> _SignalFa
         name
         for name, slope in slopes.items()
         if name[1] in swapped_bands
+        and name not in proven
         and any(
             abs(slope.value) + 3.0 * slope.sigma > abs(factor[band] - factor[name[1]]) / 2
             for band in swapped_bands - {name[1]}
@@ -187,13 +192,19 @@ def _band_fault(statistics: ArcStatistics, swapped_bands: set[str]) -> _SignalFa
     return _SignalFault("swapped-signals", text, unproven) if unproven else None
 
 
-def _swapped(one: Slope, other: Slope, gain: float) -> bool:
+def _in_place(one: Slope, other: Slope, gain: float) -> bool:
+    """Whether the slopes of two codes agree, and are clearly not those of swapped codes."""
+    apart, sigma = one.value - other.value, np.hypot(one.sigma, other.sigma)
+    return bool(abs(apart / (2.0 * gain)) < 1 / 3 and abs(apart - 2.0 * gain) > _SIGMAS * sigma)
+
+
+def _swapped(one: Slope, other: Slope, gain: float, sidebands: bool) -> bool:
     """Swapped codes have the slopes +gain and −gain, the gap between their factors."""
     apart = one.value - other.value
-    if abs(gain) < 0.1 or abs(apart / (2.0 * gain) - 1.0) > 1 / 3:
+    if (abs(gain) < 0.1 and not sidebands) or abs(apart / (2.0 * gain) - 1.0) > 1 / 3:
         return False
     # Errors that follow elevation bend both slopes the same way, so opposite signs prove more.
     opposite = min(one.value / gain, -other.value / gain) > 1 / 3
-    limit_m = _ELEVATION_ERROR_M * (0.3 if opposite else 0.7)
+    limit_m = _SIDEBAND_ERROR_M if sidebands else _ELEVATION_ERROR_M * (0.3 if opposite else 0.7)
     clear = abs(apart) > _SIGMAS * np.hypot(one.sigma, other.sigma)
     return bool(clear and abs(apart) * min(one.spread, other.spread) > limit_m)

@@ -9,7 +9,7 @@ from gnsscore.ionosphere.validate import mapped_stec_tecu
 from gnsscore.preprocess.accounting import ROUTINE_CODES
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
-from tests.support import real_networks
+from tests.support import real_networks, spoiled
 
 DAY = date(2010, 1, 1)
 HARMLESS = {*ROUTINE_CODES, "no-orbit"}
@@ -87,3 +87,25 @@ def test_ankr_loses_only_the_arc_on_which_its_phases_leave_the_codes(data):
 )
 def test_hard_but_healthy_data_raise_no_fault(data, network, name, day, systems):
     assert preprocessed(data, network, name, day, systems)[1] == []
+
+
+def test_the_two_sidebands_of_galileo_are_told_apart_even_in_a_quiet_night(data):
+    day, codes, phases = date(2020, 6, 25), ("C5Q", "C7Q"), ("L5Q", "L7Q")
+    navigation = data / "formats/nav/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
+    products = real_networks.load_products([(navigation.name, navigation.read_bytes())], day)
+    path = data / "formats/crinex3/ESBC00DNK_R_20201770000_01D_30S_MO.crx.gz"
+    obs = standard_signals(read_observations(path, systems="E", kinds="CL"))
+    obs = obs.isel(time=slice(0, 480, 2))
+
+    def run(*pairs):
+        swapped = spoiled.swapped(obs.copy(deep=True), *pairs)
+        result = preprocess_station(swapped, products, day, PreprocessSettings(interval_s=60))
+        return result, {notice.code for notice in result.attrs["warnings"]} - set(HARMLESS)
+
+    healthy, said = run()
+    assert said == set()
+    for pairs in ([codes], [phases], [codes, phases]):
+        result, said = run(*pairs)
+        assert said == {"swapped-signals"}
+        for name in ("slant_delay_m", "code_offset_m"):
+            np.testing.assert_allclose(result[name], healthy[name], atol=1e-3)

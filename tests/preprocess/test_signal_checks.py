@@ -193,11 +193,23 @@ def test_a_sign_that_is_wrong_for_an_hour_costs_no_more_than_that_hour():
 
 def test_a_system_with_a_wrong_band_label_costs_no_other():
     s = site("GC", frequencies=2)
-    obs = s.obs()
-    obs = sp.swapped(obs, ("C2I", "C1C"), ("L2I", "L1C"), who="C")
-    result = s.run(obs)
-    assert only_fault(result, "wrong-band").startswith("L1C of BeiDou")
+    result = s.run(sp.swapped(s.obs(), ("C6I", "C2W"), ("L6I", "L2W"), who="C"))
+    assert only_fault(result, "wrong-band").startswith("L2W of BeiDou")
     assert_same_values(result, s.run(s.obs(), systems="G"))
+
+
+def test_b1i_under_the_label_of_band_1_is_renamed():
+    s = site("GC", frequencies=2)
+    result = s.run(sp.swapped(s.obs(), ("C2I", "C1C"), ("L2I", "L1C"), who="C"))
+    assert only_fault(result, "wrong-band").startswith("C1C L1C of BeiDou")
+    assert_same_values(result, s.clean)
+
+
+def test_frequent_steps_of_the_codes_are_not_taken_for_a_drift():
+    s = site()
+    result = s.run(sp.added(s.obs(), "C", 30.0 * (np.arange(240) // 7)))
+    assert "up to 30 m" in only_fault(result, "clock-step")
+    assert_same_values(result, s.clean)
 
 
 def test_the_sign_of_one_system_is_mended_also_for_satellites_that_hardly_move():
