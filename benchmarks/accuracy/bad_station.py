@@ -3,11 +3,13 @@
 import sys
 from datetime import date
 
+import numpy as np
+
 from benchmarks.checks import Check, verdict
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from tests.support import real_networks
-from tests.support.spoiled_delays import largest_change_ns, spoil
+from tests.support.spoiled_delays import largest_change_ns, longest_arc, spoil, without_arcs
 
 # For each fault, one that screening should just find and a gross one.
 FAULTS = {
@@ -32,7 +34,8 @@ def checks():
     def biases(*stations):
         return solve_ionosphere([*others, *stations], IonosphereSettings(), with_maps=False).biases
 
-    right = biases(), biases(last)
+    spoiled_arc = np.arange(last.sizes["arc"]) == longest_arc(last)
+    right = biases(), biases(without_arcs(last, spoiled_arc))
     for fault, amounts in FAULTS.items():
         for amount in amounts:
             found = biases(spoil(last, fault, amount))

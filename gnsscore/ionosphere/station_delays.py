@@ -104,7 +104,7 @@ class StationDelays:
             else:
                 used &= ~covered
         offset_m[~used] = np.nan
-        samples = DelaySamples(*(column[used[self.samples.arc]] for column in self.samples))
+        samples = DelaySamples._make(column[used[self.samples.arc]] for column in self.samples)
         seen = set(self.sv[used].tolist())
         beidou = {sv: codes for sv, codes in self.beidou_signals.items() if sv in seen}
         return replace(self, samples=samples, used=used, offset_m=offset_m, beidou_signals=beidou)
@@ -168,4 +168,5 @@ def _first_epochs(time_s: Floats, interval_s: float) -> Ints:
     tick, first = np.unique((time_s + 1e-6) // interval_s, return_index=True)
     tick, first = tick[np.isfinite(tick)], first[np.isfinite(tick)]
     late_s = time_s[first] - tick * interval_s
-    return first[late_s <= np.median(late_s) + 1e-6] if first.size else first
+    punctual: Ints = first[late_s <= np.median(late_s) + 1e-6] if first.size else first
+    return punctual

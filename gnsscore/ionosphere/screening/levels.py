@@ -112,7 +112,7 @@ def check_levels(network: NetworkDelays, day: FilteredDay, systems: StationSyste
     scatter = np.fmax(found.scatter[:count], 1.0)[systems.of_arc]
     arc_m = np.fmax(np.abs(misfit_m[:n_arcs]), _short_arcs_m(network, day, adjustment, scatter))
     arc_m = np.fmax(arc_m, _absurd_satellites_m(network, adjustment, kind[systems.of_arc]))
-    for arc in np.flatnonzero(np.isfinite(arc_m)):
+    for arc in np.flatnonzero(np.isfinite(arc_m)).tolist():
         cause = f"its level is {arc_m[arc]:.1f} m from what the other arcs predict"
         if arc_m[arc] < OUTLIER_SIGMAS * _ARC_SIGMA_M:
             cause = "the only other station on this satellite contradicts it"

@@ -58,7 +58,7 @@ def robust_misfits(adjust: Adjustment, member_of: Ints, kind: Ints) -> Misfits:
     weighted, weight = adjust(np.zeros(member_of.size))
     checked = weight > _UNCHECKED_M**-2
     nominal_m2 = 1.0 / np.where(checked, weight, 1.0)
-    size = np.bincount(member_of, checked, kind.size)
+    size = np.bincount(member_of[checked], minlength=kind.size)
     large = size >= _LEAST_SET
 
     def set_rms(values: Floats) -> Floats:
@@ -86,7 +86,7 @@ def robust_misfits(adjust: Adjustment, member_of: Ints, kind: Ints) -> Misfits:
 
 
 def _judge_sets(
-    scatter: Floats, kind: Ints, size: Floats, sigma_m: Floats
+    scatter: Floats, kind: Ints, size: Ints, sigma_m: Floats
 ) -> tuple[Bools, Bools, Bools]:
     """Which sets are wrong, suspect and disputed. ``sigma_m`` is that of a set's usual misfit."""
     ratio = scatter / _peer_scatter(scatter, kind)
@@ -99,7 +99,10 @@ def _judge_sets(
     worst = np.array([np.nanmax(scatter[kind == own], initial=_GROSS_SCATTER) for own in kind])
     wrong &= (np.bincount(kind, wrong)[kind] <= np.maximum(sets / 3, 1)) | (scatter >= worst)
     suspect = (scatter > _SUSPECT_SCATTER * tolerance) & (ratio > _SUSPECT_RATIO) & ~wrong
-    return wrong, suspect, (scatter > _DISPUTED_SCATTER) & ~wrong & ~suspect
+    # In a few arcs, a scatter below the limit for exclusion is no evidence against the whole set.
+    suspect &= 2 * size >= _FULL_SET
+    disputed = (scatter > _DISPUTED_SCATTER) & ~(ratio > _SUSPECT_RATIO)
+    return wrong, suspect, disputed
 
 
 def _peer_scatter(scatter: Floats, kind: Ints) -> Floats:
