@@ -71,7 +71,7 @@ def test_one_station_gives_the_igs_receiver_bias_from_the_igs_satellite_biases()
     settings = IonosphereSettings()
     biases = solve_ionosphere([pots], settings, with_maps=False, satellite_biases=igs.data).biases
     (ours,) = rows(biases, station="POTS", obs1="C1W", obs2="C2W")
-    (published,) = rows(igs.data, station="POTS", sv="G")
+    (published,) = rows(igs.data.drop_dims(["time", "lat", "lon"]), station="POTS", sv="G")
     assert ours["value_ns"] == pytest.approx(published["value_ns"], abs=0.5)
 
 
