@@ -14,7 +14,7 @@ from gnsscore.compare.stations import KnownStations
 from gnsscore.errors import DataError, UsageError
 from gnsscore.export.description import DayOrigin
 from gnsscore.notices import Notice
-from gnsscore.orbits.orbits import OrbitSource
+from gnsscore.orbits.orbits import Orbits, OrbitSource
 from gnsscore.spacecraft import Conventions
 from storage.catalog import Catalog
 from storage.references import ProductSource
@@ -22,6 +22,7 @@ from storage.selection import DayLike, as_day
 from storage.settings import StorageSettings
 from storage.stations import known_stations
 from storage.store.results import software
+from tasks.day_products import stored_day_products
 
 Results: TypeAlias = Solution | Iterable[Solution] | StoreLike
 
@@ -39,6 +40,8 @@ class DayResults(ProductSource, Protocol):
     def elevation_mask_deg(self, day: date) -> float: ...
 
     def origin(self, day: date) -> DayOrigin: ...
+
+    def orbits(self, day: date, settings: Settings) -> Orbits | None: ...
 
     def used_background(self, day: date) -> bool: ...
 
@@ -82,6 +85,10 @@ class StoredDays:
             manifest.conventions or Conventions(antenna_file=max(antex, default="")),
         )
 
+    def orbits(self, day: date, settings: Settings) -> Orbits | None:
+        manifest = self.catalog.manifest(day)
+        return stored_day_products(manifest, settings.sources, settings.products).orbits
+
     def used_background(self, day: date) -> bool:
         return bool(self.catalog.manifest(day).background_files)
 
@@ -124,6 +131,9 @@ class SolvedDays:
         solution = self._solutions[day]
         run = f"{software()}, in a call of estimate"
         return DayOrigin(run, solution.orbit_sources, solution.conventions)
+
+    def orbits(self, day: date, settings: Settings) -> Orbits | None:
+        return self._solutions[day].orbits
 
     def used_background(self, day: date) -> bool:
         return self._solutions[day].has_background

@@ -141,6 +141,7 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
         has_background=day.background is not None,
         conventions=day.products.conventions,
         orbit_sources=day.products.orbits.sources,
+        orbits=day.products.orbits,
     )
 
 

@@ -71,8 +71,9 @@ def export(
         A solution, a list of solutions of different days, an archive, or the path of a store.
     kind
         ``bias-sinex`` for all DSBs and OSBs, ``code-dcb`` for CODE's format, ``ionex`` for the
-        maps, or ``clock`` for the satellite clocks. Clocks that were made without satellite
-        antennas come with an ANTEX file of zero offsets.
+        maps, ``clock`` for the satellite clocks, or ``orbex`` for the attitude that they were made
+        with. Clocks that were made without satellite antennas come
+        with an ANTEX file of zero offsets.
     out
         The folder or ``s3://`` prefix to write to. It is made if it is missing.
     agency
@@ -87,6 +88,7 @@ def export(
         Called with the path of each file as soon as it is written, in place of a progress bar.
     **settings
         ``config`` (a TOML file), ``campaign``, ``igs_names``, and the settings of ``storage``.
+        For ``orbex`` also ``products``, if a stored day's orbits have moved, and ``sources``.
 
     Returns
     -------
@@ -110,7 +112,9 @@ def export(
         raise UsageError(f"{kind!r} is no kind of export: the kinds are {', '.join(NEEDS)}")
     if global_grid and name != "ionex":
         raise UsageError(f"--global-grid does not apply to `export {name}`")
-    ours, chosen = open_results(results, settings, ["export"], first, last)
+    needs_orbits = name == "orbex"
+    uses = ["export", "sources", "products"] if needs_orbits else ["export"]
+    ours, chosen = open_results(results, settings, uses, first, last)
     files_of = partial(
         export_day,
         name,
@@ -124,7 +128,10 @@ def export(
     for day in ours.days if on_written else track(ours.days, "Exporting"):
         try:
             products, mask_deg = _products(ours, day, name), ours.elevation_mask_deg(day)
-            files = files_of(day, products, origin=ours.origin(day), elevation_mask_deg=mask_deg)
+            orbits = ours.orbits(day, chosen) if needs_orbits else None
+            files = files_of(
+                day, products, origin=ours.origin(day), elevation_mask_deg=mask_deg, orbits=orbits
+            )
         except DataError as error:
             notices.append(error.notice())
             continue

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from gnsscore.compare.antennas import antenna_dsb_ns
 from gnsscore.compare.day_biases import DayBiases, shortest_path
 from gnsscore.compare.references import Match, Reference, References, day_shares
 from gnsscore.errors import DataError
@@ -15,6 +16,9 @@ from gnsscore.gpstime import day_start
 from gnsscore.ionosphere.network import station_links
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.notices import Notice
+from gnsscore.orbits.antenna_choice import AntennaModel
+from gnsscore.signals import SYSTEM_NAMES
+from gnsscore.spacecraft import Conventions
 from gnsscore.variables import build
 
 _PREFERENCE = (FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX, FileKind.NAVIGATION)
@@ -35,12 +39,13 @@ class ChosenBiases(NamedTuple):
         return any(shortest_path(published.get(k.satellite.sv, {}), k.pair) for k in links)
 
 
-def biases_of_day(references: References, day: date) -> ChosenBiases:
+def biases_of_day(references: References, day: date, conventions: Conventions) -> ChosenBiases:
     """Choose the code biases for a day from the files at hand.
 
     Every product has a datum of its own, so a system's biases between bands all come from one
     file. Biases within a band, such as P1−C1, are added from others. Files that cover the day come
     first, and among them Bias-SINEX, then CODE's DCB files, IONEX and the navigation message.
+    Antenna offsets that a file has had removed are put back with the antennas of ``conventions``.
     """
     matches = references.matches([day], lambda file: file.kind in _PREFERENCE)[day]
     matches.sort(key=lambda match: (abs(match.gap_days), _PREFERENCE.index(match.reference.kind)))
@@ -51,9 +56,11 @@ def biases_of_day(references: References, day: date) -> ChosenBiases:
         topics = _topics(table)
         if new := set(topics) - taken:
             taken |= new
-            tables.append(table.isel(bias=np.array([topic in new for topic in topics])))
+            table = table.isel(bias=np.array([topic in new for topic in topics]))
+            table, unconverted = _with_antenna_delays(table, match.reference, conventions)
+            tables.append(table)
             files.append(match.reference.name)
-            cautions += _cautions(match)
+            cautions += _cautions(match, unconverted)
     if not tables:
         names = ", ".join(file.name for file in references.files) or "the sources"
         text = f"no satellite code biases for {day} are in {names}"
@@ -86,21 +93,32 @@ def _topics(table: xr.Dataset) -> list[tuple[str, str]]:
     ]
 
 
-def _cautions(match: Match) -> list[Notice]:
+def _with_antenna_delays(
+    table: xr.Dataset, reference: Reference, conventions: Conventions
+) -> tuple[xr.Dataset, list[str]]:
+    """Bring the rows to ``APC_MODEL NONE``, and name the systems that lack antennas for it."""
+    if not reference.antenna_model:
+        return table, []
+    models = (reference.antenna_model, conventions.antenna_model)
+    if len({AntennaModel.named(model).family for model in models}) > 1:
+        conventions = Conventions()
+    rows = list(zip(*(table[name].values for name in ("sv", "obs1", "obs2")), strict=True))
+    delay_ns = [antenna_dsb_ns(conventions, sv, (one, other)) for sv, one, other in rows]
+    lacking = {sv[0] for sv, _, _ in rows if sv not in conventions.z_offsets_m} - {"R"}
+    converted = table.assign(value_ns=table["value_ns"].copy(data=table["value_ns"] + delay_ns))
+    return converted, [name for system, name in SYSTEM_NAMES.items() if system in lacking]
+
+
+def _cautions(match: Match, unconverted: list[str]) -> list[Notice]:
     name, cautions = match.reference.name, []
     if match.gap_days:
         cautions.append(Notice("biases-of-another-day", name, match.note))
-    if model := _antenna_model(match.reference):
+    if unconverted:
         text = (
-            f"its biases have the antenna offsets of {model} taken out, and these are not put "
+            f"its biases have the antenna offsets of {match.reference.antenna_model} taken out, "
+            f"and the products lack that model's antennas of {', '.join(unconverted)} to put them "
             "back: the TEC of satellites whose phase centres differ between bands, such as "
             "GPS III, Galileo and BeiDou, can be off by several TECU"
         )
         cautions.append(Notice("antenna-convention", name, text))
     return cautions
-
-
-def _antenna_model(reference: Reference) -> str | None:
-    """Return the calibration that Bias-SINEX's APC_MODEL names (IGSMAIL-8113), if any."""
-    declared = reference.data.attrs.get("description", {}).get("APC_MODEL", [])
-    return next((model for model in declared if model.upper() not in ("", "NONE")), None)

@@ -125,8 +125,9 @@ def tec(
 def _day_tec(
     inputs: NetworkInputs, day: date, settings: Settings, references: References | None
 ) -> _DayTec:
-    published = biases_of_day(references, day) if references else None
     prepared = inputs.prepare(day)
+    conventions = prepared.products.conventions
+    published = biases_of_day(references, day, conventions) if references else None
     cautions = published.cautions if published else []
     if published and not published.serve(prepared.station_days.values(), day):
         text = f"not used for {day}: it has no bias between the two codes that TEC is levelled to"

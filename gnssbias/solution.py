@@ -15,7 +15,7 @@ from gnsscore.formats.observations.station import resolve_station
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice
-from gnsscore.orbits.orbits import OrbitSource
+from gnsscore.orbits.orbits import Orbits, OrbitSource
 from gnsscore.spacecraft import Conventions
 from gnsscore.words import pluralize
 from storage.display import facts_html, facts_text, some_names
@@ -54,6 +54,8 @@ class Solution:
         The spacecraft behind each PRN, the antenna models and the frame.
     orbit_sources
         For each system, the file that its orbits came from.
+    orbits
+        The orbits and the attitude that it was solved with.
 
     Examples
     --------
@@ -80,6 +82,7 @@ class Solution:
     has_background: bool
     conventions: Conventions = field(default_factory=Conventions)
     orbit_sources: Mapping[str, OrbitSource] = field(default_factory=dict)
+    orbits: Orbits | None = None
 
     @property
     def stations(self) -> list[str]:

@@ -10,8 +10,8 @@ from gnssbias.cli.output import say
 
 def export(
     kind: Annotated[
-        Literal["bias-sinex", "code-dcb", "ionex", "clock"],
-        Argument(metavar="bias-sinex|code-dcb|ionex|clock", case_sensitive=False),
+        Literal["bias-sinex", "code-dcb", "ionex", "clock", "orbex"],
+        Argument(metavar="bias-sinex|code-dcb|ionex|clock|orbex", case_sensitive=False),
     ],
     out: Annotated[str, Option(metavar="DIR", help="Folder or s3:// URL to write to.")],
     store: Store = None,
@@ -29,6 +29,9 @@ def export(
     igs_names: Annotated[
         bool, Option("--igs-names", help="Name files FIN only if the orbits are, and maps GIM.")
     ] = False,
+    products: Annotated[
+        list[str] | None, Option(metavar="SRC", help="orbex: where the run's products are now.")
+    ] = None,
     campaign: Campaign = None,
     config: Config = None,
 ) -> None:
@@ -37,7 +40,7 @@ def export(
     from gnssbias import exporting
     from gnsscore.formats.product_text import AGENCY
 
-    flags = {"store": store, "from": first, "to": last, "campaign": campaign}
+    flags = {"store": store, "from": first, "to": last, "campaign": campaign, "products": products}
     settings = load_settings(config, flags | ({"export": {"igs_names": True}} if igs_names else {}))
     try:
         exporting.export(

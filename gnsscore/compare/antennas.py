@@ -27,16 +27,18 @@ class BlockAlignment(NamedTuple):
     note: str
 
 
+def antenna_dsb_ns(conventions: Conventions, sv: str, pair: SignalPair) -> float:
+    """Return the antenna's share of a DSB or an OSB; zero if the antenna is unknown."""
+    first_ns, second_ns = (conventions.antenna_delay_ns(sv, signal) or 0.0 for signal in pair)
+    return first_ns - second_ns
+
+
 def with_antenna_delays(theirs: DayBiases, conventions: Conventions) -> DayBiases:
     """Put back the delays that a product has removed, where ``conventions`` has the antenna."""
     if not theirs.antenna_model:
         return theirs
-
-    def delay_ns(sv: str, signal: str) -> float:
-        return conventions.antenna_delay_ns(sv, signal) or 0.0
-
     satellites = {
-        sv: {(a, b): ns + delay_ns(sv, a) - delay_ns(sv, b) for (a, b), ns in edges.items()}
+        sv: {pair: ns + antenna_dsb_ns(conventions, sv, pair) for pair, ns in edges.items()}
         for sv, edges in theirs.satellites.items()
     }
     return replace(theirs, satellites=satellites)

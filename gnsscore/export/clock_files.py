@@ -22,7 +22,7 @@ _REFERENCE = (
 def clock_files(job: ExportDay) -> Iterator[ExportedFile]:
     """Yield the clock file, and then any ANTEX file of zero offsets."""
     clocks, conventions = job.products["clocks"], job.origin.conventions
-    satellites = clocks["sv"].values[clocks["clock_s"].notnull().any("time").values].tolist()
+    satellites = job.clock_satellites
     lacking = job.without_antenna(satellites) or []
     # PRIDE PPP-AR reads 14 characters of this name, in lower case, from the first system's line.
     zero_file = f"zero{job.day:%y%j}.atx"

@@ -11,6 +11,7 @@ import xarray as xr
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.export.description import DayOrigin, ProductDescription
 from gnsscore.export.names import long_name
+from gnsscore.orbits.orbits import Orbits
 
 ExportedFile = tuple[str, bytes]
 """A file's name and content."""
@@ -27,6 +28,12 @@ class ExportDay:
     stations: Collection[str]
     igs_names: bool
     global_grid: bool
+    orbits: Orbits | None
+
+    @property
+    def clock_satellites(self) -> list[str]:
+        clocks = self.products["clocks"]
+        return list(clocks["sv"].values[clocks["clock_s"].notnull().any("time").values])
 
     def name(self, content: str, sampling_s: float = SECONDS_PER_DAY) -> str:
         solution_type = self.origin.solution_type if self.igs_names else "FIN"

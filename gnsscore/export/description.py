@@ -94,12 +94,14 @@ class DayOrigin:
             f"Orbits: {'; '.join(orbits) or 'unknown'}.",
         ]
 
+    @property
+    def attitude_comment(self) -> str:
+        files = ", ".join(map(_base_name, self.conventions.attitude_files))
+        return f"Attitude: {f'{files}, and else ' * bool(files)}nominal yaw steering."
+
     def model_comments(self) -> Iterator[str]:
         """Name the models that a user of the clocks and the phase biases must apply too."""
-        if files := self.conventions.attitude_files:
-            yield f"Attitude: {', '.join(map(_base_name, files))}, and else nominal yaw steering."
-        else:
-            yield "Attitude: nominal yaw steering."
+        yield self.attitude_comment
         yield f"Ocean loading: {self.conventions.ocean_tide_model or 'none'}."
 
 

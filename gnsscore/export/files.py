@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.errors import DataError
+from gnsscore.export.attitude_files import attitude_files
 from gnsscore.export.bias_files import NO_ANTENNA_MODEL, bias_sinex_files, code_dcb_files
 from gnsscore.export.clock_files import clock_files
 from gnsscore.export.day import ExportDay, ExportedFile
@@ -16,14 +17,16 @@ from gnsscore.export.names import checked_agency, sampling_s
 from gnsscore.formats.ionex_writer import write_ionex
 from gnsscore.formats.product_text import AGENCY
 from gnsscore.ionosphere.maps import interpolate
+from gnsscore.orbits.orbits import Orbits
 
-ExportKind = Literal["bias-sinex", "code-dcb", "ionex", "clock"]
+ExportKind = Literal["bias-sinex", "code-dcb", "ionex", "clock", "orbex"]
 
 NEEDS = {
     "bias-sinex": ("dcb", "phase", "lanes"),
     "code-dcb": ("dcb",),
     "ionex": ("maps", "dcb"),
     "clock": ("clocks", "stations", "phase", "dcb"),
+    "orbex": ("clocks", "dcb"),
 }
 """The products that each kind of export reads. The first must be there."""
 
@@ -47,10 +50,12 @@ def export_day(
     igs_names: bool = False,
     satellites_only: bool = False,
     global_grid: bool = False,
+    orbits: Orbits | None = None,
 ) -> list[ExportedFile]:
     """Return the files of a day. If the day has nothing of the kind, a ``DataError`` says why.
 
     ``stations`` names those of other days too, whose ids must not be given to a namesake.
+    Only ``orbex`` needs ``orbits``.
     """
     present = {name: product for name, product in products.items() if product is not None}
     origin = origin or DayOrigin()
@@ -60,7 +65,7 @@ def export_day(
         present[name] = present[name].isel(bias=present[name]["station"].values == "")
     agency = checked_agency(agency)
     job = ExportDay(
-        day, present, origin, agency, elevation_mask_deg, stations, igs_names, global_grid
+        day, present, origin, agency, elevation_mask_deg, stations, igs_names, global_grid, orbits
     )
     try:
         if NEEDS[kind][0] not in present:
@@ -106,4 +111,5 @@ _EXPORTS: dict[str, Callable[[ExportDay], Iterator[ExportedFile]]] = {
     "code-dcb": code_dcb_files,
     "ionex": _ionex_files,
     "clock": clock_files,
+    "orbex": attitude_files,
 }

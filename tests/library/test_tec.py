@@ -17,6 +17,7 @@ from gnsscore.formats import write_observations
 from gnsscore.ionosphere.slant import rate_index, rate_per_min
 from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.simulation import Simulation
+from gnsscore.spacecraft import Conventions
 from storage.sources.days import observation_days
 from storage.sources.settings import SourceSettings
 
@@ -136,7 +137,7 @@ def test_biases_between_bands_come_from_one_file_only():
     shifted = gb.read("osb.bia").assign_attrs(filename="other.bia")
     shifted["value_ns"] = shifted["value_ns"] + 3.0 * (shifted["obs1"] == "C2W")
     references = references_from([gb.read("dcb.bia"), shifted])
-    chosen = biases_of_day(references, date(2024, 3, 1))
+    chosen = biases_of_day(references, date(2024, 3, 1), Conventions())
     assert chosen.files == ["dcb.bia"]
     assert set(chosen.table["kind"].values) == {"DSB"}
 

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from gnssbias.published_biases import biases_of_day
 from gnsscore.compare.code_biases import compare_code_biases
 from gnsscore.compare.day_biases import with_conventions
 from gnsscore.compare.references import load_references
@@ -64,6 +65,15 @@ def test_converted_osbs_give_the_receiver_its_own_difference():
     theirs = centre([dsbs(both, "C1W"), dsbs(dict.fromkeys(both, 0.0), "C2W")], "IGS20")
     (row,) = compare_code_biases(ours, theirs).summary
     assert (row["satellite_rms_ns"], row["receiver_rms_ns"]) == pytest.approx((0, 0.5), abs=1e-3)
+
+
+def test_published_biases_that_calibrate_tec_get_their_offsets_back():
+    chosen = biases_of_day(centre([dsbs(THEIRS)], "IGS20_2290"), DAY, ANTENNAS)
+    assert chosen.table["value_ns"].values == pytest.approx(list(OURS.values()), abs=1e-3)
+    assert not chosen.cautions
+    other_model = biases_of_day(centre([dsbs(THEIRS)], "IGS14"), DAY, ANTENNAS)
+    assert other_model.table["value_ns"].values.tolist() == list(THEIRS.values())
+    assert [caution.code for caution in other_model.cautions] == ["antenna-convention"]
 
 
 def osbs(has_offsets):

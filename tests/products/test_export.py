@@ -12,7 +12,7 @@ from gnssanalysis.gn_io.ionex import read_ionex as their_read_ionex
 
 from gnsscore.constants import L1_M_PER_TECU, M_PER_NS
 from gnsscore.errors import DataError, UsageError
-from gnsscore.export.files import NEEDS, export_day
+from gnsscore.export.files import export_day
 from gnsscore.formats.bias_sinex import read_bias_sinex
 from gnsscore.formats.bias_table import known_rows
 from gnsscore.formats.clock import CLOCK_TABLE, read_clock
@@ -56,7 +56,8 @@ def export(tmp_path):
 
 
 def test_long_names():
-    names = [name for kind in NEEDS for name, _ in export_day(kind, DAY, PRODUCTS, agency="abc")]
+    kinds = ("bias-sinex", "code-dcb", "ionex", "clock")
+    names = [name for kind in kinds for name, _ in export_day(kind, DAY, PRODUCTS, agency="abc")]
     ends = "01D_DCB.BIA 01D_OSB.BIA 01D_P1P2.DCB 01D_P1C1.DCB 12H_ION.INX 05M_CLK.CLK"
     assert names == [f"ABC0OPSFIN_20210660000_01D_{end}" for end in ends.split()]
     with pytest.raises(UsageError, match="three letters"):

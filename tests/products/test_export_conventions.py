@@ -11,7 +11,7 @@ from gnssanalysis.gn_io.clk import read_clk
 from gnsscore.constants import M_PER_NS
 from gnsscore.errors import DataError
 from gnsscore.export.description import DayOrigin
-from gnsscore.export.files import NEEDS, export_day
+from gnsscore.export.files import export_day
 from gnsscore.formats.antex import read_antex
 from gnsscore.formats.bias_sinex import read_bias_sinex
 from gnsscore.formats.bias_table import known_rows
@@ -26,6 +26,7 @@ from tests.support import product_files as made
 from tests.support.product_files import DAY, at, dsbs, table
 from tests.support.rtklib import rtk_time
 
+KINDS = ("bias-sinex", "code-dcb", "ionex", "clock")
 STORED = {"C1W": 3.0, "C2W": 4.94083, "C5Q": -1.0, "L1C": 0.1, "L2W": -0.2, "L5Q": 0.3}
 OWNERS = ("G01", "G04", "SITE G")
 CODE = table(
@@ -85,7 +86,7 @@ def combinations(osb_ns, z_m=None):
     ]
 
 
-@pytest.mark.parametrize("kind", ["bias-sinex", "code-dcb", "ionex", "clock"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_every_header_names_the_run_and_the_orbits(kind):
     for name, content in exported(kind, BARE).items():
         assert b"brave-owl" in content
@@ -196,10 +197,10 @@ def test_a_satellite_that_the_antex_file_lacks_gets_zero_offsets():
     ],
 )
 def test_igs_names_follow_the_orbits_of_the_tracked_systems(orbits, solution_type):
-    names = [name for kind in NEEDS for name in exported(kind, orbits=orbits, igs_names=True)]
+    names = [name for kind in KINDS for name in exported(kind, orbits=orbits, igs_names=True)]
     assert {name[7:10] for name in names} == {solution_type}
     assert any(name.endswith("_GIM.INX") for name in names)
-    assert {name[7:10] for kind in NEEDS for name in exported(kind, orbits=orbits)} == {"FIN"}
+    assert {name[7:10] for kind in KINDS for name in exported(kind, orbits=orbits)} == {"FIN"}
 
 
 @pytest.mark.parametrize(
