@@ -78,11 +78,40 @@ def test_neither_names_nor_order_decide_between_copies_that_disagree():
             (notice,) = day.warnings
             loser, winner = notice.subject, day.filename
             assert (notice.code, {loser, winner}) == ("copies-disagree", {"a", "b"})
-            assert "C2W of system G by 3.00 m" in notice.text
-            assert notice.text.endswith(f"{winner} is used instead")
+            assert "C2W of system G by 3.00 m or 10.0 ns" in notice.text
+            assert f"{winner} is used instead, because a checksum" in notice.text
             xr.testing.assert_equal(day, joined(alone=contents[names.index(winner)]))
             winners.add(names.index(winner))
     assert len(winners) == 1
+
+
+@pytest.mark.parametrize(
+    ("standard", "other"),
+    [
+        ("same0610.24o", "aaaa0610.24o"),
+        ("same0610.24o", "same0600.24o"),
+        ("same0610.24o", "same0610.24o.bak"),
+        ("z/SAME00NLD_R_20240610000_01D_03M_GO.rnx", "copy"),
+    ],
+)
+def test_of_equal_rivals_the_one_with_the_standard_name_is_used(standard, other):
+    for own, its in permutations([rinex("HOME"), rinex("HOME", change=biased)]):
+        day = joined(**{standard: own, other: its})
+        xr.testing.assert_equal(day, joined(alone=own))
+        assert codes(day) == [("copies-disagree", other)]
+        assert day.warnings[0].endswith("because it has the standard name of its station and day")
+
+
+@pytest.mark.parametrize(("epochs", "used"), [(5, "old"), (HOUR + 1, "new")])
+def test_a_scrap_of_rinex_3_that_disagrees_does_not_cost_the_day(epochs, used):
+    def as_p2(obs):
+        return obs[["C1C", "L1C", "C2W", "L2W"]].rename(C1C="C1", L1C="L1", C2W="P2", L2W="L2")
+
+    new = rinex("HOME", rows=slice(epochs), change=biased)
+    files = {"old": rinex("HOME", change=as_p2), "new": new}
+    day = joined(**files)
+    xr.testing.assert_equal(day, joined(alone=files[used]))
+    assert codes(day) == [("copies-disagree", name) for name in files if name != used]
 
 
 def test_a_biased_copy_adds_no_epoch_to_the_longer_file():

@@ -6,6 +6,7 @@ A station goes by its four-character id, in upper case, unless another station h
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
+from datetime import date
 
 _NINE_CHARACTERS = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")
 _FOUR_CHARACTERS = re.compile(r"[A-Z0-9]{4}")
@@ -103,6 +104,14 @@ def station_in_file_name(name: str) -> str | None:
     base = base_name(name).upper()
     match = _LONG_NAME.match(base) or _SHORT_NAME.match(base)
     return match[1] if match else None
+
+
+def is_standard_file_name(name: str, station: str, day: date) -> bool:
+    """Tell whether a name is an IGS name for this id and day, with nothing added but packing."""
+    short = rf"{day:%j}[0-9A-X](\d\d)?\.{day:%y}[OD]"
+    long = rf"\d\d[A-Z]{{3}}_[RSU]_{day:%Y%j}\d{{4}}(_\w{{3}}){{2}}_[A-Z]O\.(RNX|CRX)"
+    pattern = rf"{re.escape(station)}({short}|{long})(\.(GZ|Z|BZ2|ZIP))*"
+    return re.fullmatch(pattern, base_name(name).upper()) is not None
 
 
 def station_aliases(marker_name: str, marker_number: str, file_name: str) -> tuple[str, ...]:
