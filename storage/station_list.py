@@ -32,8 +32,10 @@ def station_names(given: object) -> tuple[str, ...]:
     origin = "stations"
     if isinstance(given, str) and names_a_file(text):
         origin = text.removeprefix("@")
+        text = re.sub("#.*", "", read_text_file(Path(origin)))
         # Spreadsheets may announce their separator in the first line.
-        text = re.sub(r"#.*|\Asep=.", "", read_text_file(Path(origin)))
+        if announced := re.match("sep=(.)", text):
+            text = text[announced.end() :].replace(announced[1], " ")
     names = re.sub("[,;\"']", " ", unicodedata.normalize("NFC", text)).upper().split()
     for name in names:
         if not _NAME.fullmatch(name):

@@ -9,9 +9,6 @@ from typing import NamedTuple, Protocol
 
 from gnsscore.formats.observations.identity import SAME_SITE_M, Ecef, StationIdentity
 from gnsscore.formats.observations.likeness import Likeness
-from gnsscore.formats.observations.station import is_placeholder
-
-_COPIES = (Likeness.IDENTICAL, Likeness.RELATED)
 
 
 class Recording(NamedTuple):
@@ -53,6 +50,19 @@ def measured(recording: Recording, evidence: Evidence) -> Recording:
     """Replace the position of the header by that of the codes, if they give one."""
     if recording.identity.is_measured or (position_m := evidence.position_m(recording)) is None:
         return recording
+    return _placed(recording, position_m)
+
+
+def measured_as_one(recordings: Sequence[Recording], evidence: Evidence) -> list[Recording]:
+    """Give all the position of the first and the last file, or return none if those two differ."""
+    first = measured(min(recordings, key=lambda each: each.first_s), evidence).identity
+    last = measured(max(recordings, key=lambda each: each.last_s), evidence).identity
+    if not (first.is_measured and last.is_measured) or first.is_other_station(last):
+        return []
+    return [_placed(recording, first.position_m) for recording in recordings]
+
+
+def _placed(recording: Recording, position_m: Ecef | None) -> Recording:
     identity = recording.identity._replace(position_m=position_m, is_measured=True)
     return recording._replace(identity=identity)
 
@@ -118,17 +128,20 @@ def _are_two_stations(one: Recording, other: Recording, evidence: Evidence) -> b
         are_measured and (one.identity.distance_m(other.identity) or 0.0) > SAME_SITE_M
     ):
         return True
-    likeness = _likeness(one, other, evidence)
+    likeness = likeness_in_time(one, other, evidence)
     if likeness == Likeness.IDENTICAL:
         return False
     if likeness == Likeness.UNRELATED:
         return True
     if likeness != Likeness.CONSECUTIVE and one.identity.has_other_receiver(other.identity):
         return True
-    return one.identity.is_other_station(other.identity)
+    # A copy is a copy under any file name.
+    own = one.identity._replace(file_id="") if likeness == Likeness.RELATED else one.identity
+    return own.is_other_station(other.identity)
 
 
-def _likeness(one: Recording, other: Recording, evidence: Evidence) -> Likeness:
+def likeness_in_time(one: Recording, other: Recording, evidence: Evidence) -> Likeness:
+    """Compare two files, which are read only if their times may overlap."""
     if max(one.first_s, other.first_s) > min(one.last_s, other.last_s):
         return Likeness.CONSECUTIVE
     return evidence.likeness(one, other)
@@ -156,35 +169,3 @@ def affinity(one: StationIdentity, known: StationIdentity) -> tuple[float, ...]:
         -round((SAME_SITE_M if distance_m is None else distance_m) / 20),
         SequenceMatcher(None, one.path, known.path, autojunk=False).ratio(),
     )
-
-
-def with_ids_of_originals(recordings: Sequence[Recording], evidence: Evidence) -> list[Recording]:
-    """Give a renamed copy the id of its original, where the header holds no id to go by."""
-    alike = defaultdict(list)
-    for recording in recordings:
-        identity = recording.identity
-        if identity.position_m or not is_placeholder(identity.marker):
-            alike[identity.marker, identity.position_m, identity.receivers].append(recording)
-    ids: dict[int, str] = {}
-    for group in alike.values():
-        for original, copy in combinations(sorted(group, key=_most_credible_id_first), 2):
-            if (
-                copy.number not in ids
-                and original.identity.id != copy.identity.id
-                and not (copy.identity.file_id and is_placeholder(copy.identity.marker))
-                and _likeness(original, copy, evidence) in _COPIES
-            ):
-                ids[copy.number] = ids.get(original.number, original.identity.id)
-    return [with_id(each, ids[each.number]) if each.number in ids else each for each in recordings]
-
-
-def _most_credible_id_first(recording: Recording) -> tuple[bool, bool, int, str]:
-    identity = recording.identity
-    doubts = (not identity.file_id, not identity.marker.startswith(identity.id))
-    return *doubts, len(identity.id), identity.id
-
-
-def with_id(recording: Recording, name: str) -> Recording:
-    """Give a file another id. Its former names remain as aliases."""
-    aliases = tuple(dict.fromkeys((name, *recording.identity.aliases)))
-    return recording._replace(identity=recording.identity._replace(aliases=aliases))

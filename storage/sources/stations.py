@@ -52,22 +52,25 @@ def named_stations(
     register = _OnlyWithOrbits(register, probe) if register else None
     named = identify_stations(recordings, probe, rename, register, doubted)
     stations = {name: _files_of(station, files) for name, station in named.items()}
-    sites = {name: station.site for name, station in named.items()}
     known = _site_aliases(register.sites) if register and found.problems else {}
     index = _NameIndex(known | _aliases(stations))
     problems = [_under_its_name(problem, index, rename) for problem in found.problems]
-    problems += [
-        Problem(
-            name,
-            f"has this name because another station is called {site.id} too; "
-            "the setting sources.rename can give it another",
-            name,
-            Span(day, day),
-            code="shared-name",
-        )
-        for name, site in sites.items()
-        if name != site.id
-    ]
+    for name, station in named.items():
+        site_id, ids = station.site.id, {files[each.number].site.id for each in station.recordings}
+        if name != site_id:
+            code, text = (
+                "shared-name",
+                f"has this name because another station is called {site_id} too",
+            )
+        elif name not in ids and name not in rename.values():
+            code, text = (
+                "renamed-marker",
+                f"keeps this name although its headers now say {min(ids)}",
+            )
+        else:
+            continue
+        text += "; the setting sources.rename can give it another"
+        problems.append(Problem(name, text, name, Span(day, day), code=code))
     return Observations(stations, problems)
 
 

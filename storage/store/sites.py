@@ -119,6 +119,7 @@ def _site(name: str, record: StationRecord, aliases: list[str]) -> StationIdenti
     return StationIdentity(
         tuple(record.aliases or [name, *long_names]),
         long_name="".join(long_names),
+        marker=name,
         file_id=file_ids.pop() if len(file_ids) == 1 else "",
         position_m=as_ecef(record.position_ecef_m),
         is_measured=record.position_ecef_m is not None,

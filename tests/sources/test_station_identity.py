@@ -18,7 +18,9 @@ from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.stations.datasets import group_observations
 from gnsscore.stations.naming import assign_names, updated_sites
 from storage.catalog import commit_if_new
+from storage.sources.probe import Probe
 from storage.sources.search import Sources
+from storage.station_list import station_names
 from storage.store.manifest import FileRecord, Manifest, StationRecord
 from storage.store.objects import DiskObjects
 from storage.store.results import DayFolder
@@ -164,6 +166,63 @@ def test_a_corrected_header_and_a_new_receiver_keep_the_name(search, store):
     assert [resolve_station(name, aliases) for name in ("same00nld", "same00che")] == [["SAME"], []]
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "name", "codes"),
+    [
+        (("same0610.24o", "SAME"), ("same0620.24o", "NEWN"), "SAME", ["renamed-marker"]),
+        (("same0610.24o", "OLDN"), ("same0620.24o", "SAME"), "OLDN", ["renamed-marker"]),
+        (("file", "Observatory"), ("file", "Observatory roof"), "OBSERVATO", []),
+        (("file", "SAME00XXX"), ("file", "SAME10GBR"), "SAME", []),
+    ],
+)
+def test_a_renamed_marker_stays_one_station(search, store, before, after, name, codes):
+    assert list(search({before[0]: rinex("HOME", before[1])}, store=store)) == [name]
+    files = {after[0]: rinex("HOME", after[1], NEXT_DAY)}
+    for wanted in (None, [name], [after[1]]):
+        assert list(search(files, NEXT_DAY, wanted, store)) == [name]
+        assert [problem.code for problem in search.problems] == codes
+    assert list(search(files, NEXT_DAY, store=store, rename={after[1]: "MINE"})) == ["MINE"]
+
+
+@pytest.mark.parametrize(("station", "serial"), [("TWIN", "2"), ("NEAR", "1")])
+def test_a_misnamed_file_of_a_neighbour_keeps_the_id_of_its_header(search, store, station, serial):
+    assert list(search({"same0610.24o": rinex("HOME")}, store=store)) == ["SAME"]
+    files = {"same0620.24o": rinex(station, "NEXT", NEXT_DAY, serial=serial)}
+    assert list(search(files, NEXT_DAY, store=store)) == ["NEXT"]
+
+
+def test_a_copy_under_a_factory_marker_counts_once_but_a_second_receiver_does_not(search):
+    files = {long_name("SAME00NLD"): rinex("HOME"), "same0610.24o": rinex("HOME", "SEPT")}
+    assert search(files) == {"SAME": sorted(files)}
+    assert list(search(files | {"same0610.24o": rinex("TWIN", "SEPT")})) == ["SAME", "SEPT"]
+
+
+def test_receivers_without_serial_numbers_under_one_marker_go_by_their_file_names(search):
+    files = {
+        "aaaa061a.24o": rinex("HOME", "SEPT", rows=FIRST, serial=""),
+        "bbbb061b.24o": rinex("TWIN", "SEPT", rows=SECOND, serial=""),
+    }
+    assert list(search(files)) == ["AAAA", "BBBB"]
+    biased = rinex("HOME", "SEPT", rows=FIRST, serial="", change=lambda o: o.assign(C2W=o.C2W + 3))
+    assert list(search(files | {"bbbb061b.24o": biased})) == ["SEPT"]
+
+
+def test_a_newcomer_with_a_copied_header_does_not_take_the_name(search, store):
+    assert list(search({"first": rinex("HOME")}, store=store)) == ["SAME"]
+    files = {"first": rinex("AWAY", day=NEXT_DAY, position="HOME")}
+    files["other"] = rinex("HOME", day=NEXT_DAY)
+    assert search(files, NEXT_DAY, store=store)["SAME"] == ["other"]
+
+
+def test_a_new_station_is_placed_by_its_first_and_last_piece_alone(search, store, monkeypatch):
+    placed, measure = [], Probe._measure
+    monkeypatch.setattr(Probe, "_measure", lambda p, f: placed.append(f.name) or measure(p, f))
+    files = {f"piece{n}": rinex("HOME", rows=slice(10 * n, 10 * n + 10)) for n in range(4)}
+    assert search(files, store=store) == {"SAME": list(files)}
+    assert placed == ["piece0", "piece3"]
+    assert StoredSites(store, False).sites["SAME"].is_measured
+
+
 def test_receivers_on_one_antenna_keep_their_names_alone_and_in_turns(search, store):
     both = search({"a": rinex("HOME"), "b": rinex("TWIN", serial="2")}, store=store)
     first, second = sorted(both, key=both.get)
@@ -245,6 +304,30 @@ def test_stations_are_renamed_by_name_or_by_path(search, store):
     # The name is taken, and stays with its site.
     assert search(files, store=store, rename={"SAME00NLD": "ZIMM"})["SAME00CHE"] == [swiss]
     assert "ZIMM" not in search(files, store=store, rename={"SAME00NLD": "ZIMM"})
+
+
+def test_a_renamed_long_name_leaves_a_later_namesake_alone(search, store):
+    options = {"store": store, "rename": {"SAME00NLD": "DUTC"}}
+    assert list(search({long_name("SAME00NLD"): rinex("HOME")}, **options)) == ["DUTC"]
+    files = {"away": rinex("AWAY", day=NEXT_DAY)}
+    assert list(search(files, NEXT_DAY, **options)) == ["SAME"]
+    files["home"] = rinex("HOME", day=NEXT_DAY)
+    assert search(files, NEXT_DAY, **options) == {"DUTC": ["home"], "SAME": ["away"]}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "onsa\nmo\u0308ll\n".encode(),
+        "sep=;\r\nONSA;MÖLL\r\n".encode("utf-8-sig"),
+        'sep=,\r\n"ONSA","MÖLL"\r\n'.encode("utf-16"),
+        "sep=|\nONSA|MÖLL\n".encode(),
+    ],
+    ids=["decomposed accent", "semicolon", "UTF-16", "bar"],
+)
+def test_station_lists_as_editors_and_spreadsheets_save_them(tmp_path, content):
+    (tmp_path / "list.csv").write_bytes(content)
+    assert station_names(str(tmp_path / "list.csv")) == ("MÖLL", "ONSA")
 
 
 def test_renames_are_read_from_a_settings_file(tmp_path):

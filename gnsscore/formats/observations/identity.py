@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 from gnsscore.formats.observations import station as names
@@ -73,13 +74,27 @@ class StationIdentity(NamedTuple):
 
     def has_other_name(self, other: "StationIdentity") -> bool:
         """Tell whether the full names differ in the part that the id leaves out."""
-        return names.long_names_differ(self.long_name, other.long_name) or _both_differ(
+        differs = names.long_names_differ(self.long_name, other.long_name) or _both_differ(
             self.cut_marker, other.cut_marker
         )
+        is_completed = self._completes(other) or other._completes(self)
+        return differs and not (is_completed and self.shares_serial_number(other))
+
+    def _completes(self, other: "StationIdentity") -> bool:
+        """Words were added to the other's marker, or a converter's 00XXX was filled in."""
+        if other.cut_marker and self.cut_marker.startswith(other.cut_marker):
+            return self.cut_marker.removeprefix(other.cut_marker)[:1].isalpha()
+        is_filler = other.long_name[4:6] == "00" and not names.has_country(other.long_name)
+        return is_filler and bool(self.long_name) and names.has_country(self.long_name)
+
+    def shares_serial_number(self, other: "StationIdentity") -> bool:
+        """Tell whether both name one and the same receiver by its serial number."""
+        pairs = product(self.receivers, other.receivers)
+        return any(own.serial and its.serial and not own.differs_from(its) for own, its in pairs)
 
     def has_other_receiver(self, other: "StationIdentity") -> bool:
         """Tell whether both name their receivers, and have none in common."""
-        pairs = [(own, its) for own in self.receivers for its in other.receivers]
+        pairs = list(product(self.receivers, other.receivers))
         return bool(pairs) and all(own.differs_from(its) for own, its in pairs)
 
     def is_other_station(self, other: "StationIdentity") -> bool:
@@ -89,7 +104,12 @@ class StationIdentity(NamedTuple):
             return True
         if _both_differ(self.domes, other.domes):
             return distance_m is None or distance_m > _SAME_MONUMENT_M
-        return _both_differ(self.file_id, other.file_id) and self.has_other_receiver(other)
+        if not _both_differ(self.file_id, other.file_id):
+            return False
+        # Under a marker such as SEPT, which neither file is named after, only the files have ids.
+        if self.marker == self.id and self.id not in (self.file_id, other.file_id):
+            return not self.shares_serial_number(other)
+        return self.has_other_receiver(other)
 
     def merged(self, other: "StationIdentity") -> "StationIdentity":
         """Add what another file of the same station tells. What is already known stays."""
