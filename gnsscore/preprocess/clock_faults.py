@@ -17,9 +17,11 @@ from gnsscore.preprocess.fault_log import FaultLog
 from gnsscore.preprocess.series import at_rows, finite_median
 from gnsscore.preprocess.tracks import Track
 
-# Smaller steps are left to the test for cycle slips.
-_SMALLEST_STEP_M = 2.0
-_FEWEST_SATELLITES = 3
+# A step this large needs only a few satellites that agree on it.
+_CLEAR_STEP_M, _FEWEST_SATELLITES = 2.0, 3
+# Smaller steps pass the test for cycle slips. Steps between the two must stand out from the noise.
+_SMALLEST_STEP_M, _FEWEST_FOR_SMALL_STEP = 0.5, 5
+_NOISE_EPOCHS = 200
 # A smaller step is taken out of the codes whichever had it. That dates them wrongly by at most
 # 3 microseconds, or 3 mm of range, and leaves the phases as they were measured.
 _HARMLESS_IN_CODE_M = 1000.0
@@ -112,13 +114,14 @@ def _without_drift(tracks: list[Track], time_s: Floats, log: FaultLog) -> list[T
 
 def _find_steps(tracks: list[Track], time_s: Floats, log: FaultLog) -> _Steps:
     code_less_phase_m = [_code_less_phase_m(track) for track in tracks]
-    seen, votes = np.zeros((2, time_s.size))
+    seen, ups, downs = np.zeros((3, time_s.size))
     for track, values_m in zip(tracks, code_less_phase_m, strict=True):
         # Across a satellite's own gap the epoch of a step is unknown.
         dated = np.diff(track.row) == 1
         seen[track.row[1:]] += dated
-        votes[track.row[1:]] += dated & (np.abs(np.diff(values_m)) > _SMALLEST_STEP_M)
-    rows = np.flatnonzero((seen >= _FEWEST_SATELLITES) & (2 * votes > seen))
+        ups[track.row[1:]] += dated & (np.diff(values_m) > _SMALLEST_STEP_M)
+        downs[track.row[1:]] += dated & (np.diff(values_m) < -_SMALLEST_STEP_M)
+    rows = np.flatnonzero((seen >= _FEWEST_SATELLITES) & (2 * np.maximum(ups, downs) > seen))
     if rows.size == 0:
         return _Steps(rows, np.zeros(0), np.zeros(0))
 
@@ -133,7 +136,14 @@ def _find_steps(tracks: list[Track], time_s: Floats, log: FaultLog) -> _Steps:
     steps_m = change_m(code_less_phase_m)
     size_m = finite_median(steps_m)
     scatter_m = finite_median(np.abs(steps_m - size_m))
-    common = scatter_m < np.minimum(np.abs(size_m) / _SIGMAS, 2 * _SMALLEST_STEP_M)
+    common = np.abs(size_m) > np.maximum(_CLEAR_STEP_M, _SIGMAS * scatter_m)
+    sampled = np.arange(1, time_s.size, -(-time_s.size // _NOISE_EPOCHS))
+    usual_m = finite_median(change_m(code_less_phase_m, sampled))
+    if np.isfinite(usual_m).sum() >= _NOISE_EPOCHS / 10:
+        noise_m = robust_sigma(usual_m[np.isfinite(usual_m)])
+        limit_m = np.maximum(_SIGMAS * noise_m, 3.0 * scatter_m)
+        common |= (seen[rows] >= _FEWEST_FOR_SMALL_STEP) & (np.abs(size_m) > limit_m)
+    common &= scatter_m < 2 * _CLEAR_STEP_M
     code_gap_m = finite_median(change_m([t.code_m[:, 1] - t.code_m[:, 0] for t in tracks]))
     phase_gaps_m = change_m([t.phase_m[:, 1] - t.phase_m[:, 0] for t in tracks])
     phase_gap_m = finite_median(phase_gaps_m)

@@ -22,6 +22,8 @@ _SIGMAS = 5.0
 # Code errors that follow elevation also follow the delay. Their RMS along an arc stays below
 # this: BeiDou-2's satellites, which have the largest, reach 0.3 m.
 _ELEVATION_ERROR_M = 0.5
+# On the other systems they are some centimetres, and seldom have opposite signs on two bands.
+_OPPOSITE_ERRORS_M = 0.05
 # Galileo's E5a and E5b are the two sidebands of one signal, and share such errors but for this.
 _SIDEBAND_ERROR_M = 0.03
 _SMALLEST_FACTOR_ERROR = 0.3
@@ -159,7 +161,7 @@ def _band_fault(statistics: ArcStatistics, swapped_bands: set[str]) -> _SignalFa
     swaps, proven = [], set()
     for a, b in combinations(slopes, 2):
         gain, sidebands = factor[b[1]] - factor[a[1]], system == "E" and {a[1], b[1]} == {"5", "7"}
-        if _swapped(slopes[a], slopes[b], gain, sidebands):
+        if _swapped(slopes[a], slopes[b], gain, system, sidebands):
             swaps.append([a, b])
         elif sidebands and swapped_bands == {"5", "7"} and _in_place(slopes[a], slopes[b], gain):
             proven |= {a, b}
@@ -198,13 +200,18 @@ def _in_place(one: Slope, other: Slope, gain: float) -> bool:
     return bool(abs(apart / (2.0 * gain)) < 1 / 3 and abs(apart - 2.0 * gain) > _SIGMAS * sigma)
 
 
-def _swapped(one: Slope, other: Slope, gain: float, sidebands: bool) -> bool:
+def _swapped(one: Slope, other: Slope, gain: float, system: str, sidebands: bool) -> bool:
     """Swapped codes have the slopes +gain and −gain, the gap between their factors."""
     apart = one.value - other.value
     if (abs(gain) < 0.1 and not sidebands) or abs(apart / (2.0 * gain) - 1.0) > 1 / 3:
         return False
     # Errors that follow elevation bend both slopes the same way, so opposite signs prove more.
     opposite = min(one.value / gain, -other.value / gain) > 1 / 3
-    limit_m = _SIDEBAND_ERROR_M if sidebands else _ELEVATION_ERROR_M * (0.3 if opposite else 0.7)
+    if sidebands:
+        limit_m = _SIDEBAND_ERROR_M
+    elif opposite and system != "C":
+        limit_m = _OPPOSITE_ERRORS_M
+    else:
+        limit_m = _ELEVATION_ERROR_M * (0.3 if opposite else 0.7)
     clear = abs(apart) > _SIGMAS * np.hypot(one.sigma, other.sigma)
     return bool(clear and abs(apart) * min(one.spread, other.spread) > limit_m)

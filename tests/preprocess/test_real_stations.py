@@ -1,4 +1,5 @@
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pytest
@@ -89,23 +90,42 @@ def test_hard_but_healthy_data_raise_no_fault(data, network, name, day, systems)
     assert preprocessed(data, network, name, day, systems)[1] == []
 
 
-def test_the_two_sidebands_of_galileo_are_told_apart_even_in_a_quiet_night(data):
-    day, codes, phases = date(2020, 6, 25), ("C5Q", "C7Q"), ("L5Q", "L7Q")
-    navigation = data / "formats/nav/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
-    products = real_networks.load_products([(navigation.name, navigation.read_bytes())], day)
-    path = data / "formats/crinex3/ESBC00DNK_R_20201770000_01D_30S_MO.crx.gz"
-    obs = standard_signals(read_observations(path, systems="E", kinds="CL"))
-    obs = obs.isel(time=slice(0, 480, 2))
+class QuietNight:
+    """Four hours of ESBC, in which the delay changes by only 0.2 m along an arc."""
 
-    def run(*pairs):
-        swapped = spoiled.swapped(obs.copy(deep=True), *pairs)
-        result = preprocess_station(swapped, products, day, PreprocessSettings(interval_s=60))
-        return result, {notice.code for notice in result.attrs["warnings"]} - set(HARMLESS)
+    def __init__(self, data):
+        self.day = date(2020, 6, 25)
+        navigation = data / "formats/nav/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"
+        files = [(navigation.name, navigation.read_bytes())]
+        self.products = real_networks.load_products(files, self.day)
+        path = data / "formats/crinex3/ESBC00DNK_R_20201770000_01D_30S_MO.crx.gz"
+        obs = standard_signals(read_observations(path, systems="GE", kinds="CL"))
+        self.obs = obs.isel(time=slice(0, 480, 2)).copy(deep=True)
+        self.healthy = {system: self.run(system, lambda obs: obs) for system in "GE"}
 
-    healthy, said = run()
+    def run(self, system, spoil):
+        settings = PreprocessSettings(interval_s=60, systems=system)
+        obs = spoil(self.obs.copy(deep=True))
+        result = preprocess_station(obs, self.products, self.day, settings)
+        return result, {notice.code for notice in result.attrs["warnings"]} - HARMLESS
+
+
+quiet_night = cache(QuietNight)
+E5_CODES, E5_PHASES = ("C5Q", "C7Q"), ("L5Q", "L7Q")
+SLIGHT_FAULTS = {
+    "E5a and E5b codes": ("E", "swapped-signals", lambda o: spoiled.swapped(o, E5_CODES)),
+    "E5a and E5b": ("E", "swapped-signals", lambda o: spoiled.swapped(o, E5_CODES, E5_PHASES)),
+    "E5b and E6 codes": ("E", "swapped-signals", lambda o: spoiled.swapped(o, ("C7Q", "C6C"))),
+    "steps of a metre": ("G", "clock-step", lambda o: spoiled.added(o, "C", np.arange(240) // 10)),
+}
+
+
+@pytest.mark.parametrize("name", SLIGHT_FAULTS)
+def test_a_slight_fault_is_mended_even_in_a_quiet_night(data, name):
+    night, (system, code, spoil) = quiet_night(data), SLIGHT_FAULTS[name]
+    healthy, said = night.healthy[system]
     assert said == set()
-    for pairs in ([codes], [phases], [codes, phases]):
-        result, said = run(*pairs)
-        assert said == {"swapped-signals"}
-        for name in ("slant_delay_m", "code_offset_m"):
-            np.testing.assert_allclose(result[name], healthy[name], atol=1e-3)
+    result, said = night.run(system, spoil)
+    assert said == {code}
+    for variable in ("slant_delay_m", "code_offset_m"):
+        np.testing.assert_allclose(result[variable], healthy[variable], atol=1e-3)
