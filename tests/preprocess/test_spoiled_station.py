@@ -45,7 +45,8 @@ class Network:
         names = [name for name in simulation.stations if name != VICTIM]
         self.others = [self.preprocess(simulation.observations(name, DAY)) for name in names]
         self.without = self.solve()
-        self.healthy = self.solve(self.preprocess(self.obs))
+        self.unspoiled = self.preprocess(self.obs)
+        self.healthy = self.solve(self.unspoiled)
 
     def preprocess(self, obs):
         return preprocess_station(obs, self.products, DAY, PreprocessSettings(interval_s=60))
@@ -60,6 +61,16 @@ class Network:
         before = self.without.query("kind == 'DSB' and station != ''").set_index(keys)["value_ns"]
         after = table[table["station"] != VICTIM].set_index(keys)["value_ns"].reindex(before.index)
         return np.max(np.abs(after.to_numpy() - before.to_numpy()))
+
+    def assert_satellites_unharmed(self, table):
+        """A satellite that is barely seen moves by about its σ when any station joins."""
+        keys, chosen = ["sv", "obs1", "obs2"], "kind == 'DSB' and station == ''"
+        before = self.without.query(chosen).set_index(keys).dropna(subset="value_ns")
+        after = table.query(chosen).set_index(keys).reindex(before.index)
+        change_ns = np.abs(after["value_ns"].to_numpy() - before["value_ns"].to_numpy())
+        assert change_ns.size > 100
+        assert np.all(change_ns < np.maximum(OTHERS_NS, 2 * before["sigma_ns"].to_numpy()))
+        assert np.median(change_ns) < OTHERS_NS / 4
 
 
 network = cache(Network)
@@ -98,6 +109,7 @@ def spoil(obs, kind, rng):
 
 def test_the_unspoiled_station_leaves_the_others_within_the_limit():
     assert network().largest_change_of_the_others_ns(network().healthy) < OTHERS_NS
+    network().assert_satellites_unharmed(network().healthy)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -112,8 +124,10 @@ def test_a_spoiled_station_is_right_or_absent_and_leaves_the_others_alone(seed):
         assert cause != DataError.code
         return
 
-    table = net.solve(station_day)
+    # A fault that is mended to the last bit needs no solution of its own.
+    table = net.healthy if station_day.equals(net.unspoiled) else net.solve(station_day)
     assert net.largest_change_of_the_others_ns(table) < OTHERS_NS
+    net.assert_satellites_unharmed(table)
 
     own = table[(table["station"] == VICTIM) & (table["kind"] == "DSB")]
     healthy = net.healthy[net.healthy["station"] == VICTIM]
