@@ -35,22 +35,26 @@ class Planner:
     def plan(self, day: date) -> DayPlan:
         entries = list_entries(self._objects, day, day)
         manifest_of = cache(self._read)
-        try:
-            inputs = self._inputs(day, manifest_of(entries[-1]) if entries else None)
-        except SourceError as error:
-            nothing = DayInputs(day, {}, [], [], [], self.sources.settings)
-            return DayPlan(nothing, self._settings, None, error)
         # This campaign's newest result counts, else the newest of all, whose stations may serve.
         results = [entry for entry in entries if not (entry.failed or self._settings.force)]
         results.sort(key=lambda entry: entry.campaign == self._campaign)
-        return DayPlan(inputs, self._settings, manifest_of(results[-1]) if results else None)
+        previous = manifest_of(results[-1]) if results else None
+        try:
+            inputs = self._inputs(day, manifest_of(entries[-1]) if entries else None, previous)
+        except SourceError as error:
+            nothing = DayInputs(day, {}, [], [], [], self.sources.settings)
+            return DayPlan(nothing, self._settings, None, error)
+        return DayPlan(inputs, self._settings, previous)
 
-    def _inputs(self, day: date, last_attempt: Manifest | None) -> DayInputs:
+    def _inputs(
+        self, day: date, last_attempt: Manifest | None, previous: Manifest | None
+    ) -> DayInputs:
         dropped = last_attempt.dropped_stations if last_attempt else {}
         doubted = {name for name, cause in dropped.items() if cause.code == "another-site"}
         wanted = self._settings.stations or None
         stations, problems = self.sources.observations(day, wanted, self._sites, doubted)
-        products, others = self.sources.products(day) if stations else ([], [])
+        kept = previous.lasting_products if previous else {}
+        products, others = self.sources.products(day, kept) if stations else ([], [])
         background = self._background(day) if stations else []
         used = {file.url for file in background}
         problems = [each for each in dict.fromkeys([*problems, *others]) if each.name not in used]
