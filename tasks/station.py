@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 VERSION = 2
 """Part of the key of every station-day: raise it with any change that alters one."""
-_ANOTHER_SITE, _INTERNAL_ERROR = "another-site", "internal-error"
+_ANOTHER_SITE, _UNEXPECTED_ERROR = "another-site", "unexpected-error"
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def process_station(job: StationJob, products: "DayProducts") -> StationRecord:
     try:
         key, path, attrs = _stored_station_day(job, contents, files, products)
     except UnusableStationError as error:
-        is_final = error.code not in (_ANOTHER_SITE, _INTERNAL_ERROR)
+        is_final = error.code not in (_ANOTHER_SITE, _UNEXPECTED_ERROR)
         return record.model_copy(
             update={
                 "inputs_key": record.inputs_key if is_final else None,
@@ -118,7 +118,7 @@ def _stored_station_day(
         raise
     except Exception as error:
         names = _in_short([name for name, _ in contents])
-        raise UnusableStationError(Notice(_INTERNAL_ERROR, names, explain(error))) from None
+        raise UnusableStationError(Notice(_UNEXPECTED_ERROR, names, explain(error))) from None
     _check_site(job, station_day)
     path = job.folder.new_path(name, key)
     inputs = [file.model_dump() for file in [*files, *job.product_files]]

@@ -18,11 +18,12 @@ from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.stations.datasets import group_observations
 from gnsscore.stations.naming import assign_names, updated_sites
 from storage.catalog import commit_if_new
+from storage.settings import StorageSettings
 from storage.sources.probe import Probe
 from storage.sources.search import Sources
 from storage.station_list import station_names
 from storage.store.manifest import FileRecord, Manifest, StationRecord
-from storage.store.objects import DiskObjects
+from storage.store.objects import DiskObjects, open_objects
 from storage.store.results import DayFolder
 from storage.store.sites import REGISTER, StoredSites, station_aliases
 from tasks.station import Recipe, StationJob, process_station
@@ -250,7 +251,11 @@ def test_a_store_without_a_readable_register_keeps_its_names(search, store, regi
     assert list(search({"file": rinex("HOME", day=NEXT_DAY)}, NEXT_DAY, store=store)) == ["SAME"]
 
 
-def test_runs_at_once_never_give_one_name_to_two_sites(store):
+@pytest.mark.parametrize("place", ["disk", "s3"])
+def test_runs_at_once_never_give_one_name_to_two_sites(store, place, request):
+    if place == "s3":
+        store = open_objects(f"{request.getfixturevalue('s3').bucket()}/store", StorageSettings())
+
     def register(number):
         station = StationIdentity(("SAME",), position_m=(6.4e6, 1e4 * number, 0.0))
         sites = StoredSites(store, True)
