@@ -5,6 +5,8 @@ from datetime import UTC, date, datetime
 
 import pytest
 
+from flows.planner import Planner
+from flows.settings import Settings
 from gnsscore.formats.identify import FileKind
 from storage.sources.archives import wants_igs_tables
 from storage.sources.search import Sources
@@ -12,8 +14,10 @@ from storage.sources.settings import SourceSettings
 from storage.store.manifest import Manifest
 from tasks.day_products import load_day_products, stored_day_products
 from tests.support import product_files as made
+from tests.support import tiny_files
 from tests.support import tiny_files as tiny
 from tests.support.product_files import DAY
+from tests.support.stores import bias_table, new_store, put_day
 
 SLOT = ("G01", "G063", "GPS-IIF", "2011:197", None)
 METADATA, RELEASE = "igs_satellite_metadata.snx", "igs14_2148.atx.gz"
@@ -107,6 +111,20 @@ def test_a_finished_day_keeps_its_tables_through_a_new_release_and_an_outage(
     found = Sources(replicas, observations=["bkg-igs"]).products(DAY, manifest.lasting_products)
     assert {file.url: file.fingerprint for file in found.files} == manifest.lasting_products
     assert found.problems == []
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_only_a_forced_run_gives_a_finished_day_a_new_release(web, replicas, tmp_path, force):
+    manifest, store = stored(replicas), new_store(tmp_path / "store")
+    biases = bias_table(DAY, {"G01": 1.0, "G02": -1.0}, {"ONSA": 2.0})
+    put_day(store, DAY, biases, product_files=manifest.product_files)
+    web.put(f"igs/{METADATA}", made.satellite_metadata(SLOT, SLOT, issued="21:200"))
+    obs = tiny_files.write_tree(tmp_path / "obs", {"file": tiny_files.whole_day("ONSA", DAY)})
+    uncached = replicas.model_copy(update={"cache_dir": str(tmp_path / "elsewhere")})
+    run = Settings(obs=[obs], products=["bkg-igs"], sources=uncached, force=force, dry_run=True)
+    files = Planner(run, store, "test").plan(DAY).inputs.products
+    is_kept = {file.url: file.fingerprint for file in files} == manifest.lasting_products
+    assert is_kept != force
 
 
 def test_local_tables_are_found_by_content_and_nothing_is_fetched(web, replicas, tmp_path):
