@@ -25,7 +25,9 @@ STATION_DAY: Layout = {
     "sv": Variable(_ARC, "str", "", "satellite"),
     "setup": Variable(_ARC, "i2", "", "index into the attribute setups"),
     "channel": Variable(_ARC, "i1", "", "GLONASS frequency number; 0 for other systems"),
-    "half_cycle": Variable(_ARC, "bool", "", "the ambiguities may not be integers: not to be fixed"),
+    "half_cycle": Variable(
+        _ARC, "bool", "", "the ambiguities may not be integers: not to be fixed"
+    ),
     "code_signal": Variable(_ARC_SLOT, "str", "", "RINEX 3 code in the slot, or empty"),
     "phase_signal": Variable(_ARC_SLOT, "str", "", "RINEX 3 phase in the slot, or empty"),
     "frequency_hz": Variable(_ARC_SLOT, "f8", "Hz", "carrier frequency of the slot"),

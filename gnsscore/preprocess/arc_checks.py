@@ -14,7 +14,7 @@ from gnsscore.arrays import Bools, Floats
 from gnsscore.preprocess.arc_statistics import ArcStatistics
 from gnsscore.preprocess.arcs import Arc
 from gnsscore.preprocess.code_checks import IMPLAUSIBLE_CODE, LARGEST_BIAS_M
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import SatelliteSeries, finite_median
 
 # Ten times the usual multipath, and four times that of a bad site.
@@ -51,7 +51,7 @@ class CheckedArcs(NamedTuple):
 def check_arcs(
     statistics: ArcStatistics,
     satellites: dict[str, SatelliteSeries],
-    log: FaultLog,
+    log: SignalFaultLog,
     largest_multipath_m: float,
 ) -> CheckedArcs:
     """Check the arcs of one system for multipath, and for plausible biases and delays."""
@@ -137,7 +137,7 @@ def _reversed_delay_faults(statistics: ArcStatistics) -> list[_Fault]:
     ]
 
 
-def _bias_faults(statistics: ArcStatistics, sound: Bools, log: FaultLog) -> list[_Fault]:
+def _bias_faults(statistics: ArcStatistics, sound: Bools, log: SignalFaultLog) -> list[_Fault]:
     """Arcs of one setup and one pair of codes share the receiver's biases."""
     groups: dict[tuple[int, tuple[str, ...]], list[int]] = {}
     for n in np.flatnonzero(sound).tolist():
@@ -151,7 +151,7 @@ def _bias_faults(statistics: ArcStatistics, sound: Bools, log: FaultLog) -> list
 
 
 def _group_bias_faults(
-    statistics: ArcStatistics, members: list[int], pair: tuple[str, ...], log: FaultLog
+    statistics: ArcStatistics, members: list[int], pair: tuple[str, ...], log: SignalFaultLog
 ) -> list[_Fault]:
     codes, second = statistics.codes, statistics.codes.index(pair[1])
     gain, delay_m = statistics.gain[members], statistics.expected_delay_m[members, np.newaxis]
@@ -191,7 +191,7 @@ def _group_bias_faults(
 
 
 def _implausible_codes(
-    codes: list[str], first: str, receiver_m: Floats, satellites: set[str], log: FaultLog
+    codes: list[str], first: str, receiver_m: Floats, satellites: set[str], log: SignalFaultLog
 ) -> list[str]:
     """The codes whose bias against ``first`` no receiver has. Unusual ones get a warning."""
     bias_m = {n: m for n, m in zip(codes, receiver_m.tolist(), strict=True) if np.isfinite(m)}

@@ -16,7 +16,7 @@ from gnsscore.formats.observations.dataset import iso_time
 from gnsscore.observables import code_ionosphere_m
 from gnsscore.preprocess.arcs import ReceiverEpochs
 from gnsscore.preprocess.attributes import Equipment
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import at_rows, finite_median
 from gnsscore.preprocess.tracks import Track
 from gnsscore.signals import SYSTEM_NAMES
@@ -32,7 +32,7 @@ _LARGEST_DELAY_RATE_M_S = 0.01
 
 
 def split_at_bias_steps(
-    tracks: list[Track], setups: list[Equipment], epochs: ReceiverEpochs, log: FaultLog
+    tracks: list[Track], setups: list[Equipment], epochs: ReceiverEpochs, log: SignalFaultLog
 ) -> tuple[list[Track], list[Equipment]]:
     """Return the tracks and setups, with a new setup from each epoch at which a bias steps."""
     steps = _bias_steps(tracks, np.flatnonzero(epochs.grid.epoch_of_row >= 0), epochs.time_s)

@@ -13,7 +13,7 @@ from gnsscore.arrays import Floats, Ints, Times, robust_sigma
 from gnsscore.constants import SECONDS_PER_HOUR, SPEED_OF_LIGHT_M_S
 from gnsscore.gpstime import seconds_since
 from gnsscore.observables import melbourne_wubbena_cycles
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import at_rows, finite_median
 from gnsscore.preprocess.tracks import Track
 
@@ -45,7 +45,9 @@ def clock_group(sv: str) -> str:
     return "G" if sv[0] == "J" else sv[0]
 
 
-def repair_clock_faults(tracks: list[Track], time: Times, log: FaultLog) -> tuple[list[Track], int]:
+def repair_clock_faults(
+    tracks: list[Track], time: Times, log: SignalFaultLog
+) -> tuple[list[Track], int]:
     """Return the tracks with one clock for code and phase, and the number of epochs with a step."""
     repaired, stepped = list(tracks), set()
     time_s = seconds_since(time, time[0])
@@ -71,7 +73,7 @@ def _code_less_phase_m(track: Track) -> Floats:
     return -wavelength_m * melbourne_wubbena_cycles(track.code_m, track.phase_m, track.frequency_hz)
 
 
-def _without_drift(tracks: list[Track], time_s: Floats, log: FaultLog) -> list[Track]:
+def _without_drift(tracks: list[Track], time_s: Floats, log: SignalFaultLog) -> list[Track]:
     lag_s = min(_DRIFT_LAG_S, time_s[-1] / 4)
     rows = np.unique(time_s // lag_s, return_index=True)[1] if lag_s else np.zeros(1, int)
 
@@ -112,7 +114,7 @@ def _without_drift(tracks: list[Track], time_s: Floats, log: FaultLog) -> list[T
     ]
 
 
-def _find_steps(tracks: list[Track], time_s: Floats, log: FaultLog) -> _Steps:
+def _find_steps(tracks: list[Track], time_s: Floats, log: SignalFaultLog) -> _Steps:
     code_less_phase_m = [_code_less_phase_m(track) for track in tracks]
     seen, ups, downs = np.zeros((3, time_s.size))
     for track, values_m in zip(tracks, code_less_phase_m, strict=True):

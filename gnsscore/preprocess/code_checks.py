@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import SatelliteSeries
 from gnsscore.signals import ionosphere_factor
 
@@ -25,7 +25,7 @@ _EQUAL_M = 0.0015
 _OPEN_MODES = "CI"
 
 
-def check_codes(series: SatelliteSeries, log: FaultLog) -> None:
+def check_codes(series: SatelliteSeries, log: SignalFaultLog) -> None:
     """Drop copied codes, and the epochs at which a code contradicts the others."""
     _drop_copies(series, log)
     names = series.names("C")
@@ -52,7 +52,7 @@ def check_codes(series: SatelliteSeries, log: FaultLog) -> None:
             log.dropped("implausible-bias", IMPLAUSIBLE_CODE, [series.sv], [name])
 
 
-def _drop_copies(series: SatelliteSeries, log: FaultLog) -> None:
+def _drop_copies(series: SatelliteSeries, log: SignalFaultLog) -> None:
     """Of two equal codes on one band the open one stays. On two bands, neither can be trusted."""
     names = sorted(series.names("C"), key=lambda name: name[2] not in _OPEN_MODES)
     stride = max(1, series.row.size // 100)

@@ -17,7 +17,7 @@ class _Entry:
     amount: float = 0.0
 
 
-class FaultLog:
+class SignalFaultLog:
     """The faults of one station-day. Those with the same code and text are told together."""
 
     def __init__(self, observed: Iterable[str]) -> None:
@@ -50,9 +50,9 @@ class FaultLog:
         self.mended(code, text, satellites, signals, amount)
         self._entries[code, text].lost = True
 
-    def joined(self, other: "FaultLog") -> "FaultLog":
+    def joined(self, other: "SignalFaultLog") -> "SignalFaultLog":
         """Return a log with the faults of both."""
-        both = FaultLog(self._observed)
+        both = SignalFaultLog(self._observed)
         for (code, text), entry in [*self._entries.items(), *other._entries.items()]:
             record = both.dropped if entry.lost else both.mended
             record(code, text, entry.satellites, entry.signals, entry.amount)

@@ -8,7 +8,7 @@ from scipy import ndimage
 from gnsscore.arrays import Bools, Floats, Times
 from gnsscore.errors import DataError
 from gnsscore.orbits.orbits import Orbits
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.point_positioning import (
     EpochFits,
     Ranges,
@@ -46,7 +46,7 @@ def check_geometry(
     time: Times,
     orbits: Orbits,
     given_m: list[Floats],
-    log: FaultLog,
+    log: SignalFaultLog,
     moving: bool = False,
 ) -> CheckedGeometry:
     """Find the receiver's position and time, and leave out what contradicts them.
@@ -114,7 +114,7 @@ def _lasting(flags: Bools) -> Bools:
 
 
 def _epochs_elsewhere(
-    ranges: Ranges, position_m: Floats, given_m: list[Floats], time: Times, log: FaultLog
+    ranges: Ranges, position_m: Floats, given_m: list[Floats], time: Times, log: SignalFaultLog
 ) -> Bools:
     """The sampled epochs at which the codes do not fit the place where the receiver rests."""
 
@@ -175,7 +175,7 @@ def _resting_epochs(
 
 
 def _wrong_ranges(
-    ranges: Ranges, position_m: Floats, satellites: list[str], log: FaultLog
+    ranges: Ranges, position_m: Floats, satellites: list[str], log: SignalFaultLog
 ) -> Bools:
     """By epoch and satellite: the code is not that satellite's range."""
     misfit_m = ranges.misfit(position_m)[0]

@@ -14,7 +14,7 @@ import numpy as np
 from gnsscore import signals
 from gnsscore.arrays import Floats, Ints
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import SatelliteSeries, at_rows, by_system, finite_median
 
 _LAG_S, _LONGEST_LAG_S = 29.5, 900.0
@@ -84,7 +84,7 @@ def check_phases(
     satellites: list[SatelliteSeries],
     time_s: Floats,
     channels: Mapping[str, Mapping[str, int]],
-    log: FaultLog,
+    log: SignalFaultLog,
 ) -> set[tuple[str, str]]:
     """Give each satellite its channel, mend the phases that can be mended, and drop the others.
 
@@ -153,7 +153,7 @@ def _settle_channels(
     changes: dict[str, dict[str, _Changes]],
     sources: Mapping[str, Mapping[str, int]],
     limit_m: float,
-    log: FaultLog,
+    log: SignalFaultLog,
 ) -> None:
     """The phases decide. Where they cannot, the source that they contradict least does."""
     claims = {s.sv: {name: k[s.sv] for name, k in sources.items() if s.sv in k} for s in members}
@@ -243,7 +243,7 @@ def _swaps(readings: dict[str, dict[str, _Reading | None]]) -> list[tuple[str, s
 
 
 def _renamed_if_b1i(
-    series: SatelliteSeries, phase: str, reading: _Reading | None, log: FaultLog
+    series: SatelliteSeries, phase: str, reading: _Reading | None, log: SignalFaultLog
 ) -> str:
     """Move BeiDou's B1I from band 1 to band 2 if that is vacant, and return the phase's name.
 
@@ -266,7 +266,7 @@ def _apply(
     series: SatelliteSeries,
     readings: dict[str, _Reading | None],
     swaps: list[tuple[str, str]],
-    log: FaultLog,
+    log: SignalFaultLog,
 ) -> None:
     partner = dict(swaps) | {b: a for a, b in swaps}
     foreign, sv = set(), [series.sv]

@@ -8,7 +8,7 @@ import xarray as xr
 from gnsscore.arrays import Floats
 from gnsscore.errors import DataError
 from gnsscore.orbits.products import DayProducts
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.point_positioning import Ranges, SampledCodes, fit_static
 from gnsscore.preprocess.series import satellite_series
 from gnsscore.preprocess.time_shift import LARGEST_SCATTER_M
@@ -25,7 +25,7 @@ class Position(NamedTuple):
 
 
 def choose_position(
-    given: dict[str, Floats], from_code_m: Floats | None, log: FaultLog
+    given: dict[str, Floats], from_code_m: Floats | None, log: SignalFaultLog
 ) -> Position:
     """Return the first given position that the code solution does not contradict, or else that."""
     for source, marker_m in given.items():

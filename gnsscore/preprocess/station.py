@@ -26,7 +26,7 @@ from gnsscore.preprocess.bias_steps import split_at_bias_steps
 from gnsscore.preprocess.clock_faults import repair_clock_faults
 from gnsscore.preprocess.clock_jumps import repair_clock_jumps
 from gnsscore.preprocess.code_checks import check_codes
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.geometry_checks import check_geometry
 from gnsscore.preprocess.phase_checks import check_phases
 from gnsscore.preprocess.position import Position, choose_position
@@ -124,7 +124,7 @@ def preprocess_station(
         raise DataError(f"no observations of {day}", code="no-epochs")
     satellites = {series.sv: series for series in satellite_series(obs, settings.systems)}
     observed = {str(sv) for sv in obs["sv"].values if sv[0] in settings.systems}
-    log = FaultLog(observed)
+    log = SignalFaultLog(observed)
     for series in satellites.values():
         check_codes(series, log)
     channels = {
@@ -140,7 +140,7 @@ def preprocess_station(
 
     for _ in range(_ROUNDS):
         # What is found about tracks is found again in the next round, but a signal stays dropped.
-        round_log = FaultLog(observed)
+        round_log = SignalFaultLog(observed)
         try:
             made = _make_arcs(request, satellites, round_log)
         except DataError as error:
@@ -157,7 +157,9 @@ def preprocess_station(
     return station_day.assign_attrs(warnings=[*obs.attrs.get("warnings", []), *notices])
 
 
-def _make_arcs(request: _Request, satellites: dict[str, SatelliteSeries], log: FaultLog) -> _Round:
+def _make_arcs(
+    request: _Request, satellites: dict[str, SatelliteSeries], log: SignalFaultLog
+) -> _Round:
     obs, orbits, settings = request.obs, request.products.orbits, request.settings
     time, start = obs["time"].values, day_start(request.day)
     setups = list(map(Equipment.from_json, obs.attrs.get("setups", []))) or [Equipment(str(start))]
@@ -196,7 +198,7 @@ def _checked_arcs(
     made: _Round,
     satellites: dict[str, SatelliteSeries],
     swapped: set[tuple[str, str]],
-    log: FaultLog,
+    log: SignalFaultLog,
 ) -> tuple[list[Arc], bool]:
     """The sound arcs, and whether signals have changed so that the arcs should be made again."""
     sound: list[Arc] = []
@@ -250,7 +252,7 @@ def _station_day(request: _Request, made: _Round, arcs: list[Arc]) -> xr.Dataset
     return station_day.assign_attrs(attrs)
 
 
-def _warn_of_weak_levelling(quality: StationQuality, log: FaultLog) -> None:
+def _warn_of_weak_levelling(quality: StationQuality, log: SignalFaultLog) -> None:
     long_enough = quality["coverage"] * SECONDS_PER_DAY >= _LONG_SESSION_S
     if long_enough and quality["levelling_sigma_m"] > _WEAK_LEVELLING_M:
         text = (
@@ -265,7 +267,7 @@ def _notices(
     satellites: dict[str, SatelliteSeries],
     omitted: dict[str, Omission],
     used: set[str],
-    log: FaultLog,
+    log: SignalFaultLog,
 ) -> list[Notice]:
     obs, name = request.obs, str(request.obs.attrs.get("filename", ""))
     everything = {str(sv) for sv in obs["sv"].values}

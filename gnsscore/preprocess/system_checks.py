@@ -14,7 +14,7 @@ from gnsscore import signals
 from gnsscore.arrays import Floats
 from gnsscore.constants import SECONDS_PER_HOUR
 from gnsscore.preprocess.arc_statistics import ArcStatistics, Slope
-from gnsscore.preprocess.fault_log import FaultLog
+from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import SatelliteSeries
 from gnsscore.preprocess.tracks import Track
 
@@ -50,7 +50,7 @@ def check_system(
     satellites: list[SatelliteSeries],
     time_s: Floats,
     swapped_bands: set[str],
-    log: FaultLog,
+    log: SignalFaultLog,
 ) -> bool:
     """Mend or drop signals in ``satellites``, and return whether the arcs must be made again.
 
