@@ -218,4 +218,6 @@ def _relabelled(piece: xr.Dataset, labels: Mapping[tuple[str, str], str]) -> xr.
             if target.endswith(INDICATOR) or np.isfinite(table).any():
                 yield target, table
 
-    return observation_dataset(piece["time"].values, piece["sv"].values, tables(), piece.attrs)
+    return observation_dataset(
+        piece["time"].values, piece["sv"].values.tolist(), tables(), piece.attrs
+    )
