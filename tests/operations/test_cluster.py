@@ -39,10 +39,12 @@ def test_a_backfill_on_s3_gives_the_biases_of_the_local_run(
     arguments = network.arguments(f"{bucket}/store.zarr", inputs=bucket)
     assert invoke(["run", *arguments, "--scheduler", cluster.address]) == 0
     network.check(f"{bucket}/store.zarr")
-    # A whole file that the client fetched would lie in its cache, beside its notes.
+    # A whole file that the client fetched would lie in its cache, beside what it knows of the
+    # files' heads. It needs one day's orbits, to place the stations that are new to the store.
     cached = [path.read_bytes() for path in tmp_path.glob("gnssbias/files/*")]
-    assert cached
-    assert all(content.startswith(b"\n{") for content in cached)
+    whole = [content for content in cached if not content.startswith(b"\n{")]
+    assert len(cached) > len(whole)
+    assert [content[:3] for content in whole] == [b"#dP"]
 
 
 def test_two_runs_on_one_store_while_a_third_process_queries(

@@ -148,7 +148,9 @@ INPUTS = {
     "docs/methods/comparison.md": demo_store,
     "docs/methods/phase-biases.md": demo_store,
     "docs/methods/wen-filters.md": netherlands,
+    "docs/exports.md": demo_store,
     "docs/operations.md": demo_store,
+    "docs/other-software.md": demo_store,
     "docs/querying.md": demo_store,
     "docs/report.md": demo_store,
 }
