@@ -72,7 +72,7 @@ class QueryRequest:
             is_netcdf(self.out)
 
 
-class Query:
+class PreparedQuery:
     """A request to one state of a store. Its rows come one by one, however many there are."""
 
     def __init__(
@@ -241,6 +241,6 @@ def query(
     request = QueryRequest(
         kind, sat, station, signals, lat, lon, mean, min_elevation_deg, as_stored, out, plot, svn
     )
-    prepared = Query(store, request, first, last, **settings)
+    prepared = PreparedQuery(store, request, first, last, **settings)
     prepared.write()
     return prepared.frame()

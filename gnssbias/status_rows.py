@@ -157,7 +157,7 @@ def campaign_rows(entries: list[ManifestEntry]) -> list[CampaignRow]:
 
 
 @dataclass
-class _Recurrence:
+class _StationFault:
     """The notices of one code about one station, over the days."""
 
     of_first_day: list[Notice]
@@ -178,7 +178,7 @@ class WarningLines:
 
     def __init__(self) -> None:
         self._tally = NoticeTally()
-        self._faults: dict[tuple[str, str], _Recurrence] = {}
+        self._faults: dict[tuple[str, str], _StationFault] = {}
 
     def add(self, day: date, notices: Iterable[DayNotice]) -> None:
         for kind, station, notice in notices:
@@ -189,7 +189,7 @@ class WarningLines:
                 continue
             # Without a code, only equal lines are known to be of one kind.
             key = notice.code, notice if notice.code == UNCLASSIFIED else station
-            seen = self._faults.setdefault(key, _Recurrence([], [day]))
+            seen = self._faults.setdefault(key, _StationFault([], [day]))
             seen.count += 1
             if day == seen.days[0]:
                 seen.of_first_day.append(notice)

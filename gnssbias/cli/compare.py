@@ -4,13 +4,13 @@ from typing import Annotated
 
 from typer import Option
 
-from gnssbias.cli.options import Campaign, Config, First, Last, Reference, Store, TableFormat
+from gnssbias.cli.options import Campaign, Config, First, Last, ReferenceOption, Store, TableFormat
 from gnssbias.cli.output import print_json, print_rows, warnings_as_lines
 
 
 def compare(
     store: Store = None,
-    reference: Reference = None,
+    reference: ReferenceOption = None,
     against: Annotated[
         str | None, Option(metavar="NAME", help="A campaign or run of this store, as a reference.")
     ] = None,

@@ -29,7 +29,7 @@ Products = Annotated[
     list[str] | None,
     Option("--products", metavar="SRC", help="Orbits, coordinates, antennas. May be repeated."),
 ]
-Reference = Annotated[
+ReferenceOption = Annotated[
     list[str] | None,
     Option(
         "--reference", metavar="SRC", help="Published products to compare with. May be repeated."

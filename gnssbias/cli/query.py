@@ -52,7 +52,7 @@ def query(
 ) -> None:
     """Print stored biases (ns), electron content (TECU), or the results of the optional checks."""
     from flows.settings_loader import load_settings
-    from gnssbias.querying import Query, QueryRequest
+    from gnssbias.querying import PreparedQuery, QueryRequest
 
     image = str(plot) if plot else None
     request = QueryRequest(
@@ -61,7 +61,9 @@ def query(
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
     # A progress bar would get between the printed rows.
     is_written = bool(out or plot)
-    prepared = Query(None, request, shows_progress=is_written, config=load_settings(config, flags))
+    prepared = PreparedQuery(
+        None, request, shows_progress=is_written, config=load_settings(config, flags)
+    )
     if is_written:
         say("\n".join(f"Wrote {name}" for name in prepared.write()))
     elif kind in ("baselines", "ephemeris"):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from gnssbias.cli.options import Campaign, Config, First, Last, Reference, Store
+from gnssbias.cli.options import Campaign, Config, First, Last, ReferenceOption, Store
 from gnssbias.cli.output import say
 from gnsscore.words import pluralize
 
@@ -14,7 +14,7 @@ def report(
     out: Annotated[
         str, Option(metavar="FILE.html", help="The file to write: a path or s3:// URL.")
     ] = "report.html",
-    reference: Reference = None,
+    reference: ReferenceOption = None,
     first: First = None,
     last: Last = None,
     campaign: Campaign = None,

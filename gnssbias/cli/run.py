@@ -4,7 +4,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from gnssbias.cli.options import Config, DryRun, First, Last, Products, Reference, Stations, Store
+from gnssbias.cli.options import (
+    Config,
+    DryRun,
+    First,
+    Last,
+    Products,
+    ReferenceOption,
+    Stations,
+    Store,
+)
 from gnssbias.cli.output import say
 
 if TYPE_CHECKING:
@@ -35,7 +44,7 @@ def run(
     phase_method: Annotated[
         str | None, _text("NAME", "network, free-range or single-difference.")
     ] = None,
-    reference: Reference = None,
+    reference: ReferenceOption = None,
     background: Annotated[
         list[str] | None, _text("SRC", "IONEX maps for the estimate to start from.")
     ] = None,

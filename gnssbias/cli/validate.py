@@ -12,7 +12,7 @@ from gnssbias.cli.options import (
     First,
     Last,
     Products,
-    Reference,
+    ReferenceOption,
     Stations,
     Store,
 )
@@ -36,7 +36,7 @@ def _validate(
     last: Last = None,
     stations: Stations = None,
     products: Products = None,
-    reference: Reference = None,
+    reference: ReferenceOption = None,
     campaign: Campaign = None,
     form: BriefFormat = "table",
     config: Config = None,

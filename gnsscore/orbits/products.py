@@ -73,7 +73,7 @@ class DayProducts:
 
 
 @dataclass
-class _Contents:
+class _ReadProducts:
     """What the files hold."""
 
     tables: dict[FileKind, list[xr.Dataset]]
@@ -105,7 +105,7 @@ def load_products(files: Iterable[ProductFile], day: date, systems: str = SYSTEM
 
     Only ``systems`` get orbits, or warnings about theirs.
     """
-    contents = _Contents({kind: [] for kind in _LAYOUTS})
+    contents = _ReadProducts({kind: [] for kind in _LAYOUTS})
     unreadable: list[Notice] = []
     for file in sorted(files, key=_name):
         try:
@@ -170,7 +170,7 @@ def _geocentre_warnings(loading: Sequence[xr.Dataset]) -> list[Notice]:
 
 
 def _spacecraft_and_antennas(
-    contents: _Contents, orbits: Orbits, day: date
+    contents: _ReadProducts, orbits: Orbits, day: date
 ) -> tuple[Antennas | None, Conventions, list[Notice]]:
     headers = {table.attrs["filename"]: table.attrs for table in contents.tables[FileKind.SP3]}
     # The sources are in the order of the systems, so the orbits of GPS lead.
