@@ -11,8 +11,8 @@ EUROPEAN = "europe-2010", date(2010, 1, 1)
 # The codes that the stations track, the limit on their wide lanes in cycles, and the least share
 # of narrow lanes fixed.
 WORLDWIDE = {
-    ("mgex-2016", date(2016, 1, 5)): ("C1C-C2W", 0.025, 40),
-    ("global-2015", date(2015, 5, 1)): ("C1W-C2W", 0.04, 18),
+    ("mgex-2016", date(2016, 1, 5)): ("C1C-C2W", 0.025, 65),
+    ("global-2015", date(2015, 5, 1)): ("C1W-C2W", 0.04, 30),
 }
 
 

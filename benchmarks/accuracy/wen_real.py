@@ -6,18 +6,29 @@ from datetime import date
 import numpy as np
 
 from benchmarks.checks import Check, verdict
+from gnsscore.orbits.products import load_products
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import solve_phase
+from tests.support.data import DATA, named_bytes
 from tests.support.phase import against_sgg, exported_osbs
-from tests.support.real_networks import DUTCH
+from tests.support.real_networks import DUTCH, files
 from tests.support.wen import loops_differ, real_inputs
 
 LANES = ("wide_lane", "narrow_lane")
 DAYS = [DUTCH, ("europe-2010", date(2010, 1, 1)), ("mgex-2016", date(2016, 1, 5))]
 
 
+def inputs_of(network, day):
+    """A worldwide network needs the satellites' antennas, or ``single-difference`` declines."""
+    station_days, products, code_biases = real_inputs(network, day)
+    if network == "mgex-2016":
+        antex = named_bytes([DATA / "tables" / "igs14_satellites.atx.gz"])
+        products = load_products(files(network, "products") + antex, day)
+    return station_days, products, code_biases
+
+
 def checks(network, day):
-    inputs = real_inputs(network, day)
+    inputs = inputs_of(network, day)
     default = solve_phase(*inputs, PhaseSettings())
     for method in ("free-range", "single-difference"):
         solution, label = solve_phase(*inputs, PhaseSettings(method=method)), f"{network}, {method}"
