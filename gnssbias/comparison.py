@@ -54,7 +54,7 @@ class Comparison:
     code_biases: Code biases less the reference's, after aligning the datum
     day         reference  system  signals  days  satellites  satellite_rms_ns  worst ...
     2024-03-01  dcb.bia    G       C1C-C1W     1 ...
-    >>> list(comparison.code_bias_differences.columns[-3:])
+    >>> list(comparison.code_bias_differences.filter(like="_ns"))
     ['estimate_ns', 'published_ns', 'difference_ns']
     """
 
