@@ -7,9 +7,8 @@ from datetime import date
 from typing import NotRequired, TypedDict
 
 from flows.summary import DayResult, DayState
-from gnsscore.notice_groups import STATUS_DETAILS, NoticeTally, is_fault
+from gnsscore.notice_groups import ROUTINE_CODES, STATUS_DETAILS, NoticeTally, is_fault
 from gnsscore.notices import UNCLASSIFIED, Notice
-from gnsscore.preprocess.accounting import ROUTINE_CODES
 from gnsscore.report.history import FindingRecord
 from gnsscore.text_table import TableRow
 from storage.catalog import newest

@@ -25,7 +25,7 @@ from gnsscore.notices import UNCLASSIFIED
 from gnsscore.report.history import FindingRecord
 from gnsscore.text_table import TableRow, notes_text, table
 from storage.catalog import Catalog
-from storage.day_account import FileRow, day_notices, file_rows
+from storage.day_account import FileRow, NoticeKind, day_notices, file_rows
 from storage.history import stored_findings
 from storage.selection import DayLike
 from storage.store.manifest import Manifest, ManifestEntry
@@ -36,6 +36,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_DAYS_SHOWN = 20
+_HEADINGS: dict[NoticeKind, str] = {
+    "warning": "Warnings",
+    "failed": "Failed",
+    "dropped": "Dropped",
+    "excluded": "Excluded",
+    "left-out": "Left out",
+    "routine": "Routine",
+}
 
 
 class Status:
@@ -188,36 +196,36 @@ class Status:
         parts = [table(rows), *(self._details() if details else [])]
         if len(campaigns := campaign_rows(self._entries)) > 1:
             parts.append(f"\nCampaigns:\n{table(campaigns)}")
-        return "\n".join([*parts, *notes_text(self._notes(details)), f"\n{self._headline()}"])
+        notes = self._every_note() if details else self._notes()
+        return "\n".join([*parts, *notes_text(notes), f"\n{self._headline()}"])
 
     def _headline(self) -> str:
         return f"{self._summary.headline}. Store {self._summary.store}."
 
-    def _notes(self, details: bool = False) -> dict[str, list[str]]:
+    def _notes(self) -> dict[str, list[str]]:
         notes = self._summary.notes()
-        if details:
-            return notes
         return {"Warnings": self._warnings.lines(), **notes, "Routine": self._warnings.routine()}
 
-    def _details(self) -> list[str]:
-        quality: list[TableRow] = []
-        notes: dict[str, list[str]] = {"Warnings": [], "Omissions": []}
+    def _every_note(self) -> dict[str, list[str]]:
+        notes: dict[str, list[str]] = {heading: [] for heading in _HEADINGS.values()}
         for manifest in self._manifests():
-            quality += [
-                {"day": str(manifest.day), "station": name, **manifest.stations[name].quality}
-                for name in manifest.used_stations
-            ]
             for kind, _, notice in day_notices(manifest):
                 code = f" [{notice.code}]" * (notice.code != UNCLASSIFIED)
-                heading = "Warnings" if kind == "warning" else "Omissions"
-                notes[heading].append(f"{manifest.day}: {notice}{code}")
+                notes[_HEADINGS[kind]].append(f"{manifest.day}: {notice}{code}")
+        return {**notes, "Findings": self._summary.findings}
+
+    def _details(self) -> list[str]:
+        quality: list[TableRow] = [
+            {"day": str(manifest.day), "station": name, **manifest.stations[name].quality}
+            for manifest in self._manifests()
+            for name in manifest.used_stations
+        ]
         tables: dict[str, list[TableRow]] = {
             "Stations": quality,
             "Files": [{k: v for k, v in row.items() if k != "url"} for row in self._file_rows()],
             "History": [entry._asdict() for entry in self._entries],
         }
-        parts = [f"\n{heading}:\n{table(rows)}".rstrip() for heading, rows in tables.items()]
-        return parts + notes_text(notes)
+        return [f"\n{heading}:\n{table(rows)}" for heading, rows in tables.items() if rows]
 
     def __repr__(self) -> str:
         earlier = len(self._rows) - _MOST_DAYS_SHOWN

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple, TypedDict
 
+from gnsscore.notice_groups import ROUTINE_CODES
 from gnsscore.notices import Notice
-from gnsscore.preprocess.accounting import ROUTINE_CODES
 from storage.stations import exclusions, station_states
-from storage.store.manifest import FileRecord, Manifest
+from storage.store.manifest import FileRecord, Manifest, StationRecord
 
 NoticeKind = Literal["failed", "dropped", "excluded", "left-out", "warning", "routine"]
 FileRole = Literal["observations", "products", "background", "other"]
@@ -87,7 +87,8 @@ def file_rows(manifest: Manifest) -> list[FileRow]:
     rows, states = [], station_states(manifest)
     for name, record in manifest.stations.items():
         codes = _codes_by_file([*record.warnings, *filter(None, [record.dropped])])
-        rows += [_row("observations", name, file, states[name][0], codes) for file in record.files]
+        files = _offered_files(record)
+        rows += [_row("observations", name, file, states[name][0], codes) for file in files]
     codes = _codes_by_file([*manifest.product_warnings, *manifest.warnings])
     rows += [_row("products", "", file, "used", codes) for file in manifest.product_files]
     rows += [_row("background", "", file, "used", codes) for file in manifest.background_files]
@@ -96,16 +97,31 @@ def file_rows(manifest: Manifest) -> list[FileRow]:
     listed.update(row["url"] for row in rows)
     listed.update(row["name"] for row in rows if not row["station"])
     for url in (subject for subject in _codes_by_file(manifest.warnings) if subject not in listed):
-        file = FileRecord(name=url.rpartition("/")[2], url=url, fingerprint="")
-        rows.append(_row("other", "", file, "unused", {url: codes[url]}))
+        rows.append(_row("other", "", _file_at(url), "unused", {url: codes[url]}))
     return rows
+
+
+def _offered_files(station: StationRecord) -> list[FileRecord]:
+    """Of a station that was dropped before any work, only the cause names the file."""
+    cause = station.dropped
+    if station.files or not cause or not cause.subject or cause.code == "no-file":
+        return station.files
+    return [_file_at(_file_of(cause))]
+
+
+def _file_at(url: str) -> FileRecord:
+    return FileRecord(name=url.rpartition("/")[2], url=url, fingerprint="")
+
+
+def _file_of(notice: Notice) -> str:
+    """``file_notice`` puts any line number behind the file."""
+    return notice.subject.partition(", line ")[0]
 
 
 def _codes_by_file(notices: Iterable[Notice]) -> dict[str, set[str]]:
     codes = defaultdict(set)
     for notice in notices:
-        # ``file_notice`` puts any line number behind the file.
-        codes[notice.subject.partition(", line ")[0]].add(notice.code)
+        codes[_file_of(notice)].add(notice.code)
     return codes
 
 

@@ -7,6 +7,7 @@ import pytest
 import gnssbias as gb
 from gnsscore.ionosphere.exclusions import Exclusion
 from gnsscore.notices import Notice, file_notice
+from storage.catalog import commit_if_new
 from storage.day_account import file_rows
 from storage.store.manifest import FileRecord, Manifest, StationRecord
 from tests.support.stores import bias_table, new_store, put_day
@@ -146,3 +147,53 @@ def test_an_excluded_station_shows_in_status_findings_and_stations(cli, store):
     )
     stations = gb.open_archive(store).stations(station="S007,SHIP", last=DAYS[1])
     assert stations.state.tolist() == ["used", "dropped", "excluded", "dropped"]
+
+
+def test_the_details_give_each_notice_once_under_its_kind(tmp_path):
+    copy = file_notice("duplicate-file", "copy.24o", "it is a copy")
+    cause = file_notice("moving-receiver", "ship.obs", "the receiver moves")
+    put_day(
+        new_store(tmp_path / "store"),
+        DAYS[0],
+        bias_table(DAYS[0], {"G01": 1.0, "G02": -1.0}, {"SITE": 2.0}),
+        left_out=[Notice("undetermined-bias", "", "2 DSBs have no value")],
+        stations={
+            "SITE": StationRecord(files=[file("copy.24o")], path="-", warnings=[copy]),
+            "SHIP": StationRecord(files=[file("ship.obs")], dropped=cause),
+        },
+    )
+    status = gb.status(tmp_path / "store")
+    paragraphs = status.as_text(details=True).split("\n\n")
+    for words, heading in {
+        "it is a copy": "Routine",
+        "receiver moves": "Dropped",
+        "have no value": "Left out",
+    }.items():
+        assert [text.partition(":")[0] for text in paragraphs if words in text] == [heading]
+    assert status.as_record()["days"][0]["warnings"] == []
+
+
+def test_a_failed_day_lists_the_files_that_were_refused_before_any_work(tmp_path):
+    causes = {
+        "PAGE": file_notice("unreadable-file", "/data/page0610.24o", "a web page", line=1),
+        "LATE": file_notice("week-rollover", "/data/late0610.24o", "its data are of 2004"),
+        "GONE": Notice("no-file", "gone", "no observation file"),
+    }
+    manifest = Manifest(
+        day=DAYS[0],
+        campaign="a",
+        run="b",
+        created=datetime.now(UTC),
+        software="",
+        stations={name: StationRecord(dropped=cause) for name, cause in causes.items()},
+        failures={"day": Notice("no-usable-station", "", "no station is usable")},
+    )
+    commit_if_new(new_store(tmp_path / "store"), manifest)
+    status = gb.status(tmp_path / "store")
+    assert status.files[["station", "name", "state", "codes"]].values.tolist() == [
+        ["PAGE", "page0610.24o", "dropped", ["unreadable-file"]],
+        ["LATE", "late0610.24o", "dropped", ["week-rollover"]],
+    ]
+    lines = status.as_text(details=True).splitlines()
+    headings = [line for line in lines if line.endswith(":")]
+    assert headings == ["Files:", "History:", "Failed:", "Dropped:"]
