@@ -16,9 +16,11 @@ from gnssbias.solution import Solution
 from gnssbias.warn import warn
 from gnsscore.errors import DataError, UsageError
 from gnsscore.netcdf import saveable
+from gnsscore.notice_groups import NoticeTally
 from gnsscore.notices import Notice, as_notices
 from gnsscore.preprocess.attributes import StationDayInfo
 from storage.progress import track
+from storage.stations import STATION_EXCLUDED
 from storage.store.groups import plain_json
 from tasks.faults import explain
 from tasks.stage import Finished, InMemory, Job, Outcome, Pending, StoredStation
@@ -27,8 +29,6 @@ _SETTINGS = (
     *("stations", "only", "also", "reader", "background", "sources"),
     *("preprocess", "ionosphere", "phase", "baselines", "ephemeris"),
 )
-_EXCLUDED = "station-excluded"
-"""The code with which a stage says that it has found a whole station to be wrong."""
 
 
 def estimate(
@@ -38,7 +38,9 @@ def estimate(
 
     The values are those of ``gnssbias run``, but the work is done in this process, and nothing is
     stored. A station that cannot be used costs only itself: it is listed in ``dropped`` and named
-    in a ``NoticeWarning``. A day that gives no product at all raises ``DataError``.
+    in a ``NoticeWarning``. Every fault that was mended or left out, such as a phase of the wrong
+    sign, is warned of too. Routine omissions, and conditions such as a satellite without an orbit,
+    are only in ``notices``. A day that gives no product at all raises ``DataError``.
 
     Parameters
     ----------
@@ -88,8 +90,10 @@ def estimate(
         causes = "; ".join([*solution.failures.values(), *solution.dropped.values()])
         code = next(iter(solution.failures.values())).code
         raise DataError(f"{days[0]} gave no product: {causes}", code=code)
-    for cause in (*solution.dropped.values(), *solution.failures.values()):
-        warn(cause)
+    losses = [*solution.dropped.values(), *solution.failures.values()]
+    faults = NoticeTally().add(notice for notice in solution.notices if notice not in losses)
+    for notice in (*losses, *faults):
+        warn(notice)
     return solution
 
 
@@ -124,10 +128,15 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
         for name, dataset in outcome.products.items()
     }
     left_out = [line for item in outcomes.values() if item.products for line in item.left_out]
-    excluded = {line.subject: line for line in as_notices(left_out) if line.code == _EXCLUDED}
-    dropped = day.dropped | excluded
-    notices = [*dropped.values(), *failures.values(), *day.notices, *left_out]
-    notices += [line for data in datasets.values() for line in data.attrs.get("warnings", [])]
+    remarks = [line for data in datasets.values() for line in data.attrs.get("warnings", [])]
+    # As in a store, a stage's verdict on a station holds even if the stage gave no product.
+    verdicts = as_notices([*(n for item in outcomes.values() for n in item.left_out), *remarks])
+    dropped = day.dropped | {
+        line.subject: line
+        for line in verdicts
+        if line.code == STATION_EXCLUDED and line.subject in day.station_days
+    }
+    notices = [*dropped.values(), *failures.values(), *day.notices, *left_out, *remarks]
     station_days = {name: saveable(data) for name, data in day.station_days.items()}
     return Solution(
         day=day.day,

@@ -1,5 +1,6 @@
 """From a station's observations to calibrated TEC, in one call."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from gnsscore.compare.references import References, references_from
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
+from gnsscore.notice_groups import NoticeTally
 from gnsscore.notices import Notice, as_notices
 from storage.progress import track
 from storage.references import fetch_references
@@ -27,6 +29,7 @@ _SERIOUS_SHARE = 0.2
 
 
 class _DayTec(NamedTuple):
+    day: date
     samples: xr.Dataset
     bias_files: list[str]
     cautions: list[Notice]
@@ -47,7 +50,8 @@ def tec(
     The phases of each arc are levelled to its codes. The code biases that remain in that level
     are estimated from the observations themselves, day by day, unless ``biases`` gives them. That
     takes several hours of data, and ``sigma_tecu`` shows how well it worked. If the observations
-    are of several stations, these are solved together, which improves the biases.
+    are of several stations, these are solved together, which improves the biases. Every fault
+    that was mended or left out, such as a phase of the wrong sign, gives a ``NoticeWarning``.
 
     Parameters
     ----------
@@ -106,12 +110,13 @@ def tec(
     if not solved:
         raise DataError("; ".join(failed), code=failed[0].code)
     cautions = as_notices([*failed, *(line for part in solved for line in part.cautions)])
-    for notice in cautions:
+    of_references = references.warnings if references else []
+    for notice in (*cautions, *_faults(solved, of_references)):
         warn(notice)
     samples = in_time_order(xr.concat([part.samples for part in solved], "sample"))
     files = dict.fromkeys(name for part in solved for name in part.bias_files)
     is_calibrated = np.isfinite(samples["stec_tecu"].values).any()
-    notices = [*cautions, *(references.warnings if references else ())]
+    notices = [*cautions, *of_references]
     attrs = {
         "calibration": "none" if not is_calibrated else "published" if files else "estimated",
         "bias_files": ", ".join(files),
@@ -120,6 +125,17 @@ def tec(
         "warnings": as_notices(notices + [line for part in solved for line in part.notices]),
     }
     return saveable(samples.assign_attrs(attrs))
+
+
+def _faults(solved: list[_DayTec], of_references: Iterable[Notice]) -> list[Notice]:
+    """Return the lines that a run would print for the faults which are no cautions already."""
+    tally = NoticeTally("the attribute `warnings`")
+    lines = tally.add(of_references)
+    for part in solved:
+        # So few samples without a bias that they are no caution are no fault either.
+        own = [n for n in part.notices if n not in part.cautions and n.code != "uncalibrated-tec"]
+        lines += tally.add(own, part.day if len(solved) > 1 else None)
+    return [*lines, *tally.recurrences()]
 
 
 def _day_tec(
@@ -146,7 +162,7 @@ def _day_tec(
         text = f"{which} lack a code bias, and have only ROT, ROTI and uncalibrated TEC"
         is_serious = is_missing.mean() > _SERIOUS_SHARE
         (cautions if is_serious else notices).append(Notice("uncalibrated-tec", str(day), text))
-    return _DayTec(samples, published.files if published else [], cautions, notices)
+    return _DayTec(day, samples, published.files if published else [], cautions, notices)
 
 
 def _references(biases: Input | Solution, days: list[date], settings: Settings) -> References:

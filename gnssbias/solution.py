@@ -19,6 +19,7 @@ from gnsscore.orbits.orbits import Orbits, OrbitSource
 from gnsscore.spacecraft import Conventions
 from gnsscore.words import pluralize
 from storage.display import facts_html, facts_text, some_names
+from storage.stations import trusted_biases
 
 _PHASE_PRODUCTS = ("clocks", "lanes", "ambiguities", "stations", "events")
 
@@ -126,7 +127,8 @@ class Solution:
         Returns
         -------
         xarray.Dataset
-            A sample for each epoch and satellite, with the variables of ``gnssbias.tec``.
+            A sample for each epoch and satellite, with the variables of ``gnssbias.tec``. As in
+            an archive, a station that a stage has excluded has NaN for its calibrated TEC.
 
         Examples
         --------
@@ -136,8 +138,8 @@ class Solution:
         >>> tec["station"].values[0], tec["vtec_tecu"].attrs["units"]
         ('S002', '1e16 m-2')
         """
-        names = self.stations if station is None else [self._station(station)]
-        biases = self.datasets.get("dcb")
+        names = list(self.station_days) if station is None else [self._station(station)]
+        biases = trusted_biases(self.datasets.get("dcb"), self.dropped)
         parts = [calibrated_stec(self.station_days[name], biases) for name in names]
         return saveable(in_time_order(xr.concat(parts, "sample")))
 
@@ -149,7 +151,8 @@ class Solution:
         if len(names) > 1:
             raise UsageError(f"{typed} may mean any of {', '.join(names)}: name one of them")
         name = names[0]
-        if cause := self.dropped.get(name):
+        if name not in self.station_days:
+            cause = self.dropped[name]
             raise DataError(f"the station was dropped: {cause}", code=cause.code)
         return name
 

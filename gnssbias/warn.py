@@ -8,10 +8,11 @@ from gnsscore.notices import Notice
 
 
 class NoticeWarning(UserWarning):
-    """Warns that a result lacks something that was asked for, such as a station.
+    """Warns that a fault was mended, or that a result lacks something, such as a station.
 
     Results list all their notices. Only those that a caller must not miss are also issued as
-    warnings, so the ``warnings`` module can silence them or turn them into errors.
+    warnings, so the ``warnings`` module can silence them or turn them into errors. Many faults of
+    one kind share a warning, as they share a line in the output of a run.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ from gnsscore.spacecraft_names import SpacecraftNames, spacecraft_names
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.selection import Selection
-from storage.stations import exclusions, stored_names
+from storage.stations import exclusions, stored_names, trusted_biases
 from storage.store.series import read_series
 
 if TYPE_CHECKING:
@@ -129,9 +129,7 @@ class StoreReader:
             manifest = catalog.manifest(day)
             stations = list(filter(selection.has_station, manifest.used_stations))
             biases = catalog.read(day, "dcb") if stations else None
-            if biases is not None and (excluded := list(exclusions(manifest))):
-                # The phase stage may find a station faulty after it has been given code biases.
-                biases = biases.isel(bias=~np.isin(biases["station"].values, excluded))
+            biases = trusted_biases(biases, exclusions(manifest))
             names = self.spacecraft(day)
             for station in stations:
                 stec = calibrated_stec(catalog.station_day(day, station, INPUT_VARIABLES), biases)

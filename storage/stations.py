@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from gnsscore.formats.observations.station import resolve_station, station_id
 from gnsscore.notices import Notice
@@ -10,8 +10,12 @@ from storage.catalog import Catalog, read_manifests
 from storage.store.manifest import Manifest
 from storage.store.sites import station_aliases
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 StationState = Literal["used", "excluded", "dropped"]
-_EXCLUDED = "station-excluded"
+STATION_EXCLUDED = "station-excluded"
+"""The code with which a stage says that it has found a whole station to be wrong."""
 
 
 def known_stations(catalog: Catalog, days: Iterable[date]) -> dict[str, Sequence[str]]:
@@ -54,9 +58,19 @@ def exclusions(manifest: Manifest) -> dict[str, dict[str, Notice]]:
     found: dict[str, dict[str, Notice]] = {}
     for name, stage in manifest.stages.items():
         for notice in (*stage.left_out, *stage.warnings):
-            if notice.code == _EXCLUDED and notice.subject in manifest.stations:
+            if notice.code == STATION_EXCLUDED and notice.subject in manifest.stations:
                 found.setdefault(notice.subject, {}).setdefault(name, notice)
     return found
+
+
+def trusted_biases(biases: "xr.Dataset | None", excluded: Iterable[str]) -> "xr.Dataset | None":
+    """Return the code biases that may calibrate TEC.
+
+    The phase stage may find a station faulty after it has been given code biases.
+    """
+    if biases is None:
+        return None
+    return biases.isel(bias=~biases["station"].isin(list(excluded)).values)
 
 
 def station_states(manifest: Manifest) -> dict[str, tuple[StationState, str]]:

@@ -4,6 +4,7 @@ import pickle
 import shutil
 from dataclasses import replace
 from datetime import date, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ import pytest
 import xarray as xr
 
 import gnssbias as gb
+from flows.stages import STAGES
 from gnssbias.inputs import one_day
 from gnsscore.spacecraft import Conventions, Spacecraft
+from tasks.stage import Finished, Outcome
 
 DAY = "2024-03-01"
 
@@ -167,3 +170,25 @@ def test_a_dataset_of_another_day_is_reported():
     late = gb.read("sim/obs/2024/062/S00200SIM_R_20240620000_04H_01M_GO.rnx.gz")
     with pytest.warns(gb.NoticeWarning, match="S002: no observations of 2024-03-01"):
         gb.estimate(["s001061a.24o", late], "orbits.sp3", DAY, only="dcb")
+
+
+@pytest.mark.parametrize("call", [partial(gb.estimate, only="dcb"), gb.tec])
+def test_a_mended_fault_is_warned_of_but_no_routine_omission(call):
+    obs = gb.read("s001061a.24o")
+    with pytest.warns(gb.NoticeWarning) as caught:
+        call([obs.assign(L2W=-obs["L2W"]).assign_attrs(skipped_systems=["S"])], "orbits.sp3")
+    assert [warning.message.notice.code for warning in caught] == ["phase-sign"]
+    assert caught[0].filename == __file__
+
+
+def test_a_station_that_only_the_phase_stage_excludes_has_no_calibrated_tec(pair, monkeypatch):
+    outcome = Outcome({}, [gb.Notice("station-excluded", "S002", "it moves")])
+    stage = replace(STAGES["phase"].stage, start=lambda job: Finished(outcome))
+    monkeypatch.setitem(STAGES, "phase", STAGES["phase"]._replace(stage=stage))
+    with pytest.warns(gb.NoticeWarning, match="S002: it moves"):
+        solution = gb.estimate("s00[12]0610.24o", "orbits.sp3", only="dcb,phase")
+    counts = solution.tec().to_dataframe().groupby("station").count()
+    assert (counts.stec_tecu > 0).tolist() == (counts.vtec_tecu > 0).tolist() == [True, False]
+    assert counts.uncalibrated_stec_tecu.min() > 0
+    assert solution.tec("S002")["stec_tecu"].isnull().all()
+    xr.testing.assert_equal(solution.tec("S001"), pair.tec("S001"))

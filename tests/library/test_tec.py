@@ -2,6 +2,7 @@
 
 import io
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -210,3 +211,12 @@ def test_a_file_that_runs_across_midnight_is_of_both_days(tmp_path):
     assert len(observation_days([str(tmp_path)], SourceSettings())) == 2
     assert days_of(joined) == [date(2024, 3, 1), date(2024, 3, 2)]
     assert days_of(joined.isel(time=slice(31))) == [date(2024, 3, 1)]
+
+
+def test_a_fault_that_comes_back_is_warned_of_with_its_day():
+    days = [gb.read(path).isel(time=slice(60)) for path in sorted(Path().glob("sim/obs/*/*/S001*"))]
+    with pytest.warns(gb.NoticeWarning) as caught:
+        gb.tec([obs.assign(L2W=-obs["L2W"]) for obs in days], "sim/products")
+    notices = [warning.message.notice for warning in caught]
+    subjects = [notice.subject[:16] for notice in notices if notice.code == "phase-sign"]
+    assert subjects == ["2024-03-01: S001", "2024-03-02: S001"]
