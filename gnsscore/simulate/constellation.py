@@ -10,7 +10,7 @@ from gnsscore.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SECONDS_PER
 from gnsscore.geometry.frames import rotate_with_earth
 from gnsscore.geometry.light_time import earth_spin_m_s
 from gnsscore.gpstime import day_start, seconds_since
-from gnsscore.orbits.orbits import Orbits
+from gnsscore.orbits.orbits import Orbits, OrbitSource
 from gnsscore.orbits.track import OrbitState
 from gnsscore.signals import FIRST_BEIDOU3_PRN
 from gnsscore.simulate.rng import stream
@@ -110,7 +110,7 @@ def true_orbits(scenario: Scenario) -> Orbits:
             tracks |= _walker(system, shell, scenario)
     slots = {sv: int(sv[1:]) - 1 for sv in tracks if sv[0] == "R"}
     channels = {sv: _GLONASS_CHANNELS[slot // 8 % 3][slot % 4] for sv, slot in slots.items()}
-    sources = {system: {"name": "simulation", "precise": True} for system in scenario.systems}
+    sources = {system: OrbitSource(name="simulation", precise=True) for system in scenario.systems}
     return Orbits(tracks, sources, channels)
 
 

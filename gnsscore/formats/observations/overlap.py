@@ -67,7 +67,7 @@ def compare_observations(first: xr.Dataset, second: xr.Dataset) -> Overlap:
     first, second = first.isel(time=rows[::stride]), second.isel(time=other_rows[::stride])
     own, its = (set(obs["sv"].values.tolist()) for obs in (first, second))
     overlap.adds_values = not its <= own
-    shares_noise = []
+    shares_noise: list[bool] = []
     for system in sorted({sv[0] for sv in own & its}):
         satellites = sorted(sv for sv in own & its if sv[0] == system)
         tables = _tables(first, satellites), _tables(second, satellites)
@@ -116,7 +116,7 @@ def _compare_system(
     system: str, first: dict[str, Floats], second: dict[str, Floats], overlap: Overlap
 ) -> dict[str, Floats]:
     """Enter the findings in ``overlap``, and return second less first for each common signal."""
-    gaps = {}
+    gaps: dict[str, Floats] = {}
     for signal, values in second.items():
         # RINEX 2 does not tell the signals of a band apart, so any of them may be the same one.
         band = sorted((name for name in first if name[:2] == signal[:2]), key=signal.__ne__)
