@@ -12,6 +12,7 @@ from storage.filesystem import absolute
 from storage.store.manifest import Manifest, StageRecord, StationRecord
 from storage.store.results import software
 from tasks.day_work import StationResults
+from tasks.inputs import file_record
 
 
 @dataclass
@@ -58,6 +59,11 @@ class ManifestDraft:
             conventions=products.conventions,
             background_files=self.stations.background,
             stations=dict(sorted({**stations, **self.stations.records}.items())),
+            unread_files={
+                name: [file_record(file) for file in files]
+                for name, files in self.plan.inputs.stations.items()
+                if name not in self.stations.records
+            },
             stages=self.stages,
             failures=self.failures,
             warnings=warnings,

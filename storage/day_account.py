@@ -90,10 +90,12 @@ def file_rows(manifest: Manifest) -> list[FileRow]:
         files = _offered_files(record)
         rows += [_row("observations", name, file, states[name][0], codes) for file in files]
     codes = _codes_by_file([*manifest.product_warnings, *manifest.warnings])
+    for name, files in manifest.unread_files.items():
+        rows += [_row("observations", name, file, "unused", codes) for file in files]
     rows += [_row("products", "", file, "used", codes) for file in manifest.product_files]
     rows += [_row("background", "", file, "used", codes) for file in manifest.background_files]
     # The other subjects of the day's own notices are files that were passed over.
-    listed = {"", *manifest.stations}
+    listed = {"", *manifest.stations, *manifest.unread_files}
     listed.update(row["url"] for row in rows)
     listed.update(row["name"] for row in rows if not row["station"])
     for url in (subject for subject in _codes_by_file(manifest.warnings) if subject not in listed):

@@ -74,6 +74,8 @@ class Manifest(Record):
     """The spacecraft, antenna models and frame. The first release did not keep them."""
     background_files: list[FileRecord] = []
     stations: dict[str, StationRecord] = {}
+    unread_files: dict[str, list[FileRecord]] = {}
+    """By station, the observation files that the day failed too early to read."""
     stages: dict[str, StageRecord] = {}
     failures: dict[str, Notice] = {}
     """Why a stage gave nothing. Under ``day``: why the day did."""

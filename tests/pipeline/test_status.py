@@ -5,11 +5,15 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 import gnssbias as gb
+from flows.day_manifest import ManifestDraft
+from flows.planner import Planner
+from flows.settings import Settings
 from gnsscore.ionosphere.exclusions import Exclusion
 from gnsscore.notices import Notice, file_notice
 from storage.catalog import commit_if_new
 from storage.day_account import file_rows
 from storage.store.manifest import FileRecord, Manifest, StationRecord
+from tests.support import tiny_files
 from tests.support.stores import bias_table, new_store, put_day
 
 DAYS = [date(2024, 3, 1) + timedelta(n) for n in range(3)]
@@ -197,3 +201,16 @@ def test_a_failed_day_lists_the_files_that_were_refused_before_any_work(tmp_path
     lines = status.as_text(details=True).splitlines()
     headings = [line for line in lines if line.endswith(":")]
     assert headings == ["Files:", "History:", "Failed:", "Dropped:"]
+
+
+def test_a_day_without_orbits_accounts_for_its_observation_files(tmp_path):
+    offered = {"onsa0610.24o": tiny_files.whole_day("ONSA", DAYS[0]), "page0610.24o": b"<html>"}
+    run = Settings(obs=[tiny_files.write_tree(tmp_path / "obs", offered)], dry_run=True)
+    plan = Planner(run, new_store(tmp_path / "store"), "test").plan(DAYS[0])
+    assert plan.obstacle.code == "no-orbit"
+    manifest = ManifestDraft(plan, plan.known_results).manifest("test", "run")
+    rows = file_rows(Manifest.from_json(manifest.to_json()))
+    assert [(row["station"], row["name"], row["state"]) for row in rows] == [
+        ("PAGE", "page0610.24o", "dropped"),
+        ("ONSA", "onsa0610.24o", "unused"),
+    ]
