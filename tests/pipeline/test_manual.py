@@ -23,7 +23,7 @@ NOT_RUN = {
     "make test$": "is this run",
     "make (validate|bench)|python -m benchmarks": "long studies, on real data or at full size",
     r"gnssbias serve --config \S+$": "never ends; run by tests/operations/test_schedule.py",
-    r"(GNSSBIAS_CONFIG=\S+ )?prefect ": "start a worker that never ends; likewise",
+    r"([A-Z_]+=\S+ )*prefect ": "start a server or worker that never ends; likewise",
     r"cd deploy$|\(umask |echo .* > .env\)$|docker compose ": "need a container engine",
     "pip install ": "installs",
     "sbatch ": "needs SLURM; tests/operations/test_recipes.py runs the job with a stand-in",

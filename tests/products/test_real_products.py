@@ -205,7 +205,8 @@ def test_cas_against_gfz_and_against_the_broadcast_group_delays(data):
     cas = next(file.data for file in references.files if file.name.startswith("CAS"))
     rows = compare_code_biases({date(2024, 1, 10): cas}, references).summary
     gfz = {row["system"]: row for row in rows if row["reference"].startswith("GFZ")}
-    assert [round(gfz[system]["satellite_rms_ns"], 2) for system in "GER"] == [0.75, 0.26, 0.26]
+    # Only GFZ takes antenna offsets out, so each block of satellites is aligned apart.
+    assert [round(gfz[system]["satellite_rms_ns"], 2) for system in "GER"] == [0.23, 0.23, 0.26]
     assert [round(gfz[system]["receiver_rms_ns"], 1) for system in "GERC"] == [1.3, 2, 1.5, 11.4]
     broadcast = [row for row in rows if row["reference"].startswith("BRDC")]
     assert {row["system"] for row in broadcast} == set("GECJ")
