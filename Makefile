@@ -46,6 +46,7 @@ run_studies = failed=""; for name in $(or $(call studies,$(1)),$(ONLY)); do echo
 
 validate: $(VENV)/.tools
 	@$(call run_studies,accuracy)
+	$(if $(ONLY),,$(BIN)/python -m pytest -m study)
 
 bench: $(VENV)/.tools
 	@$(call run_studies,speed)

@@ -39,13 +39,11 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Two halves for two cores: one shares the servers, the other the solved real networks."""
+    """Two halves of like length for two cores. Each makes its own servers and shared results."""
     for item in items:
-        half = (
-            "servers"
-            if item.path.parent.name in {"library", "operations", "pipeline", "sources"}
-            else "science"
-        )
+        folder = item.path.parent.name
+        is_pipeline = folder in {"operations", "pipeline", "sources"}
+        half = "pipeline" if is_pipeline and item.path.stem != "test_installed" else "library"
         item.add_marker(pytest.mark.xdist_group(half))
 
 

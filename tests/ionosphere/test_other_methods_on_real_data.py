@@ -44,5 +44,6 @@ def test_g01_is_the_one_outlier_against_igs(europe):
     assert "igsg" in finding.text
 
 
+@pytest.mark.study
 def test_mgex_agrees_with_code_on_the_pair_that_all_its_stations_track(data):
     assert score("mgex-2016", signals="C1C-C2W", method=METHOD)["satellite_rms_ns"] <= 0.25

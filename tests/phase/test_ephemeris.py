@@ -60,6 +60,7 @@ def test_a_global_network_recovers_positions_clocks_and_zenith_delays():
     assert np.std(late["zenith_delay_m"].values.T - true_m) < 0.5 * np.std(true_m)
 
 
+@pytest.mark.study
 def test_real_range_errors_follow_the_precise_orbits_and_a_planted_fault_is_named(data):
     days, products, biases = real_inputs(*DUTCH)
     faulty = broadcasting(products, products.broadcast, G10={"clock_m": -15.0})

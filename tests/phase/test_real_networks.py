@@ -19,6 +19,10 @@ pytestmark = pytest.mark.usefixtures("data")
 MGEX = "mgex-2016", date(2016, 1, 5)
 
 
+def studied(*stations):
+    return [pytest.param(station, marks=pytest.mark.study) for station in stations]
+
+
 def test_dutch_fix_rates():
     solution = solved(*DUTCH)[1]
     statistics = solution.biases.attrs["statistics"]
@@ -28,7 +32,7 @@ def test_dutch_fix_rates():
     assert statistics["narrow_lane"]["fix_rate"] >= 0.90
 
 
-@pytest.mark.parametrize("station", ["DELF", "EIJS", "ROVN", "WSRA", "ZEGV"])
+@pytest.mark.parametrize("station", ["DELF", *studied("EIJS", "ROVN", "WSRA", "ZEGV")])
 def test_a_dutch_station_left_out_gets_integers(station):
     scores = left_out(*DUTCH, station)
     assert scores["arcs"] > 50
@@ -37,11 +41,12 @@ def test_a_dutch_station_left_out_gets_integers(station):
     assert scores["fixed_horizontal_rms_m"] < scores["float_horizontal_rms_m"] / 2
 
 
-@pytest.mark.parametrize("station", ["GOPE", "POTS", "PTBB"])
+@pytest.mark.parametrize("station", ["GOPE", *studied("POTS", "PTBB")])
 def test_a_european_station_left_out_gets_integers(station):
     assert left_out("europe-2010", date(2010, 1, 1), station)["narrow_lane_within_015"] >= 0.80
 
 
+@pytest.mark.study
 def test_wide_lanes_of_a_global_network_match_the_published_ones():
     day = date(2015, 5, 1)
     code_biases, solution = solved("global-2015", day)
@@ -56,6 +61,7 @@ def mgex(data):
     return solved(*MGEX)
 
 
+@pytest.mark.study
 def test_wide_lanes_of_mixed_receivers_match_the_published_ones_on_the_tracked_codes(mgex):
     summary = against_sgg(*MGEX, exported_osbs(MGEX[1], *mgex))["C1C-C2W"]
     assert summary["satellites"] >= 30
@@ -63,6 +69,7 @@ def test_wide_lanes_of_mixed_receivers_match_the_published_ones_on_the_tracked_c
     assert not excluded(mgex[1])
 
 
+@pytest.mark.study
 def test_integers_of_a_worldwide_network_are_right_without_satellite_antennas(data, mgex):
     """They are held against another method's, for which the antennas are modelled."""
     days, products, code_biases = real_inputs(*MGEX)

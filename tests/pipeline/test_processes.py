@@ -22,6 +22,7 @@ def alone(tmp_path):
     return own | {"PREFECT_HOME": str(tmp_path / "prefect"), "TERM": "xterm"}
 
 
+@pytest.mark.study
 def test_real_files_to_a_comparison_with_published_biases(data, cli, store, tmp_path):
     europe = data / "networks" / "europe-2010"
     sources = ["--obs", europe / "obs", "--products", europe / "products"]

@@ -29,6 +29,7 @@ def found(history, **options):
     return [(f.kind, f.subject, (f.day - FIRST).days) for f in find(history, **options)]
 
 
+@pytest.mark.study
 def test_a_simulated_month_shows_its_step_and_its_swap_and_nothing_else():
     findings = findings_of(EVENTFUL)
     assert {(f.kind, f.subject, f.day) for f in findings} == EXPECTED
