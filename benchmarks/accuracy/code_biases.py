@@ -30,7 +30,7 @@ OTHER_SIGNALS = [
     ("ijmuiden-2025", "CAS", "E", "C1X-C7X", 0.35, None),
     ("equator-2024", "CAS", "E", "C1X-C5X", 0.2, None),
     ("equator-2024", "CAS", "G", "C1W-C2W", 0.5, None),
-    ("equator-2024", "GFZ", "G", "C1W-C2W", 0.75, None),
+    ("equator-2024", "GFZ", "G", "C1W-C2W", 0.35, None),
     ("equator-2024", "CAS", "R", "C1P-C2P", 1.0, None),
     ("equator-2024", "GFZ", "R", "C1P-C2P", 1.2, None),
     ("equator-2024", "CAS", "C", "C2I-C6I", 0.45, None),
