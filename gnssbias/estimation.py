@@ -15,6 +15,7 @@ from gnssbias.network_inputs import NetworkInputs, PreparedDay
 from gnssbias.solution import Solution
 from gnssbias.warn import warn
 from gnsscore.errors import DataError, UsageError
+from gnsscore.jobs import jobs_run_by
 from gnsscore.netcdf import saveable
 from gnsscore.notice_groups import NoticeTally
 from gnsscore.notices import Notice, as_notices
@@ -23,6 +24,7 @@ from storage.progress import track
 from storage.stations import STATION_EXCLUDED
 from storage.store.groups import plain_json
 from tasks.faults import explain
+from tasks.runtime.cores import Cores
 from tasks.stage import Finished, InMemory, Job, Outcome, Pending, StoredStation
 
 _SETTINGS = (
@@ -105,6 +107,7 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
     outcomes: dict[str, Outcome] = {}
     failures: dict[str, Notice] = {}
     handed_on: dict[str, Pending[Any]] = {}
+    cores = Cores()
     for name in track(wanted_stages(settings), f"Solving {day.day}"):
         stage = STAGES[name].stage
         if lacking := [need for need in stage.needs if need not in outcomes]:
@@ -114,7 +117,7 @@ def solve_day(day: PreparedDay, settings: Settings, biases: xr.Dataset | None = 
         job = job if biases is None else replace(job, satellite_biases=Finished(biases))
         try:
             # A run's workers have one thread each, and more would change the last digits.
-            with threadpool_limits(1):
+            with threadpool_limits(1), jobs_run_by(cores):
                 outcome = stage.start(job).result()
         except Exception as error:
             failures[name] = explain(error).about(name)

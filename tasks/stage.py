@@ -2,6 +2,7 @@
 
 A stage's ``start`` runs beside the flow and only submits work. Dask workers run what it submits
 and read the store themselves, so they never import Prefect and no data pass through the client.
+A submitted function can itself fan out, with ``gnsscore.jobs.run_jobs``.
 """
 
 from collections.abc import Callable, Iterable, Mapping

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from gnsscore.errors import GnssBiasError, UsageError
 from tasks.runtime import preflight
+from tasks.runtime.futures import WithFutures
 from tasks.runtime.settings import ClusterSettings
 from tasks.stage import Pending
 
@@ -163,7 +164,9 @@ class Cluster:
         with self._lock:
             if self.stopped:
                 raise StoppedError
-            future = self.start().submit(function, *args, pure=False, priority=priority)
+            future = self.start().submit(
+                WithFutures(function), *args, pure=False, priority=priority
+            )
             self._futures.add(future)
         pending: Pending[T] = future
         return pending
