@@ -22,6 +22,8 @@ ROUTINE_CODES = accounting.ROUTINE_CODES | {"duplicate-file", "not-an-input", "u
 CONDITION_CODES = frozenset(
     {
         "broadcast-orbits",
+        "cross-correlated-products",
+        "cross-correlation",
         "few-integers-fixed",
         "mixed-orbits",
         "no-clocks",

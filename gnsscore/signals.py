@@ -30,6 +30,10 @@ _MODE_ORDER = {
     "J": "CLXQSIZEDP",
 }
 
+# A cross-correlating GPS receiver makes C2D as C1C + (C2W − C1W), so the two pairs differ alike.
+CROSS_CORRELATED_PAIR = ("C1C", "C2D")
+P_CODE_PAIR = ("C1W", "C2W")
+
 # The pair of codes whose ionosphere-free combination defines the clocks of IGS products.
 CLOCK_SIGNALS = {
     "G": ("C1W", "C2W"),

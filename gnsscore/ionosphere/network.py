@@ -23,6 +23,7 @@ from gnsscore.ionosphere.station_delays import (
     station_delays,
 )
 from gnsscore.preprocess.attributes import Equipment
+from gnsscore.preprocess.cross_correlation import cross_correlated
 
 __all__ = [
     "ARC_VARIABLES",
@@ -44,7 +45,8 @@ class Owner(NamedTuple):
     station: str = ""
     setup: int = 0
     group: str = ""
-    """Satellites that this receiver delays differently: a GLONASS channel, or BeiDou-2."""
+    """Satellites that this receiver delays differently: a GLONASS channel, BeiDou-2, or those
+    whose P code a cross-correlating receiver tracks while anti-spoofing is off."""
 
 
 class Link(NamedTuple):
@@ -165,13 +167,18 @@ def _links(
 ) -> list[Link]:
     """``beidou3`` holds those that this station sees. Without any, BeiDou-2 needs no group."""
     links = []
+    crossed = cross_correlated(satellites, pairs)
+    crossing_setups = set(setups[crossed].tolist())
+    pairs = np.where(crossed[:, None], signals.P_CODE_PAIR, pairs)
     columns = (satellites.tolist(), setups.tolist(), channels.tolist(), pairs.tolist())
-    for sv, setup, channel, (first, second) in zip(*columns, strict=True):
+    for sv, setup, channel, (first, second), is_crossed in zip(*columns, crossed, strict=True):
         group = ""
         if signals.needs_channel(sv[0], first[1:2]):
             group = f"channel {channel}"
         elif sv[0] == "C" and beidou3 and sv not in beidou3:
             group = "BeiDou-2"
+        elif sv[0] == "G" and setup in crossing_setups and not is_crossed:
+            group = "P code"
         links.append(Link(Owner(sv), Owner(sv[0], station, setup, group), (first, second), channel))
     return links
 

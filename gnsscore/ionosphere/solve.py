@@ -23,7 +23,12 @@ from gnsscore.ionosphere.published import PublishedBiases
 from gnsscore.ionosphere.screening.failures import solve_despite_failures
 from gnsscore.ionosphere.screening.screen import ScreenedNetwork, screen
 from gnsscore.ionosphere.settings import IonosphereSettings, Method
-from gnsscore.ionosphere.station_delays import INPUT_VARIABLES, StationDelays, station_delays
+from gnsscore.ionosphere.station_delays import (
+    INPUT_VARIABLES,
+    StationDelays,
+    only_cross_correlated,
+    station_delays,
+)
 from gnsscore.layouts import VTEC_MAPS
 from gnsscore.notices import Notice
 from gnsscore.signals import SYSTEM_NAMES
@@ -96,7 +101,10 @@ def solve_ionosphere(
     def solve(stations: Sequence[StationDelays], failed: list[Exclusion]) -> IonosphereSolution:
         screened = screen(stations, settings, published)
         screened = screened._replace(exclusions=failed + screened.exclusions)
-        return _solve_screened(screened, settings, with_maps, background)
+        solution = _solve_screened(screened, settings, with_maps, background)
+        if crossed := only_cross_correlated(each.without(screened.exclusions) for each in stations):
+            solution.biases.attrs["only_cross_correlated"] = crossed
+        return solution
 
     solution = solve_despite_failures(solve, stations)
     if satellite_biases is not None:

@@ -16,6 +16,7 @@ from gnsscore.ionosphere.exclusions import Exclusion, arc_spans_s
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.layouts import STATION_DAY
 from gnsscore.preprocess.attributes import StationDayInfo
+from gnsscore.preprocess.cross_correlation import cross_correlated
 from gnsscore.variables import check
 
 ARC_VARIABLES = (
@@ -123,6 +124,10 @@ def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> Sta
     def column(name: str) -> Floats:
         return station_day[name].values[keep].astype(float)
 
+    sv, codes = station_day["sv"].values.astype(str), station_day["code_signal"].values.astype(str)
+    # Only the difference of a cross-correlated pair is that of the codes for which it stands.
+    offset_m = station_day["code_offset_m"].values.astype(float)
+    offset_m[cross_correlated(sv, codes)] = np.nan
     return StationDelays(
         info=info,
         samples=DelaySamples(
@@ -133,15 +138,15 @@ def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> Sta
             time_s=time_s[epoch[keep]],
             arc=station_day["arc_index"].values[keep],
         ),
-        sv=station_day["sv"].values.astype(str),
+        sv=sv,
         setup=station_day["setup"].values,
         channel=station_day["channel"].values,
-        pair=station_day["code_signal"].values[:, :2].astype(str),
+        pair=codes[:, :2],
         span_s=arc_spans_s(station_day),
         sigma_m=station_day["levelling_sigma_m"].values.astype(float),
         used=np.ones(station_day.sizes["arc"], dtype=bool),
         signals=station_day["signal"].values.tolist(),
-        offset_m=station_day["code_offset_m"].values.astype(float),
+        offset_m=offset_m,
         offset_sigma_m=station_day["code_offset_sigma_m"].values.astype(float),
         beidou_signals=station_signals(station_day),
         noise=_noise(station_day, high),
@@ -170,3 +175,13 @@ def _first_epochs(time_s: Floats, interval_s: float) -> Ints:
     late_s = time_s[first] - tick * interval_s
     punctual: Ints = first[late_s <= np.median(late_s) + 1e-6] if first.size else first
     return punctual
+
+
+def only_cross_correlated(stations: Iterable[StationDelays]) -> list[str]:
+    """The satellites of which no receiver tracks a code without cross-correlation."""
+    found: dict[bool, set[str]] = {True: set(), False: set()}
+    for station in stations:
+        crossed = cross_correlated(station.sv, station.pair)
+        for kind, satellites in found.items():
+            satellites.update(station.sv[station.used & (crossed == kind)].tolist())
+    return sorted(found[True] - found[False])

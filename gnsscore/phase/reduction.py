@@ -22,7 +22,8 @@ from gnsscore.phase.arcs import PhaseArcs, PhaseNetwork, PhaseStation, Samples
 from gnsscore.phase.satellite_antennas import offset_partials
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.preprocess.attributes import StationDayInfo
-from gnsscore.signals import ionosphere_factor
+from gnsscore.preprocess.cross_correlation import cross_correlated
+from gnsscore.signals import P_CODE_PAIR, ionosphere_factor
 from gnsscore.words import pluralize
 
 # No RINEX field holds a range this long.
@@ -201,6 +202,12 @@ def reduce_station(
     piece = np.where((slot[:, :2] == 2).any(axis=1)[arc], third_arc, 0)
     # A satellite's warning is the same at every station, and so is left without the station.
     warnings += [w.about(name) if w.code == "no-receiver-antenna" else w for w in model.warnings]
+    if crossed := corrections.code_biases.attrs.get("only_cross_correlated"):
+        text = (
+            f"only cross-correlating receivers track {' '.join(crossed)}, so their clocks and "
+            "phase biases hold for C1C and C2D, and not for true P codes"
+        )
+        warnings.append(Notice("cross-correlated-products", "", text))
     return ReducedStation(network.edited(keep & (piece >= 0), piece), warnings)
 
 
@@ -265,13 +272,29 @@ def _code_biases_m(
 ) -> tuple[Floats, Bools]:
     """Satellite plus receiver OSB, NaN without the former; and whether the latter is known."""
     known = corrections.code_m
+    crossed = cross_correlated(svs, signals)
+    signals = signals.copy()
+    signals[crossed, :2] = P_CODE_PAIR
     satellite_m, receiver_m = np.full((2, *signals.shape), np.nan)
     for (arc, slot), signal in np.ndenumerate(signals):
         sv = str(svs[arc])
         satellite_m[arc, slot] = known.get(("", sv, signal), np.nan)
         of_system_m = known.get((station, sv[0], signal), np.nan)
         receiver_m[arc, slot] = known.get((station, sv, signal), of_system_m)
+    for arc in np.flatnonzero(crossed):
+        satellite_m[arc, :2] += _c1_less_p1_m(str(svs[arc]), corrections)
     return satellite_m + np.nan_to_num(receiver_m), np.isfinite(receiver_m)
+
+
+def _c1_less_p1_m(sv: str, corrections: Corrections) -> float:
+    """What both codes of a cross-correlating receiver have beyond C1W and C2W.
+
+    Where the whole network cross-correlates, it goes into the clocks and the phase biases.
+    """
+    if sv in corrections.code_biases.attrs.get("only_cross_correlated", ()):
+        return 0.0
+    open_m, precise_m = (corrections.code_m.get(("", sv, code), np.nan) for code in ("C1C", "C1W"))
+    return open_m - precise_m
 
 
 def _phase_biases_m(svs: Strings, signals: Strings, corrections: Corrections) -> Floats:

@@ -1,8 +1,10 @@
 """Settings of the per-station stage."""
 
+from typing import Annotated
+
 from pydantic import Field
 
-from gnsscore.options import Options
+from gnsscore.options import ADDED, Options
 
 
 class PreprocessSettings(Options):
@@ -18,3 +20,6 @@ class PreprocessSettings(Options):
     """A longer gap ends an arc."""
     min_arc_s: float = Field(default=600.0, ge=0)
     """Shorter arcs are left out."""
+    cross_correlating: Annotated[dict[str, bool], ADDED] = Field(default={})
+    """Whether a station or a receiver type cross-correlates, where the built-in list is wrong.
+    The names may hold ``*``."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Floats, Times
+from gnsscore.arrays import Bools, Floats, Times
 from gnsscore.constants import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from gnsscore.errors import DataError
 from gnsscore.formats.observations.dataset import iso_time
@@ -26,6 +26,7 @@ from gnsscore.preprocess.bias_steps import split_at_bias_steps
 from gnsscore.preprocess.clock_faults import repair_clock_faults
 from gnsscore.preprocess.clock_jumps import repair_clock_jumps
 from gnsscore.preprocess.code_checks import check_codes
+from gnsscore.preprocess.cross_correlation import cross_correlates, name_cross_correlated_codes
 from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.geometry_checks import check_geometry
 from gnsscore.preprocess.phase_checks import check_phases
@@ -127,6 +128,7 @@ def preprocess_station(
     log = SignalFaultLog(observed)
     for series in satellites.values():
         check_codes(series, log)
+    name_cross_correlated_codes(satellites.values(), _cross_correlated_epochs(request), log)
     channels = {
         "navigation file": products.orbits.glonass_channels,
         "satellite metadata": {
@@ -157,12 +159,25 @@ def preprocess_station(
     return station_day.assign_attrs(warnings=[*obs.attrs.get("warnings", []), *notices])
 
 
+def _setups(request: _Request) -> list[Equipment]:
+    setups = map(Equipment.from_json, request.obs.attrs.get("setups", []))
+    return list(setups) or [Equipment(str(day_start(request.day)))]
+
+
+def _cross_correlated_epochs(request: _Request) -> Bools:
+    time, setups = request.obs["time"].values, _setups(request)
+    overrides, marked = request.settings.cross_correlating, np.zeros(time.size, dtype=bool)
+    for setup, rows in zip(setups, _setup_rows(time, setups), strict=True):
+        marked[rows] = cross_correlates(request.station, setup.receiver, overrides)
+    return marked
+
+
 def _make_arcs(
     request: _Request, satellites: dict[str, SatelliteSeries], log: SignalFaultLog
 ) -> _Round:
     obs, orbits, settings = request.obs, request.products.orbits, request.settings
     time, start = obs["time"].values, day_start(request.day)
-    setups = list(map(Equipment.from_json, obs.attrs.get("setups", []))) or [Equipment(str(start))]
+    setups = _setups(request)
     tracks = extract_tracks(satellites.values(), _setup_rows(time, setups))
     if not tracks:
         raise DataError(_why_no_track(obs, settings.systems), code="too-few-signals")

@@ -67,12 +67,16 @@ class Header:
     wavelength_factors: dict[str, list[int]] = field(default_factory=dict)
     """Of L1 and L2 by satellite; ``G`` holds the default."""
     dcbs_applied: set[str] = field(default_factory=set)
+    cc2noncc: bool = False
+    """That program has added P1−C1 to the C1 of GPS, and to a cross-correlated P2."""
     _announced: dict[str, tuple[str, int]] = field(default_factory=dict)
     _continued: tuple[str, int] = (ANY_SYSTEM, 1)
 
     def apply(self, lines: list[bytes], numbers: list[int]) -> None:
         """Take in header records, given with their line numbers."""
         for line, number in zip(lines, numbers, strict=True):
+            if line.lstrip().upper().startswith(b"CC2NONCC EXECUTED"):
+                self._converted_by_cc2noncc()
             content, label = _split(line)
             if label is None:
                 continue
@@ -233,13 +237,23 @@ class Header:
 
     def _dcbs_applied(self, content: str) -> None:
         """G CC2NONCC          p1c1bias.hist"""
-        if (program := content[2:19].strip()) and content[0] not in self.dcbs_applied:
+        program = content[2:19].strip()
+        if content[0] == "G" and program.upper().startswith("CC2NONCC"):
+            self._converted_by_cc2noncc()
+        elif program and content[0] not in self.dcbs_applied:
             self.dcbs_applied.add(content[0])
             self.faults.add(
                 "biases-already-applied",
                 f"code biases were already applied to system {content[0]} by {program}: "
                 "what is estimated from this file is the remainder",
             )
+
+    def _converted_by_cc2noncc(self) -> None:
+        if not self.cc2noncc:
+            self.cc2noncc = True
+            self.dcbs_applied.add("G")
+            text = "the file has been through cc2noncc, so the C1 of GPS is read as P1 (C1W)"
+            self.faults.add("biases-already-applied", text)
 
 
 _RECORDS: dict[str, Callable[[Header, str], None]] = {

@@ -126,6 +126,7 @@ def _read(stream: Stream, systems: str | None, kinds: str | None) -> tuple[xr.Da
         "wavelength_factors": factors if any(timeline.wavelength_factors.values()) else None,
         "power_failures": [iso_time(time_ns) for time_ns in timeline.power_failures],
         "dcbs_applied": sorted(header.dcbs_applied),
+        "cc2noncc": 1 if header.cc2noncc else None,
         "skipped_systems": sorted(records.skipped_systems) or None,
         "passed_over": {"cycle slip": slips} if (slips := timeline.cycle_slip_records) else None,
         "warnings": [*stream.warnings, *header.faults.notices()],

@@ -35,7 +35,8 @@ def standard_signals(obs: xr.Dataset) -> xr.Dataset:
 
     RINEX 2 ``C1``, ``P1`` and ``P2`` become ``C1C``, ``C1W`` and ``C2W`` for GPS. RINEX 3 types
     with a blank tracking mode are read as RINEX 2 types, with a warning. BeiDou B1I moves from
-    band 1, where RINEX 3.02 has it, to band 2.
+    band 1, where RINEX 3.02 has it, to band 2. In a file that has been through cc2noncc, the C1 of
+    GPS becomes ``C1W``.
 
     Parameters
     ----------
@@ -63,6 +64,8 @@ def standard_signals(obs: xr.Dataset) -> xr.Dataset:
         for code in codes
         if code not in without_mode
     } | _rinex_2_targets(obs, without_mode, satellites)
+    if obs.attrs.get("cc2noncc"):
+        targets = _c1_as_p1(targets, satellites)
     moves: dict[str, list[tuple[str, Bools]]] = defaultdict(list)
     for code, signals in targets.items():
         for signal in dict.fromkeys(filter(None, signals)):
@@ -72,7 +75,8 @@ def standard_signals(obs: xr.Dataset) -> xr.Dataset:
                 moves[signal + INDICATOR].append((code + INDICATOR, columns))
     kept = [name for name, ways in moves.items() if _stays(name, ways)]
     tables = _moved(obs, {name: ways for name, ways in moves.items() if name not in kept})
-    attrs = {key: value for key, value in obs.attrs.items() if key != "wavelength_factors"}
+    applied = ("wavelength_factors", "cc2noncc")
+    attrs = {key: value for key, value in obs.attrs.items() if key not in applied}
     if without_mode and version >= 3:
         text = (
             f"the types {' '.join(without_mode)} name no tracking mode and are read as in RINEX 2"
@@ -85,6 +89,17 @@ def standard_signals(obs: xr.Dataset) -> xr.Dataset:
 
 def _stays(name: str, ways: list[tuple[str, Bools]]) -> bool:
     return len(ways) == 1 and ways[0][0] == name and bool(ways[0][1].all())
+
+
+def _c1_as_p1(targets: dict[str, list[str]], satellites: list[str]) -> dict[str, list[str]]:
+    """The first type with a value fills a signal, so C1 goes last, behind any true P1."""
+    return {
+        code: [
+            "C1W" if sv[0] == "G" and signal == "C1C" else signal
+            for sv, signal in zip(satellites, targets[code], strict=True)
+        ]
+        for code in sorted(targets, key=lambda code: "C1C" in targets[code])
+    }
 
 
 def _rinex_3_target(code: str, sv: str, version: float) -> str:
