@@ -52,15 +52,15 @@ def simulate(
 ) -> SimulatedFiles:
     """Write RINEX and SP3 files of a simulated network, and its true biases and maps.
 
-    The same arguments always give the same bytes.
+    The same arguments always give the same values.
 
     Parameters
     ----------
     out
         The folder or ``s3://`` URL that gets ``obs/``, ``products/`` and ``reference/``.
     scenario
-        ``tiny``, ``demo``, ``regional``, ``local``, ``global``, ``all-systems``, ``events``, or
-        the set-up of one of the papers.
+        ``tiny``, ``demo``, ``regional``, ``local``, ``global``, ``cors``, ``all-systems``,
+        ``events``, or the set-up of one of the papers.
     **changes
         Values that replace the scenario's: ``stations`` (how many), ``days`` (how many),
         ``first_day``, ``seed``, ``systems`` (letters), ``frequencies`` (2 or 3), and ``start_s``,

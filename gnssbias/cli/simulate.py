@@ -11,7 +11,7 @@ from gnsscore.words import pluralize
 
 def simulate(
     out: Annotated[str, Option(metavar="DIR", help="Gets obs/, products/ and reference/.")],
-    stations: Annotated[int | None, Option(metavar="N", min=1, max=999, help="How many.")] = None,
+    stations: Annotated[int | None, Option(metavar="N", min=1, help="How many.")] = None,
     days: Annotated[int | None, Option(metavar="N", min=1, help="How many.")] = None,
     seed: Annotated[int | None, Option(metavar="N", min=0, help="Of the random numbers.")] = None,
     scenario: Annotated[

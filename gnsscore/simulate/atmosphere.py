@@ -6,8 +6,8 @@ The ionosphere is a sum of shapes, and so no draw from any covariance that an es
 import numpy as np
 
 from gnsscore.arrays import Floats
-from gnsscore.constants import L1_M_PER_TECU, SECONDS_PER_DAY, SECONDS_PER_HOUR
-from gnsscore.geometry.shell import mapping_factor, pierce_points_deg, unit_vectors
+from gnsscore.constants import EARTH_RADIUS_KM, L1_M_PER_TECU, SECONDS_PER_DAY, SECONDS_PER_HOUR
+from gnsscore.geometry.shell import unit_vectors
 from gnsscore.simulate.rng import Wave, sine_of_cycles, stream, waves
 from gnsscore.simulate.scenario import Scenario, Station
 
@@ -34,9 +34,13 @@ _WATER_VAPOUR = (
 
 def vertical_tecu(scenario: Scenario, time_s: Floats, lat_deg: Floats, lon_deg: Floats) -> Floats:
     """Return vertical TEC. ``time_s`` counts from the start of the scenario's first day."""
-    place, kind = unit_vectors(lat_deg, lon_deg), scenario.ionosphere.kind
+    return _vertical_tecu(scenario, time_s, unit_vectors(lat_deg, lon_deg), lon_deg)
+
+
+def _vertical_tecu(scenario: Scenario, time_s: Floats, place: Floats, lon_deg: Floats) -> Floats:
+    kind = scenario.ionosphere.kind
     # 1 on the equator at 14 h local time, −1 at 2 h.
-    afternoon = np.hypot(place[..., 0], place[..., 1]) * sine_of_cycles(
+    afternoon = np.sqrt(place[..., 0] ** 2 + place[..., 1] ** 2) * sine_of_cycles(
         time_s / SECONDS_PER_DAY + lon_deg / 360.0 - 8.0 / 24.0
     )
     year = (scenario.first_day.timetuple().tm_yday - 80 + time_s / SECONDS_PER_DAY) / 365.25
@@ -57,14 +61,21 @@ def slant_delay_m(
     scenario: Scenario, station: Station, time_s: Floats, azimuth_deg: Floats, elevation_deg: Floats
 ) -> Floats:
     """Return the delay on GPS L1. A ray crosses each layer at its own point and angle."""
+    lat_deg, lon_deg = np.array(station.lat_deg), np.array(station.lon_deg)
+    up, north = unit_vectors(lat_deg, lon_deg), unit_vectors(lat_deg + 90.0, lon_deg)
+    azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
+    sine, cosine = np.sin(elevation), np.cos(elevation)
+    local = [cosine * np.sin(azimuth), cosine * np.cos(azimuth), sine]
+    ray = np.array([np.cross(north, up), north, up]).T @ local
     slant_tecu = np.zeros(time_s.size)
     for height, share in _LAYERS if scenario.ionosphere.kind == "structured" else ((1.0, 1.0),):
-        height_km = height * scenario.ionosphere.shell_height_km
-        pierce = pierce_points_deg(
-            station.lat_deg, station.lon_deg, azimuth_deg, elevation_deg, height_km
-        )
-        mapping = mapping_factor(elevation_deg, height_km)
-        slant_tecu += share * mapping * vertical_tecu(scenario, time_s, *pierce)
+        # Lengths are in units of the layer's radius.
+        radius = 1.0 / (1.0 + height * scenario.ionosphere.shell_height_km / EARTH_RADIUS_KM)
+        cos_zenith = np.sqrt(1.0 - (radius * cosine) ** 2)
+        pierce = radius * up[:, None] + (cos_zenith - radius * sine) * ray
+        pierce_lon_deg = np.degrees(np.arctan2(pierce[1], pierce[0]))
+        vertical = _vertical_tecu(scenario, time_s, pierce.T, pierce_lon_deg)
+        slant_tecu += share / cos_zenith * vertical
     return L1_M_PER_TECU * slant_tecu
 
 

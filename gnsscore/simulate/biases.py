@@ -119,5 +119,10 @@ def _normal(seed: int, *names: object) -> float:
 
 
 def _phase_ns(scenario: Scenario, system: str, band: str, owner: str, generation: int) -> float:
-    cycles = stream(scenario.seed, "phase bias", owner, generation, system, band).random() - 0.5
+    cycles = _uniform(scenario.seed, owner, generation, system, band) - 0.5
     return 1e9 * cycles / frequency_hz(system, band)
+
+
+@lru_cache(maxsize=4096)
+def _uniform(seed: int, *names: object) -> float:
+    return stream(seed, "phase bias", *names).random()

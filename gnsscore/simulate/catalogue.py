@@ -48,6 +48,7 @@ SCENARIOS = {
     "regional": Scenario(stations=12, frequencies=3),
     "local": Scenario(stations=6, region="local", frequencies=3),
     "global": Scenario(stations=30, region="global"),
+    "cors": Scenario(stations=2000, region="north-america", systems="GRE"),
     "all-systems": Scenario(stations=8, systems="GRECJ", frequencies=3),
     "events": Scenario(
         stations=6,

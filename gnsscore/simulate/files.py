@@ -1,7 +1,10 @@
 """A simulation as the files of a real campaign: obs/, products/ and reference/."""
 
-import gzip
+import os
+import zlib
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
 
 from gnsscore.constants import SECONDS_PER_DAY
@@ -17,15 +20,23 @@ File = tuple[str, bytes]
 """A relative path, and the content."""
 
 _AGENCY = "SIM"
+# NumPy and zlib let go of the interpreter's lock, but not for long enough to occupy more.
+_MAX_THREADS = 4
 
 
 def simulated_files(simulation: Simulation) -> Iterator[File]:
-    """Yield the files day by day, making each when it is asked for."""
-    for day in simulation.days:
-        yield from product_files(simulation, day)
-        yield from reference_files(simulation, day)
-        for station in simulation.stations:
-            yield observation_file(simulation, station, day)
+    """Yield the files day by day. Only a few are made ahead of the one that is asked for."""
+    threads = min(os.cpu_count() or 1, _MAX_THREADS)
+    with ThreadPoolExecutor(threads, "simulate") as pool:
+        for day in simulation.days:
+            yield from product_files(simulation, day)
+            yield from reference_files(simulation, day)
+            begun = deque[Future[File]]()
+            for station in simulation.stations:
+                begun.append(pool.submit(observation_file, simulation, station, day))
+                if len(begun) > 2 * threads:
+                    yield begun.popleft().result()
+            yield from (future.result() for future in begun)
 
 
 def observation_file(simulation: Simulation, station: str, day: date) -> File:
@@ -39,7 +50,9 @@ def observation_file(simulation: Simulation, station: str, day: date) -> File:
         f"_{period(scenario.interval_s)}_{system}O.rnx.gz"
     )
     text = write_observations(obs, obs.attrs["version"])
-    return f"obs/{day:%Y/%j}/{name}", gzip.compress(text, compresslevel=1, mtime=0)
+    # Digits hardly repeat, so to look for runs alone packs as well, in half of the time.
+    packer = zlib.compressobj(wbits=zlib.MAX_WBITS | 16, strategy=zlib.Z_RLE)
+    return f"obs/{day:%Y/%j}/{name}", packer.compress(text) + packer.flush()
 
 
 def product_files(simulation: Simulation, day: date) -> list[File]:

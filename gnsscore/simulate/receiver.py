@@ -1,30 +1,27 @@
 """One station's day of observations, and the truth behind it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Ints, run_slices
-from gnsscore.constants import L1_HZ, M_PER_NS, SECONDS_PER_DAY, SPEED_OF_LIGHT_M_S
+from gnsscore.constants import L1_HZ, M_PER_NS, SPEED_OF_LIGHT_M_S
 from gnsscore.errors import DataError
-from gnsscore.geometry.frames import earth_fixed, look_angles_deg
+from gnsscore.geometry.frames import earth_fixed
 from gnsscore.geometry.observation_model import Links, Site, observation_model
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
-from gnsscore.orbits.orbits import Orbits
 from gnsscore.signals import frequency_hz
 from gnsscore.simulate import atmosphere, biases, impairments
 from gnsscore.simulate.rng import stream
-from gnsscore.simulate.scenario import Scenario, Station
+from gnsscore.simulate.scenario import Station
+from gnsscore.simulate.session import Session
 from gnsscore.simulate.stations import tracked_signals, transmits
 from gnsscore.variables import Layout, Variable, build
 
 ANTENNA = "SIM POINT       NONE"
 ANTENNA_DELTA_HEN_M = (0.125, 0.0, 0.0)
-_SEARCH_INTERVAL_S = 240.0
 
 _LINK = ("time", "sv")
 TRUTH: Layout = {
@@ -54,25 +51,18 @@ class _Sky(NamedTuple):
     epoch: Ints
 
 
-@dataclass
 class Receiver:
     """One station's day. It is simulated on construction, and the methods return its parts."""
 
-    scenario: Scenario
-    orbits: Orbits
-    station: Station
-    number: int
-    day: date
-
-    def __post_init__(self) -> None:
-        scenario, station = self.scenario, self.station
+    def __init__(self, session: Session, station: Station, number: int) -> None:
+        self._session, self.station = session, station
+        self.scenario = scenario = session.scenario
+        self.orbits, self.day, self._time = session.orbits, session.day, session.time
         self._rng = stream(scenario.seed, "day", station.name, self.day)
-        end_s = min(scenario.start_s + scenario.duration_s, SECONDS_PER_DAY)
-        of_day_s = np.arange(scenario.start_s, end_s - 1e-6, scenario.interval_s)
-        self._time = add_seconds(day_start(self.day), of_day_s)
         elapsed_s = seconds_since(self._time, day_start(scenario.first_day))
-        self._clock = impairments.receiver_clock(scenario, self.number, of_day_s, self._rng)
-        self._sky = names, satellite, epoch = self._in_view(of_day_s)
+        self._clock = impairments.receiver_clock(scenario, number, session.of_day_s, self._rng)
+        self._sky = names, satellite, epoch = self._in_view()
+        self._cells = epoch * len(names) + satellite
 
         self._slots = max(len(scenario.bands_of(system)) for system in scenario.systems)
         bands, carriers_hz = zip(*map(self._carriers, names), strict=True)
@@ -102,14 +92,16 @@ class Receiver:
         errors = impairments.MeasurementErrors(
             self.scenario, name, self._rays, self._new_pass, stream(seed, "noise", name, self.day)
         )
-        columns: dict[str, Floats] = {}
+        tables: dict[str, Floats] = {}
+        lost_lock = np.flatnonzero(self._tracking.lost_lock)
         for rows in run_slices(self._links.sv.astype("U1")):
             for signal, values in self._measure(rows, errors):
-                columns.setdefault(signal, np.full(self._slant_m.size, np.nan))[rows] = values
-        for signal in [signal for signal in columns if signal[0] == "L"]:
-            flagged = self._tracking.lost_lock & np.isfinite(columns[signal])
-            columns[f"{signal}lli"] = np.where(flagged, 1.0, np.nan)
-        variables = {signal: (_LINK, self._on_grid(values)) for signal, values in columns.items()}
+                tables[signal] = self._on_grid(values, rows, tables.get(signal))
+        cells = self._sky.epoch[lost_lock], self._sky.satellite[lost_lock]
+        for signal in [signal for signal in tables if signal[0] == "L"]:
+            tables[f"{signal}lli"] = flags = np.full(tables[signal].shape, np.nan, np.float32)
+            flags[cells] = np.where(np.isfinite(tables[signal][cells]), 1.0, np.nan)
+        variables = {signal: (_LINK, table) for signal, table in tables.items()}
         return xr.Dataset(variables, {"time": self._time, "sv": self._sky.names}, self._header())
 
     def truth(self) -> xr.Dataset:
@@ -160,8 +152,8 @@ class Receiver:
     def _biases_m(self, rows: slice, signals: list[str]) -> Floats:
         """Return the satellite's plus the receiver's bias, by signal and row."""
         scenario, channels = self.scenario, self.orbits.glonass_channels
-        satellites, satellite = np.unique(self._sky.satellite[rows], return_inverse=True)
-        names = [self._sky.names[index] for index in satellites]
+        first, last = self._sky.satellite[rows][[0, -1]]
+        names, satellite = self._sky.names[first : last + 1], self._sky.satellite[rows] - first
         groups = [biases.receiver_group(sv, channels) for sv in names]
         table_ns = np.zeros((len(signals), len(self._starts), len(names)))
         for setup, start in enumerate(self._starts):
@@ -176,13 +168,8 @@ class Receiver:
                 table_ns[:, setup, column] = [own_ns[s] + receiver_ns[group][s] for s in signals]
         return M_PER_NS * table_ns[:, self._setup[rows], satellite]
 
-    def _in_view(self, of_day_s: Floats) -> _Sky:
-        coarse_s = np.arange(of_day_s[0], of_day_s[-1] + _SEARCH_INTERVAL_S, _SEARCH_INTERVAL_S)
-        coarse, names = add_seconds(day_start(self.day), coarse_s), self.orbits.satellites
-        positions_m = np.stack([self.orbits.state(sv, coarse).position_m for sv in names])
-        _, elevation_deg = look_angles_deg(marker_m(self.station), positions_m)
-        visible = np.array([np.interp(of_day_s, coarse_s, track) for track in elevation_deg])
-        visible = visible >= self.scenario.elevation_mask_deg
+    def _in_view(self) -> _Sky:
+        names, visible = self.orbits.satellites, self._session.in_view(marker_m(self.station))
         seen = visible.any(axis=1)
         if not seen.any():
             raise DataError(f"station {self.station.name} sees no satellite on {self.day}")
@@ -194,11 +181,13 @@ class Receiver:
         channel = self.orbits.glonass_channels.get(sv, 0)
         return bands, [frequency_hz(sv[0], band, channel) if band else np.nan for band in bands]
 
-    def _on_grid(self, values: Floats) -> Floats:
-        grid = np.full((self._time.size, len(self._sky.names)), np.nan)
-        grid[self._sky.epoch, self._sky.satellite] = np.where(
-            self._tracking.tracked, values, np.nan
-        )
+    def _on_grid(
+        self, values: Floats, rows: slice = slice(None), grid: Floats | None = None
+    ) -> Floats:
+        """Put the values of some rows into a table by epoch and satellite, by default a new one."""
+        if grid is None:
+            grid = np.full((self._time.size, len(self._sky.names)), np.nan)
+        grid.ravel()[self._cells[rows]] = np.where(self._tracking.tracked[rows], values, np.nan)
         return grid
 
     def _header(self) -> dict[str, Any]:

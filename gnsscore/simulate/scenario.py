@@ -1,4 +1,4 @@
-"""What to simulate. A scenario and its seed determine every byte of the result."""
+"""What to simulate. A scenario and its seed determine every value of the result."""
 
 from datetime import date
 from typing import Any, Literal, Self
@@ -8,6 +8,10 @@ from pydantic import Field, model_validator
 from gnsscore import signals
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.options import Options
+
+NAME_LETTERS = "STUVWXYZABCDEFGHIJKLMNOPQR"
+"""A station is named by one of these for the thousands of its number, and three digits."""
+MAX_STATIONS = 1000 * len(NAME_LETTERS) - 1
 
 ReceiverType = Literal["SIM ALPHA", "SIM BETA", "SIM GAMMA"]
 
@@ -90,7 +94,7 @@ class Scenario(Options):
     interval_s: float = Field(default=30.0, gt=0)
     stations: int | tuple[Station, ...] = 8
     """The stations, or how many to spread over ``region``."""
-    region: Literal["europe", "local", "global"] = "europe"
+    region: Literal["europe", "local", "north-america", "global"] = "europe"
     systems: str = Field(default="GE", pattern=f"^[{signals.SYSTEMS}]+$")
     satellites: dict[str, int] = Field(default_factory=dict)
     """Size of a system's constellation in medium orbit, where it is not the usual one."""
@@ -119,8 +123,8 @@ class Scenario(Options):
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         count = self.stations if isinstance(self.stations, int) else len(self.stations)
-        if not 1 <= count <= 999:
-            raise ValueError(f"a network has 1 to 999 stations, not {count}")
+        if not 1 <= count <= MAX_STATIONS:
+            raise ValueError(f"a network has 1 to {MAX_STATIONS} stations, not {count}")
         if not isinstance(self.stations, int) and len({s.name for s in self.stations}) < count:
             raise ValueError("two stations have the same name")
         for system, bands in self.bands.items():

@@ -15,6 +15,7 @@ from gnsscore.simulate.atmosphere import vertical_tecu
 from gnsscore.simulate.constellation import true_orbits
 from gnsscore.simulate.receiver import Receiver, marker_m
 from gnsscore.simulate.scenario import ReceiverChange, Scenario
+from gnsscore.simulate.session import Session
 from gnsscore.simulate.stations import network
 from gnsscore.simulate.truth import true_biases, true_maps
 
@@ -26,6 +27,7 @@ class Simulation:
         self.stations = list(self.network)
         self.days = [scenario.first_day + timedelta(days=n) for n in range(scenario.days)]
         self.orbits = true_orbits(scenario)
+        self._session: Session | None = None
         for event in scenario.events:
             name = event.station if isinstance(event, ReceiverChange) else event.sv
             if name not in (*self.stations, *self.orbits.satellites):
@@ -76,5 +78,7 @@ class Simulation:
         return vertical_tecu(self.scenario, time_s, np.asarray(lat_deg), np.asarray(lon_deg))
 
     def _receiver(self, station: str, day: date) -> Receiver:
-        number = self.stations.index(station)
-        return Receiver(self.scenario, self.orbits, self.network[station], number, day)
+        session = self._session
+        if session is None or session.day != day:
+            session = self._session = Session(self.scenario, self.orbits, day)
+        return Receiver(session, self.network[station], self.stations.index(station))

@@ -4,12 +4,13 @@ import numpy as np
 
 from gnsscore.signals import FIRST_BEIDOU3_PRN
 from gnsscore.simulate.rng import stream
-from gnsscore.simulate.scenario import ReceiverType, Scenario, Station
+from gnsscore.simulate.scenario import NAME_LETTERS, ReceiverType, Scenario, Station
 
 # South, north, west and east.
 _REGIONS_DEG = {
     "europe": (37.0, 62.0, -8.0, 28.0),
     "local": (51.0, 53.2, 3.8, 7.4),
+    "north-america": (25.0, 55.0, -125.0, -67.0),
     "global": (-75.0, 80.0, -180.0, 180.0),
 }
 # Steps by the inverse powers of the plastic number fill a square evenly, however many are taken.
@@ -64,8 +65,9 @@ def _spread(scenario: Scenario, index: int) -> Station:
     south, north, west, east = _REGIONS_DEG[scenario.region]
     up, across = (stream(scenario.seed, "network").random(2) + index * _EVEN_STEPS) % 1.0
     low, high = np.sin(np.radians([south, north]))
+    thousands, rest = divmod(index + 1, 1000)
     return Station(
-        name=f"S{index + 1:03d}",
+        name=f"{NAME_LETTERS[thousands]}{rest:03d}",
         lat_deg=np.degrees(np.arcsin(low + up * (high - low))),
         lon_deg=west + across * (east - west),
         height_m=stream(scenario.seed, "height", index).uniform(20.0, 600.0),

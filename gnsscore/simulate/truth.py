@@ -37,10 +37,12 @@ def true_biases(
     owners_of_links = {sv: group for sv, group in groups.items() if group[1] is not None}
     for station in stations:
         for first, last in pairwise([*biases.setup_starts(scenario, station.name, day), end]):
+            entries = {}
             for owner, group in (owners | owners_of_links).items():
-                tracked = _signals(scenario, [station], owner)
-                values_ns = biases.receiver_biases_ns(scenario, station.name, group, tracked, first)
-                rows += [(owner, station.name, first, last, *e) for e in _entries(values_ns)]
+                if group not in entries:
+                    own = station.name, group, _signals(scenario, [station], owner), first
+                    entries[group] = list(_entries(biases.receiver_biases_ns(scenario, *own)))
+                rows += [(owner, station.name, first, last, *entry) for entry in entries[group]]
     columns = dict(zip(_COLUMNS, zip(*rows, strict=True), strict=True))
     attrs = {"method": "simulation", "day": day.isoformat(), "warnings": []}
     return build(

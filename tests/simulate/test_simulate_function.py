@@ -20,7 +20,7 @@ def test_keywords_change_the_scenario(tmp_path):
         ({"scenario": "huge"}, "no scenario is named 'huge'; there are tiny"),
         ({"station": 3}, "nearest known key is 'stations'"),
         ({"days": 0}, "days: .* greater than or equal to 1"),
-        ({"stations": 1000}, "1 to 999 stations"),
+        ({"stations": 26_000}, "1 to 25999 stations"),
     ],
 )
 def test_a_wrong_scenario_writes_nothing(tmp_path, changes, message):

@@ -187,7 +187,14 @@ def test_every_named_scenario_gives_observations(name):
 def test_impossible_scenarios_are_refused():
     with pytest.raises(ValidationError, match="do not suit"):
         CLEAN.changed(bands={"G": "17"})
-    with pytest.raises(ValidationError, match="1 to 999"):
+    with pytest.raises(ValidationError, match="1 to 25999"):
         CLEAN.changed(stations=0)
     with pytest.raises(UsageError, match="E01"):
         Simulation(CLEAN.changed(events=(SatelliteSwap(sv="E01", day=DAY),)))
+
+
+def test_a_network_of_thousands_has_names_that_rinex_can_hold():
+    names = Simulation(SCENARIOS["cors"]).stations
+    assert names[998:1000] == ["S999", "T000"]
+    assert len(set(names)) == 2000
+    assert names == sorted(names)

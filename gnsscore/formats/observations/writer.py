@@ -1,10 +1,12 @@
 """Write observations as RINEX 2.11, 3 or 4."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import TypedDict, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from gnsscore.arrays import Floats, Ints, Times
 from gnsscore.errors import DataError
@@ -13,7 +15,7 @@ from gnsscore.formats.observations.fields import FIELD_WIDTH, FIELDS_PER_LINE_2,
 from gnsscore.formats.observations.records import INDICATOR
 from gnsscore.formats.product_text import SOFTWARE, encode, labelled
 
-_FIVE_DIGITS = (np.arange(100_000)[:, None] // 10 ** np.arange(4, -1, -1) % 10 + 48).astype("u1")
+_NUMBER_WIDTH = 14
 _LINE_FEED = ord("\n")
 _Items = TypeVar("_Items", str, list[str])
 
@@ -69,11 +71,10 @@ def write_observations(obs: xr.Dataset, version: float = 3.05) -> bytes:
         raise DataError("there are no observations to write")
     epoch, column = np.nonzero(np.logical_or.reduce(list(filled.values())))
     letters = satellites.astype("U1")
+    seen = {code: mask.any(axis=0) for code, mask in filled.items()}
     types = {
-        system: codes
-        if version < 3
-        else [c for c in codes if filled[c][:, letters == system].any()]
-        for system in np.unique(letters[column]).tolist()
+        system: codes if version < 3 else [c for c in codes if seen[c][letters == system].any()]
+        for system in np.unique(letters[np.any(list(seen.values()), axis=0)]).tolist()
     }
     body, row_ends = _rows(obs, types, epoch, column, version)
     times = obs["time"].values
@@ -85,7 +86,7 @@ def write_observations(obs: xr.Dataset, version: float = 3.05) -> bytes:
         for setup in setups[1:]
     }
     failed = np.isin(times[epochs], np.array(obs.attrs.get("power_failures", []), "datetime64[ns]"))
-    names, offsets = "".join(satellites[column].tolist()), [0, *row_ends.tolist()]
+    names, offsets = satellites.astype("S3")[column].tobytes().decode(), [0, *row_ends.tolist()]
     stamps = np.datetime_as_string(times[epochs] + np.timedelta64(50, "ns"), "ns").tolist()
     for n, (row, count) in enumerate(zip(first_rows.tolist(), counts.tolist(), strict=True)):
         if n in changes:
@@ -105,44 +106,62 @@ def _rows(
     count = max(map(len, types.values()))
     lead, per_line = (3, count) if version >= 3 else (0, FIELDS_PER_LINE_2)
     lines_per_row = -(-count // per_line)
-    cells = np.full((epoch.size, lines_per_row * per_line, FIELD_WIDTH), SPACE, np.uint8)
-    letters = satellites.astype("S1")[column]
+    lines = np.full((epoch.size, lines_per_row, lead + per_line * FIELD_WIDTH + 1), SPACE, np.uint8)
+    cells = lines[..., lead:-1].view(f"V{FIELD_WIDTH}")
+    lengths = np.full((lines_per_row, epoch.size), lead, np.int16)
     for system, codes in types.items():
-        rows = np.flatnonzero(letters == system.encode())
-        at = (epoch[rows], column[rows])
+        rows = np.flatnonzero((satellites.astype("S1") == system.encode())[column])
+        at = epoch[rows] * satellites.size + column[rows]
         for field, code in enumerate(codes):
-            flags = obs[code + INDICATOR].values[at] if code + INDICATOR in obs else None
-            cells[rows, field] = _fields(obs[code].values[at], flags, code)
-    lines = np.empty((epoch.size * lines_per_row, lead + per_line * FIELD_WIDTH + 1), np.uint8)
-    lines[:, lead:-1], lines[:, -1] = cells.reshape(len(lines), -1), SPACE
+            line, place = divmod(field, per_line)
+            values = obs.variables[code].values.take(at)
+            filled = np.isfinite(values)
+            own, fields = rows[filled], _fields(values[filled], code)
+            lengths[line, own] = end = lead + place * FIELD_WIDTH + _NUMBER_WIDTH
+            if code + INDICATOR in obs:
+                indicators = obs.variables[code + INDICATOR].values.take(at[filled])
+                flagged = np.flatnonzero(np.isfinite(indicators))
+                fields[flagged, _NUMBER_WIDTH] = ord("0") + indicators[flagged].astype(np.uint8)
+                lengths[line, own[flagged]] = end + 1
+            cells[:, line, place][own] = fields.view(cells.dtype)[:, 0]
+    lines, lengths = lines.reshape(lengths.size, -1), lengths.T.ravel()
     if lead:
         lines[:, :lead] = satellites[column].view(np.uint8).reshape(-1, 3)
-    written = lines != SPACE
-    lengths = np.where(written.any(axis=1), lines.shape[1] - written[:, ::-1].argmax(axis=1), 0)
     lines[np.arange(len(lines)), lengths] = _LINE_FEED
-    text = lines[np.arange(lines.shape[1], dtype=np.int16) <= lengths[:, None].astype(np.int16)]
+    text = lines[np.tri(lines.shape[1], dtype=bool).take(lengths, axis=0)]
     return text.tobytes(), np.cumsum(lengths + 1)[lines_per_row - 1 :: lines_per_row]
 
 
-def _fields(values: Floats, indicators: Floats | None, code: str) -> Bytes:
-    """F14.3 and the indicator."""
-    missing = ~np.isfinite(values)
-    signed = np.rint(np.where(missing, 0.0, values) * 1000)
+def _fields(values: Floats, code: str) -> Bytes:
+    """Finite values as F14.3 and two blanks, put together from four words of four characters."""
+    signed = np.rint(values * 1000)
     if ((signed >= 1e13) | (signed <= -1e12)).any():
         raise DataError(f"a value of {code} does not fit the 14 columns of RINEX")
     thousandths = np.abs(signed).astype(np.int64)
-    whole = thousandths // 1000
-    cells = np.full((values.size, FIELD_WIDTH), SPACE, np.uint8)
-    cells[:, :5], cells[:, 5:10] = _FIVE_DIGITS[whole // 100_000], _FIVE_DIGITS[whole % 100_000]
-    cells[:, 10], cells[:, 11:14] = ord("."), _FIVE_DIGITS[thousandths % 1000, 2:]
-    blanks = 9 - np.searchsorted(10 ** np.arange(1, 10), whole, side="right")
-    cells[:, :10][np.arange(10) < blanks[:, None]] = SPACE
-    cells[signed < 0, blanks[signed < 0] - 1] = ord("-")
-    cells[missing] = SPACE
-    if indicators is not None:
-        flagged = np.isfinite(indicators) & ~missing
-        cells[flagged, 14] = ord("0") + indicators[flagged].astype(np.uint8)
-    return cells
+    rest, words = thousandths, np.empty((values.size, 4), np.uint32)
+    for place, (padded, leading) in reversed(list(enumerate(_words()))):
+        higher = rest // padded.size
+        own = rest - higher * padded.size
+        words[:, place] = np.where(higher > 0, padded.take(own), leading.take(own))
+        rest = higher
+    fields, negative = words.view(np.uint8), np.flatnonzero(signed < 0)
+    digits = np.searchsorted(10 ** np.arange(4, 13), thousandths[negative], side="right")
+    fields[negative, 8 - digits] = ord("-")
+    return fields
+
+
+@cache
+def _words() -> list[NDArray[np.uint32]]:
+    """For each word of a field, its text by number: after higher digits, and without any."""
+    numbers = np.arange(10_000)
+    digits = (numbers[:, None] // [1000, 100, 10, 1] % 10 + ord("0")).astype(np.uint8)
+    blanked = np.where(numbers[:, None] < [1000, 100, 10, 1], SPACE, digits)
+    whole = np.stack([digits, blanked])
+    with_point = np.insert(whole[:, :1000, 1:], 2, ord("."), axis=2)
+    with_point[1, :, [1, 3]] = with_point[0, :, [1, 3]]
+    decimals = np.insert(digits[:100, 2:], [2, 2], SPACE, axis=1)
+    tables = whole, whole, with_point, np.stack([decimals, decimals])
+    return [np.ascontiguousarray(table).view(np.uint32)[..., 0] for table in tables]
 
 
 def _epoch_line(stamp: str, flag: int, names: str, version: float) -> str:
