@@ -33,6 +33,14 @@ _POLL_S = 2.0
 _Running = set[Future[DayReport | None]]
 
 
+def _refuse_range_into_future(settings: Settings) -> None:
+    """Each of those days would fail. East of Greenwich it may be tomorrow already."""
+    today = datetime.now(UTC).date()
+    first, last = settings.first, settings.last
+    if first and last and first <= today and (last - today).days > 1:
+        raise UsageError(f"--to {last} is in the future: today is {today}")
+
+
 class Backfill:
     """One run over a range of days. Making it checks the settings and changes nothing.
 
@@ -43,6 +51,7 @@ class Backfill:
     def __init__(
         self, settings: Settings, logger: RunLogger | None = None, progress: bool = False
     ) -> None:
+        _refuse_range_into_future(settings)
         self._settings = settings
         self._objects = open_objects(settings.store_url, settings.storage)
         campaign = campaign_name(settings)

@@ -39,7 +39,7 @@ def look_back(config: str | None = None) -> State[None]:
             return Completed(message=f"the first day, {settings.first}, is not due yet")
         # Tasks retry by themselves. This is for a server that is away when the run begins.
         summary = retrying(settings.retry.attempts, settings.retry.delay_s)(_backfill, settings)
-        _write_report(settings)
+        _write_report(settings, summary.campaign)
     except GnssBiasError as error:
         return Failed(message=str(error))
     except KeyboardInterrupt:
@@ -73,12 +73,12 @@ def report_url(settings: Settings) -> str:
     return settings.schedule.report or beside
 
 
-def _write_report(settings: Settings) -> None:
+def _write_report(settings: Settings, campaign: str) -> None:
     """The products are stored by now, so a report that fails does not fail the run."""
     url = report_url(settings)
     try:
         write_report(
-            Catalog.open(settings.store_url, settings.storage, settings.campaign),
+            Catalog.open(settings.store_url, settings.storage, campaign),
             url,
             first=settings.first,
             last=settings.last,

@@ -27,7 +27,7 @@ class Planner:
             settings.sources,
             observations=settings.obs,
             products=settings.products,
-            references=settings.background,
+            background=settings.background,
         )
         # A misspelt reference is told now, not after the last day.
         Sources(settings.sources, references=settings.reference)

@@ -16,6 +16,7 @@ from pydantic.fields import FieldInfo
 from flows.settings import Settings
 from gnsscore.errors import UsageError
 from storage.filesystem import is_local
+from storage.sources.archives import BUILT_IN
 from storage.station_list import names_a_file, read_text_file
 
 ENVIRONMENT_PREFIX = "GNSSBIAS_"
@@ -32,6 +33,9 @@ ARGUMENT_NAMES = {"from": "first", "to": "last"} | {
 """The settings for which ``reprocess`` has an argument of its own, and its name."""
 
 _SOURCE_KEYS = ("obs", "products", "reference", "background")
+_PATH_KEYS = ("store", "schedule.report", "sources.cache_dir")
+_STATION_KEYS = ("stations", "add_stations")
+_CLUSTER_PATH = re.compile(r"cluster\.options\.\w+_(directory|file)")
 _OTHER_VARIABLES = re.compile("config|debug|test_.*")
 _log = logging.getLogger("gnssbias")
 
@@ -46,7 +50,11 @@ def load_settings(
     stated = {key: value for key, value in (flags or {}).items() if _is_stated(value)}
     config = config or os.environ.get(f"{ENVIRONMENT_PREFIX}CONFIG")
     given = _from_file(Path(config)) if config else {}
-    given |= _from_environment() | _flattened(stated, "")
+    others = _from_environment() | _flattened(stated, "")
+    if config:
+        folder, archives = Path(config).expanduser().absolute().parent, _archives(given | others)
+        given = {k: (_anchored(k, v, folder, archives), origin) for k, (v, origin) in given.items()}
+    given |= others
     return _validated(given, {})
 
 
@@ -141,24 +149,34 @@ def _from_file(path: Path) -> Given:
         table = tomllib.loads(read_text_file(path))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}") from None
-    given = _flattened(table, str(path))
-    folder = path.expanduser().absolute().parent
-    return {key: (_anchored(key, value, folder), origin) for key, (value, origin) in given.items()}
+    return _flattened(table, str(path))
 
 
-def _anchored(key: str, value: Any, folder: Path) -> Any:
-    """A relative path in a settings file starts at the file. Names of archives stay."""
+def _archives(given: Given) -> set[str]:
+    """Return the names that stand for an archive among the sources."""
+    own, _ = given.get("sources.archives", ({}, ""))
+    return {*BUILT_IN, *(name.lower() for name in (own if isinstance(own, Mapping) else ()))}
+
+
+def _anchored(key: str, value: Any, folder: Path, archives: set[str]) -> Any:
+    """A relative path in a settings file starts at the file, whether or not it exists there."""
     if isinstance(value, list) and key in _SOURCE_KEYS:
-        return [_anchored(key, item, folder) for item in value]
-    if isinstance(value, dict) and key.startswith("sources.archives"):
-        return {name: _anchored(f"{key}.{name}", item, folder) for name, item in value.items()}
+        return [_anchored(key, item, folder, archives) for item in value]
+    if isinstance(value, dict):
+        group, _, name = key.rpartition(".")
+        if group == "sources.archives" and name.lower() not in BUILT_IN:
+            value = {"root": ".", **value}
+        return {k: _anchored(f"{key}.{k}", item, folder, archives) for k, item in value.items()}
     if not isinstance(value, str) or not (text := value.strip()) or not is_local(text):
         return value
     path = folder / Path(text.removeprefix("@").removeprefix("file://")).expanduser()
     is_path = (
-        key.endswith(("store", ".cache_dir", ".root"))
-        or (key == "stations" and names_a_file(text))
-        or (key in _SOURCE_KEYS and (path.exists() or re.search("[/*?[{]", text)))
+        key in _PATH_KEYS
+        or (key.startswith("sources.archives.") and key.endswith(".root"))
+        or (key in _STATION_KEYS and names_a_file(text))
+        or (key in _SOURCE_KEYS and (text.lower() not in archives or path.exists()))
+        # A job's shell expands a variable, such as $TMPDIR.
+        or (_CLUSTER_PATH.fullmatch(key) and not text.startswith("$"))
     )
     return str(path) if is_path else value
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from gnssbias.slant_tec import tec
     from gnssbias.solution import Solution
     from gnssbias.store_status import Status, status
-    from gnssbias.upkeep import CheckResult, check, clean, prune
+    from gnssbias.upkeep import CheckResult, check, clean, pin, prune
     from gnssbias.validation import Validation, validate_maps, validate_phase
     from gnssbias.warn import NoticeWarning
     from gnsscore.errors import DataError, FormatError, GnssBiasError, UsageError
@@ -60,6 +60,7 @@ __all__ = [
     "fix_ambiguities",
     "inspect",
     "open_archive",
+    "pin",
     "prune",
     "query",
     "read",
@@ -89,7 +90,7 @@ _EXPORTS = {
     "gnssbias.reading": ("inspect", "read"),
     "gnssbias.solution": ("Solution",),
     "gnssbias.store_status": ("Status", "status"),
-    "gnssbias.upkeep": ("CheckResult", "check", "clean", "prune"),
+    "gnssbias.upkeep": ("CheckResult", "check", "clean", "pin", "prune"),
     "gnssbias.validation": ("Validation", "validate_maps", "validate_phase"),
     "gnssbias.warn": ("NoticeWarning",),
     "gnsscore.errors": ("DataError", "FormatError", "GnssBiasError", "UsageError"),

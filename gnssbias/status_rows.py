@@ -80,6 +80,7 @@ class CampaignRow(TypedDict):
 class StatusRecord(TypedDict):
     store: str
     format_version: int
+    pinned: str | None
     days: list[DayRecord]
     campaigns: list[CampaignRow]
     findings: list[FindingRecord]
@@ -138,8 +139,8 @@ def day_row(day: DayRecord) -> StatusRow:
     return row
 
 
-def campaign_rows(entries: list[ManifestEntry]) -> list[CampaignRow]:
-    current, grouped = set(newest(entries).values()), defaultdict(list)
+def campaign_rows(entries: list[ManifestEntry], pinned: str | None) -> list[CampaignRow]:
+    current, grouped = set(newest(entries, pinned).values()), defaultdict(list)
     for entry in entries:
         if not entry.failed:
             grouped[entry.campaign].append(entry)

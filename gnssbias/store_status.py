@@ -65,7 +65,8 @@ class Status:
 
     def __init__(self, catalog: Catalog, first: date | None, last: date | None) -> None:
         self._catalog, self._span = catalog, (first, last)
-        self._entries = catalog.entries(first, last)
+        self._entries = catalog.history(first, last)
+        self._campaigns = campaign_rows(self._entries, catalog.pinned)
         self._attempts = {each.day: each for each in catalog.failed_attempts(first, last)}
         self._summary, self._warnings = RunSummary(catalog.objects.url, "", ""), WarningLines()
         self._rows: list[StatusRow] = []
@@ -124,7 +125,7 @@ class Status:
     @cached_property
     def campaigns(self) -> "pd.DataFrame":
         """Each campaign with its days, and on how many of them its result is the current one."""
-        return data_frame(campaign_rows(self._entries), CampaignRow, ["first", "last"])
+        return data_frame(self._campaigns, CampaignRow, ["first", "last"])
 
     @cached_property
     def history(self) -> "pd.DataFrame":
@@ -142,7 +143,7 @@ class Status:
         Returns
         -------
         dict
-            ``store``, ``format_version``, ``days``, ``campaigns`` and ``findings``.
+            ``store``, ``format_version``, ``pinned``, ``days``, ``campaigns`` and ``findings``.
 
         Examples
         --------
@@ -153,13 +154,14 @@ class Status:
         record = StatusRecord(
             store=self._summary.store,
             format_version=FORMAT_VERSION,
+            pinned=self._catalog.pinned,
             days=[
                 with_details(self._record(manifest), manifest)
                 if details
                 else self._record(manifest)
                 for manifest in self._manifests()
             ],
-            campaigns=campaign_rows(self._entries),
+            campaigns=self._campaigns,
             findings=[finding.as_row() for finding in self._findings],
         )
         if details:
@@ -191,16 +193,17 @@ class Status:
         return self._text(self._rows, details)
 
     def _text(self, rows: list[StatusRow], details: bool = False) -> str:
-        if not rows:
+        if not self._entries:
             return "The store has no days."
         parts = [table(rows), *(self._details() if details else [])]
-        if len(campaigns := campaign_rows(self._entries)) > 1:
-            parts.append(f"\nCampaigns:\n{table(campaigns)}")
+        if len(self._campaigns) > 1 or not rows:
+            parts.append(f"\nCampaigns:\n{table(self._campaigns)}")
         notes = self._every_note() if details else self._notes()
         return "\n".join([*parts, *notes_text(notes), f"\n{self._headline()}"])
 
     def _headline(self) -> str:
-        return f"{self._summary.headline}. Store {self._summary.store}."
+        pin = f", pinned to {self._catalog.pinned}" if self._catalog.pinned else ""
+        return f"{self._summary.headline}. Store {self._summary.store}{pin}."
 
     def _notes(self) -> dict[str, list[str]]:
         notes = self._summary.notes()

@@ -1,4 +1,4 @@
-"""``gnssbias.check``, ``clean`` and ``prune``: keeping a store sound and small."""
+"""``gnssbias.check``, ``clean``, ``prune`` and ``pin``: keeping a store sound and small."""
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from flows.settings import Settings
 from gnssbias.stores import StoreLike, open_store, store_settings
+from gnssbias.warn import warn
 from gnsscore.errors import UsageError
+from gnsscore.notice_groups import group_notices
 from gnsscore.notices import Notice
 from storage import upkeep
-from storage.catalog import Catalog, list_entries
+from storage.catalog import Catalog, list_entries, newest
 from storage.selection import DayLike
 from storage.store.leases import lease
 from storage.store.manifest import ManifestEntry
+from storage.store.pin import read_pin, write_pin
+from storage.store.series import update_series
 from storage.tables import data_frame
 
 if TYPE_CHECKING:
@@ -155,22 +159,29 @@ def prune(
     campaign: str | None = None,
     first: DayLike = None,
     last: DayLike = None,
+    across_campaigns: bool = False,
+    allow_loss: bool = False,
     dry_run: bool = False,
     **settings: Any,
 ) -> "pd.DataFrame":
-    """Delete earlier results for good.
+    """Delete earlier results for good. What readers get through the pin is never deleted.
 
     Parameters
     ----------
     store
         An archive, or the path or URL of a store. By default the setting ``store``.
     superseded
-        Whether to delete the results that a later one has replaced.
+        Whether to delete the results that a later one of the same campaign has replaced. One with
+        stations, data or products that the later ones lack is kept, with a ``NoticeWarning``.
     campaign
         The campaign or run to delete; with ``superseded``, only its replaced part. It is never
         taken from the settings or from the archive, since that is the campaign in use.
     first, last
         The range of days, both included. By default all days.
+    across_campaigns
+        With ``superseded``: whether a later result of any campaign counts as a replacement.
+    allow_loss
+        With ``superseded``: whether to delete a result even if the later ones lack some of it.
     dry_run
         Whether only to list what would be deleted.
     **settings
@@ -192,6 +203,8 @@ def prune(
     """
     if not (superseded or campaign):
         raise UsageError("say what to delete: --superseded, --campaign NAME, or both")
+    if (across_campaigns or allow_loss) and not superseded:
+        raise UsageError("--across-campaigns and --allow-loss apply only to --superseded")
     chosen = store_settings(store, settings, (), first, last, dry_run=dry_run or None)
     whole = _whole_store(store, chosen)
     if whole.campaign and not campaign:
@@ -202,14 +215,89 @@ def prune(
     catalog = Catalog.open(whole.objects.url, whole.settings, campaign)
     with _deleting(catalog, not chosen.dry_run):
         entries = list_entries(catalog.objects, chosen.first, chosen.last)
-        unwanted = [
-            entry
-            for entry in (upkeep.superseded(entries) if superseded else entries)
-            if catalog.campaign in (None, entry.campaign, entry.run)
-        ]
+        pin_name = read_pin(catalog.objects)
+        pinned = set(newest(entries, pin_name).values()) if pin_name else set()
+        if superseded:
+            unwanted = _superseded(catalog, entries, pinned, across_campaigns, allow_loss)
+        else:
+            unwanted = [entry for entry in entries if entry.is_of(catalog.campaign)]
+        if pinned.intersection(unwanted):
+            raise UsageError(
+                f"{catalog.objects.url}: {pin_name} is pinned, and this would delete its results; "
+                "pin another campaign first, or none with `gnssbias pin --none`"
+            )
         if not chosen.dry_run:
             upkeep.remove(catalog.objects, unwanted)
     return data_frame((entry._asdict() for entry in unwanted), ManifestEntry, ["day"])
+
+
+def _superseded(
+    catalog: Catalog,
+    entries: list[ManifestEntry],
+    pinned: set[ManifestEntry],
+    across_campaigns: bool,
+    allow_loss: bool,
+) -> list[ManifestEntry]:
+    """Return the replaced results that may go, and warn of those that stay for their content."""
+    unwanted, kept = [], []
+    for entry, loss in upkeep.superseded(catalog.objects, entries, across_campaigns).items():
+        if entry in pinned or not entry.is_of(catalog.campaign):
+            continue
+        if loss and not allow_loss:
+            text = (
+                f"the result of run {entry.run} is kept, because its replacement lacks {loss}; "
+                "--allow-loss deletes it"
+            )
+            kept.append(Notice("fuller-result-kept", str(entry.day), text))
+        else:
+            unwanted.append(entry)
+    for notice in group_notices(kept):
+        warn(notice)
+    return unwanted
+
+
+def pin(
+    store: StoreLike = None, campaign: str | None = None, *, none: bool = False, **settings: Any
+) -> str | None:
+    """Choose the campaign that readers get by default, whatever is run later.
+
+    Parameters
+    ----------
+    store
+        An archive, or the path or URL of a store. By default the setting ``store``.
+    campaign
+        The campaign, or single run, to pin. It is never taken from the settings.
+    none
+        Whether to remove the pin, so that each day's newest result counts again.
+    **settings
+        ``config`` (a TOML file) and the settings of ``storage``.
+
+    Returns
+    -------
+    str or None
+        What is pinned now. Without ``campaign`` and ``none``, nothing is changed.
+
+    Examples
+    --------
+    >>> import gnssbias as gb
+    >>> gb.pin("sim.zarr", "simulated")
+    'simulated'
+    >>> gb.pin("sim.zarr"), gb.pin("sim.zarr", none=True)
+    ('simulated', None)
+    """
+    if campaign is not None and (none or not campaign.strip()):
+        raise UsageError("give either --campaign with a name, or --none")
+    whole = _whole_store(store, store_settings(store, settings, ()))
+    if not (campaign or none):
+        return read_pin(whole.objects)
+    with lease(whole.objects, "writing"):
+        catalog = Catalog.open(whole.objects.url, whole.settings, campaign)
+        if campaign and not catalog.days():
+            raise UsageError(f"{whole.objects.url}: {campaign} has only failed attempts")
+        write_pin(whole.objects, catalog.campaign)
+        for year in sorted({entry.day.year for entry in list_entries(whole.objects)}):
+            update_series(whole.objects, year)
+    return catalog.campaign
 
 
 def _whole_store(store: StoreLike, settings: Settings) -> Catalog:

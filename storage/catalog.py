@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import date
+from functools import cached_property
 from itertools import takewhile
 from typing import TYPE_CHECKING, Self
 
@@ -15,6 +16,7 @@ from storage.store import root
 from storage.store.groups import Stored
 from storage.store.manifest import MANIFESTS, Manifest, ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects, open_objects
+from storage.store.pin import read_pin
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,9 +38,14 @@ def list_entries(
     return sorted(entry for entry in entries if first <= entry.day <= last)
 
 
-def newest(entries: Iterable[ManifestEntry]) -> dict[date, ManifestEntry]:
-    """Return each day's last entry that gave products. The entries must come oldest first."""
-    return {entry.day: entry for entry in entries if not entry.failed}
+def newest(
+    entries: Iterable[ManifestEntry], campaign: str | None = None
+) -> dict[date, ManifestEntry]:
+    """Return each day's last entry that gave products, of any or of one campaign or run.
+
+    The entries must come oldest first.
+    """
+    return {entry.day: entry for entry in entries if not entry.failed and entry.is_of(campaign)}
 
 
 def read_manifests(objects: Objects, entries: Iterable[ManifestEntry]) -> Iterator[Manifest]:
@@ -71,6 +78,7 @@ def commit_if_new(objects: Objects, manifest: Manifest) -> bool:
 class Catalog:
     """Finds the newest result of each day, or the newest that a given campaign or run made.
 
+    If none is given while one is pinned, it is as if that one had been given.
     A day keeps the manifest with which it was first seen, so that what is read of it belongs
     together even while a run replaces it.
     """
@@ -101,19 +109,24 @@ class Catalog:
             )
         return catalog
 
+    @cached_property
+    def pinned(self) -> str | None:
+        """The pinned campaign or run, unless another one was asked for."""
+        return None if self.campaign else read_pin(self.objects)
+
     def entries(self, first: date | None = None, last: date | None = None) -> list[ManifestEntry]:
-        """The history of a range of days, oldest first."""
+        """The results and failed attempts of a range of days that count here, oldest first."""
+        return [entry for entry in self.history(first, last) if entry.is_of(self.pinned)]
+
+    def history(self, first: date | None = None, last: date | None = None) -> list[ManifestEntry]:
+        """The same, with those that the pin hides."""
         first, last = first or date.min, last or date.max
         for (start, end), listed in self._listings.items():
             if start <= first and last <= end:
                 return [entry for entry in listed if first <= entry.day <= last]
-        listed = [
-            entry
-            for entry in list_entries(self.objects, first, last)
-            if self.campaign in (None, entry.campaign, entry.run)
-        ]
+        listed = [e for e in list_entries(self.objects, first, last) if e.is_of(self.campaign)]
         self._listings[first, last] = listed
-        self._current = newest(listed) | self._current
+        self._current = newest(listed, self.pinned) | self._current
         return listed
 
     def current(
@@ -130,8 +143,13 @@ class Catalog:
         stored = self.days()
         holds = f"it holds {stored[0]} to {stored[-1]}" if stored else "it is empty"
         raise DataError(
-            f"{self.objects.url}: the store has no products of these days; {holds}", code="no-match"
+            f"{self.objects.url}: {self._holder} has no products of these days; {holds}",
+            code="no-match",
         )
+
+    @property
+    def _holder(self) -> str:
+        return f"the pinned campaign {self.pinned}" if self.pinned else "the store"
 
     def absence(self, day: date, product: str) -> DataError:
         """Return the error that says why a day lacks a product."""
@@ -157,7 +175,7 @@ class Catalog:
         ]
         if never := [day for day in missing if day not in failed]:
             more = f" and {len(never) - 1} more up to {never[-1]}" * (len(never) > 1)
-            text = f"the store has no products of {never[0]}{more}"
+            text = f"{self._holder} has no products of {never[0]}{more}"
             notices.append(Notice("day-not-run", "", text))
         return notices
 
@@ -171,7 +189,7 @@ class Catalog:
     def manifest(self, day: date) -> Manifest:
         if self._last_read is None or self._last_read.day != day:
             if day not in self._current and not self.current(day, day):
-                raise UsageError(f"{self.objects.url}: the store has no products of {day}")
+                raise UsageError(f"{self.objects.url}: {self._holder} has no products of {day}")
             (self._last_read,) = read_manifests(self.objects, [self._current[day]])
         return self._last_read
 

@@ -1,16 +1,18 @@
 """Checking a store, and removing from it what is damaged, left over or no longer wanted."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 
 from gnsscore.notices import Notice
-from storage.catalog import list_entries, newest, read_manifests
+from storage.catalog import list_entries, read_manifests
+from storage.losses import Loss
 from storage.progress import track
 from storage.store.groups import METADATA, Group
 from storage.store.leases import lapsed_leases
-from storage.store.manifest import MANIFESTS, ManifestEntry
+from storage.store.manifest import MANIFESTS, Manifest, ManifestEntry
 from storage.store.objects import TEMPORARY_SUFFIX, DamagedStoreError, Objects
 from storage.store.results import DAYS
 from storage.store.series import (
@@ -108,10 +110,34 @@ def leftovers(objects: Objects) -> list[str]:
     return keys
 
 
-def superseded(entries: list[ManifestEntry]) -> list[ManifestEntry]:
-    """Return all entries but each day's current one."""
-    kept = set(newest(entries).values())
-    return [entry for entry in entries if entry not in kept]
+def superseded(
+    objects: Objects, entries: list[ManifestEntry], across_campaigns: bool
+) -> dict[ManifestEntry, Loss | None]:
+    """Return the entries that a later one has replaced, in the order of ``entries``.
+
+    Each comes with what would be lost with it, if no later result that stays has all that it has.
+    """
+    histories = defaultdict(list)
+    for entry in entries:
+        histories[entry.day, None if across_campaigns else entry.campaign].append(entry)
+    return dict(sorted(item for own in histories.values() for item in _replaced(objects, own)))
+
+
+def _replaced(
+    objects: Objects, history: list[ManifestEntry]
+) -> Iterator[tuple[ManifestEntry, Loss | None]]:
+    """A failed attempt replaces only earlier failed attempts."""
+    yield from ((entry, None) for entry in history[:-1] if entry.failed)
+    results = [entry for entry in reversed(history) if not entry.failed]
+    if len(results) < 2:
+        return
+    manifests = read_manifests(objects, results)
+    staying: list[Manifest] = [next(manifests)]
+    for entry, manifest in zip(results[1:], manifests, strict=True):
+        losses = [Loss.between(manifest, later) for later in staying]
+        if all(losses):
+            staying.append(manifest)
+        yield entry, losses[0] if all(losses) else None
 
 
 def remove(objects: Objects, unwanted: list[ManifestEntry]) -> None:

@@ -23,7 +23,7 @@ from gnssbias.cli.serve import serve
 from gnssbias.cli.simulate import simulate
 from gnssbias.cli.status import status
 from gnssbias.cli.tec import tec
-from gnssbias.cli.upkeep import check, clean, prune
+from gnssbias.cli.upkeep import check, clean, pin, prune
 from gnssbias.cli.validate import validate
 from gnssbias.warn import NoticeWarning
 from gnsscore.errors import FormatError, UsageError
@@ -51,6 +51,7 @@ for command in (
     baseline,
     combinations,
     serve,
+    pin,
     check,
     clean,
     prune,

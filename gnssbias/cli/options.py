@@ -19,7 +19,7 @@ Config = Annotated[
 ]
 Campaign = Annotated[
     str | None,
-    Option(metavar="NAME", help="Read this campaign or run instead of each day's newest result."),
+    Option(metavar="NAME", help="Read this campaign or run instead of the pinned or newest."),
 ]
 Stations = Annotated[
     str | None,

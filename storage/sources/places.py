@@ -48,7 +48,7 @@ def locate(spec: str, fetcher: Fetcher, archive_names: Sequence[str]) -> list[Fi
             return [fetcher.stat(url, access)]
         found = patterns.matches([url], access, fetcher)
     except MissingError as error:
-        near = difflib.get_close_matches(spec.lower(), archive_names, 1)
+        near = difflib.get_close_matches(Path(spec).name.lower(), archive_names, 1)
         hint = f"; did you mean the archive {near[0]}?" if near else ""
         raise UsageError(f"{spec}: {error.cause}{hint}") from None
     except RefusedError as error:

@@ -55,8 +55,9 @@ class Sources:
     """One run's view of its sources. A folder is listed once, so a new run needs a new one.
 
     Raises `UsageError` for a source that is not there, and for a named file that cannot be read
-    or is of no use in its role. A search raises `UnreachableError` or `RefusedError` if a server
-    cannot be asked, since the day would otherwise be solved without files that exist.
+    or is of no use in its role. A ``background`` is a reference that must be a map. A search
+    raises `UnreachableError` or `RefusedError` if a server cannot be asked, since the day would
+    otherwise be solved without files that exist.
     """
 
     def __init__(
@@ -66,12 +67,14 @@ class Sources:
         observations: Sequence[str] = (),
         products: Sequence[str] = (),
         references: Sequence[str] = (),
+        background: Sequence[str] = (),
     ) -> None:
         given: dict[Role, list[str]] = {
             "observations": [withhold(str(spec)) for spec in observations],
             "products": [withhold(str(spec)) for spec in products],
-            "references": [withhold(str(spec)) for spec in references],
+            "references": [withhold(str(spec)) for spec in (*references, *background)],
         }
+        self._is_background = bool(background)
         self._fetcher = Fetcher(settings)
         self._inspector = Inspector(self._fetcher)
         self._archives = archives(settings)
@@ -196,6 +199,8 @@ class Sources:
         kinds = [item.kind for item in items if isinstance(item, InputFile)]
         if not kinds:
             raise UsageError(str(items[0]))
+        if role == "references" and self._is_background and FileKind.IONEX not in kinds:
+            raise UsageError(f"{entry.url}: this is {kinds[0].phrase}, but a background is IONEX")
         usable = {*REACH_DAYS[role], *(REACH_DAYS["products"] if role == "observations" else ())}
         if not usable.intersection(kinds):
             hint = "; it can be a reference" if kinds[0] in REACH_DAYS["references"] else ""

@@ -48,6 +48,20 @@ class StationRecord(Record):
     setups: list[dict[str, Any]] = []
     aliases: list[str] = []
     """The other names by which the station may be asked for, such as its long name."""
+    logged_interval_s: float | None = None
+    """The usual spacing of the epochs in ``files``."""
+    thinner_files: list[FileRecord] = []
+    """A copy with fewer epochs that has taken the place of ``files``, and is not used."""
+
+    @property
+    def offered_files(self) -> list[FileRecord]:
+        """The files that the sources had when they were last looked at."""
+        return self.thinner_files or self.files
+
+    def is_denser_than(self, interval_s: float | None) -> bool:
+        """Tell whether the files had clearly more epochs than others with this spacing."""
+        own_s = self.logged_interval_s
+        return bool(own_s and interval_s and interval_s > 1.1 * own_s)
 
 
 class StageRecord(Record):
@@ -149,6 +163,10 @@ class ManifestEntry(NamedTuple):
     def key(self) -> str:
         name = f"{self.revision:06d}_{self.campaign}_{self.run}{'.failed' * self.failed}.json"
         return f"{MANIFESTS}/{self.day}/{name}"
+
+    def is_of(self, name: str | None) -> bool:
+        """Tell whether a campaign or run of this name made it. None stands for any."""
+        return name in (None, self.campaign, self.run)
 
     @classmethod
     def parse(cls, key: str) -> "ManifestEntry | None":

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from gnsscore.errors import GnssBiasError
+from gnsscore.errors import GnssBiasError, UsageError
 from gnsscore.notices import Notice
 from storage.filesystem import absolute, is_local, is_transient, open_url, scheme_of
 from storage.settings import StorageSettings
@@ -69,7 +69,12 @@ class Objects(Protocol):
 
 
 def open_objects(url: str, settings: StorageSettings) -> Objects:
-    return DiskObjects(absolute(url)) if is_local(url) else RemoteObjects(url, settings)
+    if not is_local(url):
+        return RemoteObjects(url, settings)
+    folder = Path(absolute(url))
+    if file := next(filter(os.path.isfile, [folder, *folder.parents]), None):
+        raise UsageError(f"{file}: this is a file, but a store needs a folder")
+    return DiskObjects(str(folder))
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from storage.catalog import list_entries, newest, read_manifests
 from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
 from storage.store.manifest import ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects
+from storage.store.pin import read_pin
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -196,7 +197,9 @@ def is_behind(group: Group | None, entries: list[ManifestEntry]) -> bool:
 
 
 def year_entries(objects: Objects, year: int) -> list[ManifestEntry]:
-    return list(newest(list_entries(objects, date(year, 1, 1), date(year, 12, 31))).values())
+    """Return the manifests that readers get by default."""
+    entries = list_entries(objects, date(year, 1, 1), date(year, 12, 31))
+    return list(newest(entries, read_pin(objects)).values())
 
 
 def update_series(objects: Objects, year: int, *, rebuild: bool = False) -> None:

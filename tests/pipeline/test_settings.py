@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from flows.settings_loader import load_settings
+from flows.settings_loader import fields, load_settings
 from gnsscore.errors import UsageError
 
 
@@ -61,6 +61,44 @@ def test_paths_in_a_file_start_at_the_file(toml, tmp_path):
     assert settings.sources.archives["own"].root == f"{tmp_path}/tree"
 
 
+def test_every_kind_of_path_starts_at_the_file_even_if_only_the_working_folder_has_it(
+    toml, tmp_path, monkeypatch
+):
+    (tmp_path / "elsewhere/orbits").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    text = """
+        obs = ["Own", "code"]
+        products = "orbits"
+        reference = "published"
+        background = "maps.inx"
+        schedule.report = "www/index.html"
+        sources.cache_dir = "cache"
+        sources.archives.own.observations = "{yyyy}/{ddd}"
+        sources.archives.code.orbits = "{yyyy}/x.sp3"
+        cluster.options = {log_directory = "logs", local_directory = "$TMPDIR", queue = "short"}
+    """
+    settings = load_settings(toml(text))
+    paths = [*settings.products, *settings.reference, *settings.background]
+    paths += [settings.schedule.report, settings.sources.cache_dir]
+    names = ["orbits", "published", "maps.inx", "www/index.html", "cache"]
+    assert paths == [f"{tmp_path}/{name}" for name in names]
+    assert settings.obs == ("Own", "code")
+    assert [archive.root for archive in settings.sources.archives.values()] == [str(tmp_path), ""]
+    assert list(settings.cluster.options.values()) == [f"{tmp_path}/logs", "$TMPDIR", "short"]
+
+
+def test_no_wrong_value_of_any_setting_is_told_in_the_words_of_pydantic():
+    messages = []
+    for key, _ in fields():
+        for value in ("?!", -1, [5, 1, 1, 5, 1, 1], {"x": "?!"}):
+            try:
+                load_settings(None, {key: value})
+            except UsageError as error:
+                messages.append(str(error).lower())
+    assert len(messages) > 200
+    assert [text for text in messages if "value error" in text or "\n" in text] == []
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -109,12 +147,15 @@ def test_a_misspelt_variable_is_an_error_and_a_foreign_one_is_not(monkeypatch):
         ("run --obs . --reference nowhere --from 2024-03-01 --store s", "nowhere: no such file"),
         ("run --obs . --stations none.txt --from 2024-03-01 --store s", "none.txt: No such file"),
         ("run --config none.toml", "none.toml: No such file"),
+        ("run --obs . --from 2024-001 --to 2100-001 --store s", "2100-01-01 is in the future"),
         ("run --bogus", "No such option"),
         ("status --store s", "no gnssbias store"),
         ("query vtec --store s --sat G05", "--sat does not apply to `query vtec`"),
         ("query dcb --store s --sat GPS5", "'GPS5' is not a satellite"),
         ("query dcb --store s --signals P1-P2", "write RINEX 3 codes"),
         ("prune --store s", "say what to delete"),
+        ("prune --store s --campaign a --allow-loss", "only to --superseded"),
+        ("pin --store s --campaign a --none", "either --campaign"),
         ("simulate --out o --scenario nope", "there are tiny, demo"),
     ],
 )
@@ -126,3 +167,23 @@ def test_a_wrong_call_has_status_2_and_changes_nothing(
     assert (result.status, result.out) == (2, "")
     assert message in result.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", ["run --obs . --from 2024-061", "status", "check", "demo"])
+@pytest.mark.parametrize("below", ["", "/store.zarr"])
+def test_a_file_in_place_of_the_store_is_a_wrong_call(cli, tmp_path, monkeypatch, command, below):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    result = cli(*command.split(), "--store", f"file{below}")
+    assert result.status == 2
+    assert result.err == f"error: {tmp_path}/file: this is a file, but a store needs a folder\n"
+
+
+@pytest.mark.parametrize("pattern", ["reference/*DCB.BIA", "products/*SP3", "obs/*/*/S001*"])
+def test_a_background_that_is_no_map_is_a_wrong_call(cli, simulated, store, pattern):
+    wrong = min(simulated.glob(pattern))
+    usual = ["--obs", simulated / "obs", "--from", "2024-061", "--store", store]
+    result = cli("run", *usual, "--background", wrong)
+    assert (result.status, store.exists()) == (2, False)
+    assert result.err.startswith(f"error: {wrong}: this is ")
+    assert result.err.endswith("but a background is IONEX\n")

@@ -31,12 +31,16 @@ def test_other_settings_keep_the_earlier_result_until_it_is_pruned(run, cli, sto
     difference_ns = (high.satellite_ns - low.satellite_ns).sel(signal="C1W-C2W")
     assert row["satellite_rms_ns"] == pytest.approx(float(difference_ns.std()))
 
-    assert "Would remove 1" in cli("prune", "--store", store, "--superseded", "--dry-run").out
+    prune = ["prune", "--store", store, "--superseded"]
+    assert cli(*prune, "--allow-loss").out.endswith("Removed 0 results.\n")
+    assert "its replacement lacks the products maps" in cli(*prune, "--across-campaigns").err
+    prune += ["--across-campaigns", "--allow-loss"]
+    assert "Would remove 1" in cli(*prune, "--dry-run").out
     assert "Removed 0 leftovers" in cli("clean", "--store", store).out
     xr.testing.assert_identical(open_archive(store, campaign="low").dcb(), low)
     copy = shutil.copytree(store, store.with_name("copy.zarr"))
 
-    assert cli("prune", "--store", store, "--superseded").status == 0
+    assert cli(*prune).status == 0
     xr.testing.assert_identical(open_archive(store).dcb(), high)
     assert (
         "no campaign or run is named 'low'"
