@@ -2,8 +2,9 @@
 
 Receivers delay BeiDou-2 and BeiDou-3 differently, so the two need separate receiver biases. A PRN
 does not tell them apart: in April 2026 BeiDou-3 took over numbers below 19 (IGSMAIL-8681). The
-signals do. Only BeiDou-3 sends B1C, B2a and B2b, and only BeiDou-2 sends B2I. Where no signal
-tells, the number and the date decide.
+signals do. Only BeiDou-3 sends B1C, B2a and B2b, and only BeiDou-2 sends B2I. Where a run has
+the satellite metadata or an ANTEX file of the day, so does the spacecraft's block. Only where
+neither tells do the number and the date decide.
 """
 
 from collections import Counter
@@ -57,7 +58,9 @@ def usually_beidou3(sv: str, day: date | None = None) -> bool:
 
 
 def beidou3_satellites(
-    receivers: Iterable[SignalsBySatellite], day: date | None = None
+    receivers: Iterable[SignalsBySatellite],
+    day: date | None = None,
+    recorded: Mapping[str, int] | None = None,
 ) -> frozenset[str]:
     """Find the BeiDou-3 satellites among those that some receivers track.
 
@@ -71,7 +74,10 @@ def beidou3_satellites(
     receivers
         For each receiver, the signals of each satellite. Other systems are ignored.
     day
-        The day of the observations, which decides where the signals do not.
+        The day of the observations, which decides where nothing else does.
+    recorded
+        The generations that the day's record of the spacecraft gives. They hold unless the
+        receivers track a signal that only BeiDou-3 sends.
 
     Returns
     -------
@@ -93,13 +99,15 @@ def beidou3_satellites(
             votes[sv] += 1 if own & _BEIDOU3_ONLY else -1 if own & _B2I else 0
             if tracks_b2i and not own & (_B2I | _BEIDOU3_ONLY):
                 lacks_b2i.add(sv)
-    return frozenset(
-        sv
-        for sv, vote in votes.items()
-        if vote > 0
-        or usually_beidou3(sv)
-        or (vote == 0 and (sv in lacks_b2i or usually_beidou3(sv, day)))
-    )
+
+    def is_third(sv: str, vote: int) -> bool:
+        if vote > 0:
+            return True
+        if recorded and sv in recorded:
+            return recorded[sv] >= 3
+        return usually_beidou3(sv) or (vote == 0 and (sv in lacks_b2i or usually_beidou3(sv, day)))
+
+    return frozenset(sv for sv, vote in votes.items() if is_third(sv, vote))
 
 
 def station_signals(station_day: "xr.Dataset") -> dict[str, set[str]]:
@@ -117,11 +125,12 @@ def station_signals(station_day: "xr.Dataset") -> dict[str, set[str]]:
 
 def beidou3_at_stations(station_days: Iterable["xr.Dataset"]) -> frozenset[str]:
     """Return the BeiDou-3 satellites in the ``STATION_DAY`` Datasets of one day."""
-    tracked, day = [], None
+    tracked, day, recorded = [], None, {}
     for station_day in station_days:
         tracked.append(station_signals(station_day))
         day = date.fromisoformat(station_day.attrs["day"])
-    return beidou3_satellites(tracked, day)
+        recorded.update(station_day.attrs.get("beidou_generations", {}))
+    return beidou3_satellites(tracked, day, recorded)
 
 
 def beidou3_in_biases(biases: "xr.Dataset", day: date | None = None) -> frozenset[str]:

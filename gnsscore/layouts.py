@@ -44,7 +44,8 @@ An arc is one satellite's unbroken phase on the two bands in slots 0 and 1; slot
 band where there is one. Attributes: ``station``, ``day``, ``interval_s``, ``position_ecef_m``
 (the marker), ``position_source``, ``shell_height_km``, ``orbit_sources``, ``warnings``,
 ``quality``, and ``setups``: one entry for each stretch of the day with the same equipment, with
-``start``, ``receiver``, ``antenna`` (20 characters, radome last) and ``antenna_delta_hen_m``.
+``start``, ``receiver``, ``antenna`` (20 characters, radome last) and ``antenna_delta_hen_m``. With
+BeiDou and a record of its spacecraft, ``beidou_generations`` has the generation of each PRN.
 """
 
 BIAS_TABLE: Layout = {

@@ -110,7 +110,8 @@ def join_stations(
     if not any(station.samples.arc.size for station in stations):
         raise DataError(f"no station has slant delays above {settings.elevation_mask_deg:g}°")
     day, height_km = stations[0].info.day, stations[0].info.shell_height_km
-    beidou3 = beidou3_satellites((station.beidou_signals for station in stations), day)
+    recorded = {sv: n for each in stations for sv, n in each.info.beidou_generations.items()}
+    beidou3 = beidou3_satellites((each.beidou_signals for each in stations), day, recorded)
 
     samples, sigma_m, span_s = [], [], []
     links: list[Link] = []

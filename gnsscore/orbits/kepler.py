@@ -20,11 +20,6 @@ Elements = Mapping[str, Floats]
 """Variables of ``read_navigation``, one row for each epoch. Only CNAV has the rates."""
 
 
-def is_beidou_geostationary(sv: str) -> bool:
-    """Tell by the PRN, for callers that have no orbital elements."""
-    return sv[0] == "C" and not 5 < int(sv[1:]) < 59
-
-
 def is_tilted(sv: str, elements: Elements) -> Bools:
     """For each record, whether it is that of a geostationary BeiDou satellite."""
     if sv[0] != "C":

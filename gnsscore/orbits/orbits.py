@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NotRequired, TypedDict
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, Times
+from gnsscore.constants import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from gnsscore.gpstime import add_seconds, day_start
 from gnsscore.orbits.attitude import Attitude
 from gnsscore.orbits.precise import PreciseTrack
 from gnsscore.orbits.tables import precise_tracks
 from gnsscore.orbits.track import OrbitState, Trajectory
+
+# Over the ground, a geostationary satellite stays below 300 m/s and an inclined one above 1,000.
+_GEOSTATIONARY_M_S = 500.0
 
 
 class OrbitSource(TypedDict):
@@ -45,6 +51,16 @@ class Orbits:
 
     def is_precise(self, sv: str) -> bool:
         return isinstance(self.tracks.get(sv), PreciseTrack)
+
+    def beidou_geostationary(self, day: date) -> frozenset[str]:
+        """Tell them by their speed, since PRNs move between kinds of orbit."""
+        time = add_seconds(day_start(day), np.arange(0.0, SECONDS_PER_DAY, SECONDS_PER_HOUR))
+        velocity = {sv: self.state(sv, time).velocity_m_s for sv in self.tracks if sv[0] == "C"}
+        return frozenset(
+            sv
+            for sv, m_s in velocity.items()
+            if (np.linalg.norm(m_s, axis=1) < _GEOSTATIONARY_M_S).any()
+        )
 
     def state(self, sv: str, time: Times) -> OrbitState:
         """Position, velocity and clock at a one-dimensional array of epochs."""

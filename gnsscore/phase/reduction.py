@@ -1,7 +1,7 @@
 """From a station-day to its arcs: the observation model and known biases are taken off."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,7 +16,6 @@ from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.exclusions import excluded_arcs, exclusions_in
 from gnsscore.notices import Notice
 from gnsscore.observables import code_ionosphere_m, ionosphere_free_m, melbourne_wubbena_cycles
-from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseArcs, PhaseNetwork, PhaseStation, Samples
 from gnsscore.phase.satellite_antennas import offset_partials
@@ -77,11 +76,13 @@ def osbs_m(table: xr.Dataset, kind: str) -> dict[tuple[str, str, str], float]:
     }
 
 
-def choose_bands(station_days: Iterable[xr.Dataset], systems: str) -> dict[str, str]:
+def choose_bands(
+    station_days: Iterable[xr.Dataset], systems: str, geostationary: Collection[str] = ()
+) -> dict[str, str]:
     """For each satellite the pair of bands on the most samples, and the commonest third band.
 
-    BeiDou's geostationary ones get none: their orbits are metres off, and their multipath stands
-    still.
+    BeiDou's ``geostationary`` ones get none: their orbits are metres off, and their multipath
+    stands still.
     """
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for station_day in station_days:
@@ -89,7 +90,7 @@ def choose_bands(station_days: Iterable[xr.Dataset], systems: str) -> dict[str, 
         for sv, bands, count in zip(
             station_day["sv"].values, _bands(station_day), samples, strict=True
         ):
-            if sv[0] in systems and not is_beidou_geostationary(sv):
+            if sv[0] in systems and sv not in geostationary:
                 counts[sv]["".join(bands)] += int(count)
     return {sv: _commonest_bands(counts[sv]) for sv in sorted(counts)}
 

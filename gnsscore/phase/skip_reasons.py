@@ -1,13 +1,12 @@
 """Saying what a day's phase products lack, and why."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from gnsscore.notices import Notice
-from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.reduction import osbs_m
 from gnsscore.phase.station_results import StationTables
@@ -17,7 +16,11 @@ _POOR_FIX_RATE = 0.5
 
 
 def core_omissions(
-    station_days: Sequence[xr.Dataset], lanes: xr.Dataset, code_biases: xr.Dataset, systems: str
+    station_days: Sequence[xr.Dataset],
+    lanes: xr.Dataset,
+    code_biases: xr.Dataset,
+    systems: str,
+    geostationary: Collection[str],
 ) -> Iterator[Notice]:
     """The satellites that were observed and have no phase bias at all."""
     missing = {sv for day in station_days for sv in day["sv"].values} - set(lanes["sv"].values)
@@ -27,14 +30,12 @@ def core_omissions(
     calibrated = {sv for station, sv, _ in osbs_m(code_biases, "C") if not station}
     by_cause = defaultdict(list)
     for sv in sorted(sv for sv in missing if sv[0] in systems):
-        by_cause[_cause(sv, calibrated)].append(sv)
+        by_cause["geostationary" if sv in geostationary else _cause(sv, calibrated)].append(sv)
     for cause, svs in by_cause.items():
         yield Notice("no-phase-bias", f"phase biases of {' '.join(svs)}", cause)
 
 
 def _cause(sv: str, calibrated: set[str]) -> str:
-    if is_beidou_geostationary(sv):
-        return "geostationary"
     return "no usable arc at a core station" if sv in calibrated else "no code OSBs"
 
 

@@ -163,6 +163,7 @@ def _solved_core(
     if of_method is None:
         of_method = list(narrow_lane_omissions(lanes, results, products))
     station_days = list(core.station_days.values())
+    omitted = core_omissions(station_days, lanes, code_biases, settings.systems, core.geostationary)
     pairs = [(sv[0], bands[sv][:2]) for sv in lanes["sv"].values]
     attrs = CoreAttributes(
         method=settings.method,
@@ -171,7 +172,7 @@ def _solved_core(
         clock_bands=dict(sorted(set(pairs), key=lambda pair: (pair[0], pairs.count(pair), pair))),
         antennas_applied=products.antennas is not None,
         wide_lane_only=lanes["sv"].values[np.isnan(lanes["narrow_lane_cycles"].values)].tolist(),
-        left_out=[*core_omissions(station_days, lanes, code_biases, settings.systems), *of_method],
+        left_out=[*omitted, *of_method],
     )
     phases = {
         (sv[0], f"L{code[1:]}") for station, sv, code in core.corrections.code_m if not station

@@ -1,7 +1,7 @@
 """The attributes of a station-day as typed records. The Dataset itself holds them as plain JSON."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple, Self, TypedDict
 
@@ -67,6 +67,8 @@ class StationDayInfo:
     """Indexed by the variable ``setup``."""
     quality: StationQuality
     warnings: list[Notice]
+    beidou_generations: dict[str, int] = field(default_factory=dict)
+    """By PRN, where the day's record of the spacecraft gives one."""
 
     @classmethod
     def of(cls, station_day: xr.Dataset) -> Self:
@@ -82,4 +84,5 @@ class StationDayInfo:
             setups=tuple(map(Equipment.from_json, attrs["setups"])),
             quality=attrs["quality"],
             warnings=as_notices(attrs["warnings"]),
+            beidou_generations=attrs.get("beidou_generations", {}),
         )

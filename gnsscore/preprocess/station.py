@@ -246,6 +246,12 @@ def _station_day(request: _Request, made: _Round, arcs: list[Arc]) -> xr.Dataset
         "setups": [setup.as_json() for setup in made.setups],
         "orbit_sources": {system: request.products.orbits.sources[system] for system in systems},
     }
+    spacecraft = request.products.conventions.spacecraft.items()
+    generations = {
+        sv: n for sv, own in spacecraft if own.confirmed and (n := own.beidou_generation)
+    }
+    if generations and "C" in systems:
+        attrs["beidou_generations"] = generations
     time = add_seconds(day_start(request.day), grid.time_s)
     levelled = assemble(arcs, time, grid, made.position.marker_m, settings.shell_height_km)
     station_day, events = levelled.station_day, made.cut.events

@@ -1,9 +1,16 @@
+from dataclasses import replace
 from datetime import date
 
 import pytest
 
-from gnsscore.beidou import beidou3_in_biases, beidou3_satellites
+from gnsscore.beidou import beidou3_at_stations, beidou3_in_biases, beidou3_satellites
+from gnsscore.ionosphere.network import gather
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.preprocess.settings import PreprocessSettings
+from gnsscore.preprocess.station import preprocess_station
 from gnsscore.simulate.scenario import Scenario
+from gnsscore.simulate.simulation import Simulation
+from gnsscore.spacecraft import Conventions, Spacecraft
 from tests.support.simulated_biases import SimulatedNetwork, rows
 from tests.support.spoiled_delays import without_arcs
 
@@ -27,6 +34,24 @@ BEFORE, AFTER = date(2025, 1, 1), date(2026, 6, 1)
 )
 def test_signals_decide_and_then_the_date(receivers, day, expected):
     assert beidou3_satellites(receivers, day) == expected
+
+
+def test_the_record_of_the_spacecraft_goes_before_the_number_but_not_before_new_signals():
+    tracked = {"C11": EITHER, "C12": OLD, "C13": NEW, "C30": EITHER}
+    recorded = {"C11": 3, "C12": 3, "C13": 2, "C30": 2}
+    assert beidou3_satellites([tracked], BEFORE, recorded) == {"C11", "C12", "C13"}
+
+
+def test_the_record_reaches_the_code_biases_through_the_station_day():
+    simulation = Simulation(Scenario(stations=1, systems="C", interval_s=300, duration_s=21_600))
+    day = simulation.days[0]
+    products, obs = simulation.products(day), simulation.observations("S001", day)
+    plain = preprocess_station(obs, products, day, PreprocessSettings(interval_s=300))
+    sv = max(beidou3_at_stations([plain]))
+    record = Conventions(spacecraft={sv: Spacecraft("C099", "BDS-2M", "a table")})
+    products = replace(products, conventions=record)
+    told = preprocess_station(obs, products, day, PreprocessSettings(interval_s=300))
+    assert gather([told], IonosphereSettings()).beidou3 == beidou3_at_stations([plain]) - {sv}
 
 
 def test_beidou3_on_low_numbers_shares_the_receivers_one_bias():

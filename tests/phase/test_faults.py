@@ -167,7 +167,7 @@ def test_each_satellite_without_phase_biases_has_its_own_cause(small, small_solu
     first, *others = small_solution.lanes["sv"].values
     observed = xr.Dataset(coords={"sv": [first, *others, "C03", "G99"]})
     lanes = small_solution.lanes.sel(sv=others)
-    assert list(core_omissions([observed], lanes, small.code_biases, "GEC")) == [
+    assert list(core_omissions([observed], lanes, small.code_biases, "GEC", {"C03"})) == [
         "phase biases of C03: geostationary",
         f"phase biases of {first}: no usable arc at a core station",
         "phase biases of G99: no code OSBs",

@@ -45,7 +45,9 @@ def test_beidou_time_is_14_s_behind():
 def test_a_beidou_geostationary_satellite_stands_still(sv):
     radius_m = (EARTH_GM_M3_S2 / EARTH_ROTATION_RAD_S**2) ** (1 / 3)
     elements = {"radius": radius_m, "inclination": np.radians(5), "node": np.pi, "anomaly": 0.5}
-    position_m = load(kepler_record(sv, 0, **elements)).orbits.state(sv, at(14, 1800, 3600))[0]
+    products = load(kepler_record(sv, 0, **elements))
+    assert products.orbits.beidou_geostationary(DAY) == {sv}
+    position_m = products.orbits.state(sv, at(14, 1800, 3600))[0]
     still_m = -radius_m * np.array([np.cos(0.5), np.sin(0.5), 0])
     np.testing.assert_allclose(position_m, np.tile(still_m, (3, 1)), atol=1.0)
 
@@ -54,6 +56,7 @@ def test_a_medium_orbit_on_a_geostationary_prn_is_not_tilted():
     products = load(kepler_record("C03", 7200))
     assert error_m(products, "C03", [6000, 9000], behind_s=14).max() < 0.5
     assert products.orbits.sigma_m("C03", at(7200)) == 3.0
+    assert not products.orbits.beidou_geostationary(DAY)
 
 
 @pytest.mark.parametrize(("version", "kind"), [(2.11, "G"), (3.04, "N"), (3.05, "N")])

@@ -7,7 +7,6 @@ import numpy as np
 
 from gnsscore.formats.sp3 import read_sp3
 from gnsscore.gpstime import add_seconds, day_start
-from gnsscore.orbits.kepler import is_beidou_geostationary
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.orbits.products import load_products
 from tests.support.data import named_bytes
@@ -36,10 +35,10 @@ def broadcast_errors_m(data, name):
     day, patterns, _ = BROADCAST_DAYS[name]
     products = load_products(named_bytes(p for glob in patterns for p in data.glob(glob)), day)
     time = add_seconds(day_start(day), np.arange(0.0, 86400, 300))
-    errors_m = {}
+    errors_m, geostationary = {}, products.orbits.beidou_geostationary(day)
     for sv in filter(products.orbits.is_precise, products.broadcast.satellites):
         apart_m = products.orbits.state(sv, time)[0] - products.broadcast.state(sv, time)[0]
-        group = sv[0] + " geostationary" * is_beidou_geostationary(sv)
+        group = sv[0] + " geostationary" * (sv in geostationary)
         errors_m.setdefault(group, []).extend(np.linalg.norm(apart_m, axis=1))
     return {group: np.array(found)[np.isfinite(found)] for group, found in errors_m.items()}
 

@@ -6,6 +6,7 @@ therefore exactly that of a day on which the station had no file.
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from functools import cache
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -66,6 +67,8 @@ class CheckedCore(NamedTuple):
     corrections: Corrections
     checked: CheckedNetwork
     warnings: list[Notice]
+    geostationary: set[str]
+    """The BeiDou satellites that were left out as such."""
 
 
 class SolvedCore(NamedTuple, Generic[T]):
@@ -123,7 +126,10 @@ def _checked_core(
     code_biases: xr.Dataset,
     settings: PhaseSettings,
 ) -> CheckedCore:
-    corrections = Corrections.of(choose_bands(station_days.values(), settings.systems), code_biases)
+    days = {date.fromisoformat(each.attrs["day"]) for each in station_days.values()}
+    geostationary = {sv for day in days for sv in products.orbits.beidou_geostationary(day)}
+    bands = choose_bands(station_days.values(), settings.systems, geostationary)
+    corrections = Corrections.of(bands, code_biases)
     reduced: dict[str, ReducedStation] = {}
     rejected = []
     for name, station_day in station_days.items():
@@ -139,7 +145,8 @@ def _checked_core(
         raise NoArcsError(f"no arc of the systems {settings.systems} has an orbit and code OSBs")
     network = PhaseNetwork.joined(usable)
     del reduced, usable
-    return CheckedCore(station_days, corrections, check_network(network, settings), warnings)
+    checked = check_network(network, settings)
+    return CheckedCore(station_days, corrections, checked, warnings, geostationary)
 
 
 def _on_another_grid(reduced: Mapping[str, ReducedStation]) -> list[Rejection]:
