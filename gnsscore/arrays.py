@@ -27,9 +27,10 @@ def run_slices(labels: NDArray[Any]) -> list[slice]:
 def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size: int = 0) -> Floats:
     """Weighted mean of the finite values of each group; NaN for a group that has none."""
     finite = np.isfinite(values)
-    used = finite.astype(float) if weights is None else np.where(finite, weights, 0.0)
-    total = np.bincount(group, used, size)
-    summed = np.bincount(group, used * np.where(finite, values, 0.0), size)
+    used = np.ones(values.size) if weights is None else weights
+    if not finite.all():
+        used, values = np.where(finite, used, 0.0), np.where(finite, values, 0.0)
+    total, summed = np.bincount(group, used, size), np.bincount(group, used * values, size)
     mean: Floats = np.divide(summed, total, out=np.full(total.shape, np.nan), where=total > 0)
     return mean
 
@@ -38,7 +39,10 @@ def group_median(group: Ints, values: Floats, size: int = 0) -> Floats:
     """Median of the finite values of each group; NaN for a group that has none."""
     finite = np.isfinite(values)
     count = np.bincount(group, finite, size).astype(int)
-    ordered = values[finite][np.lexsort((values[finite], group[finite]))]
+    values, group = values[finite], group[finite].astype(np.min_scalar_type(count.size))
+    # Several times as fast as lexsort: the stable sort of short integers is a radix sort.
+    order = np.argsort(values)
+    ordered = values[order[np.argsort(group[order], kind="stable")]]
     filled = count > 0
     first, length = (np.cumsum(count) - count)[filled], count[filled]
     median = np.full(count.size, np.nan)

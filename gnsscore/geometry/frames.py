@@ -1,5 +1,7 @@
 """Earth-fixed, geodetic and local frames. Vectors lie along the last axis."""
 
+from functools import lru_cache
+
 import numpy as np
 import pymap3d
 
@@ -9,6 +11,12 @@ from gnsscore.constants import EARTH_ROTATION_RAD_S
 
 def geodetic(position_m: Floats) -> tuple[float, float, float]:
     """WGS 84 latitude and longitude in degrees, and height in metres, of one point."""
+    return _geodetic(*map(float, position_m))
+
+
+@lru_cache(maxsize=64)
+def _geodetic(*position_m: float) -> tuple[float, float, float]:
+    """The conversion is slow, and a station's is asked for once per satellite."""
     lat_deg, lon_deg, height_m = pymap3d.ecef2geodetic(*position_m)
     return float(lat_deg), float(lon_deg), float(height_m)
 

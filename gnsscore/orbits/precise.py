@@ -78,14 +78,15 @@ def interpolate(
     node_s: Floats, values: Floats, first: Ints, seconds: Floats, nodes: int = NODES
 ) -> tuple[Floats, Floats]:
     """Value and rate of the polynomials through ``nodes`` rows from ``first``, in Newton's form."""
-    differences = [values]
+    # Time runs along the last axis here, where NumPy's loops are fastest.
+    differences = [np.ascontiguousarray(values.T)]
     for order in range(1, nodes):
-        width_s = node_s[order:] - node_s[:-order]
-        differences.append(np.diff(differences[-1], axis=0) / width_s[:, None])
-    value = differences[-1].take(first, axis=0)
+        lower = differences[-1]
+        differences.append((lower[:, 1:] - lower[:, :-1]) / (node_s[order:] - node_s[:-order]))
+    value = differences[-1].take(first, axis=1)
     rate = np.zeros_like(value)
     for order in reversed(range(nodes - 1)):
-        since_s = (seconds - node_s[first + order])[:, None]
+        since_s = seconds - node_s[order:].take(first)
         rate = rate * since_s + value
-        value = value * since_s + differences[order].take(first, axis=0)
-    return value, rate
+        value = value * since_s + differences[order].take(first, axis=1)
+    return np.ascontiguousarray(value.T), np.ascontiguousarray(rate.T)

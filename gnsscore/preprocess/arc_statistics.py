@@ -49,11 +49,12 @@ class _Samples:
         self.tracks = tracks = [arc.track for arc in arcs]
         self.count = np.array([arc.epoch.size for arc in arcs])
         self.arc = np.repeat(np.arange(len(arcs)), self.count)
+        self._first = np.cumsum(self.count) - self.count
         self.elevation_deg = np.concatenate([arc.elevation_deg for arc in arcs])
         self.weight = np.sin(np.radians(np.maximum(self.elevation_deg, 1.0))) ** 2
         self.code_m = np.concatenate([track.code_m for track in tracks])
         self.phase_m = np.concatenate([track.phase_m for track in tracks])
-        frequency_hz = np.array([track.frequency_hz for track in tracks])[self.arc]
+        frequency_hz = np.repeat([track.frequency_hz for track in tracks], self.count, axis=0)
         self.factor = ionosphere_factor(frequency_hz)
         self.delay_m = self.centred(-code_ionosphere_m(self.phase_m, frequency_hz))
         self.code_delay_m = self.centred(code_ionosphere_m(self.code_m, frequency_hz))
@@ -61,10 +62,13 @@ class _Samples:
         self.regressors = [self.delay_m, self.centred(elapsed_s), self.centred(self.code_m[:, 0])]
 
     def mean(self, values: Floats) -> Floats:
-        return group_mean(self.arc, values, self.weight, self.count.size)
+        known = np.isfinite(values)
+        total = np.add.reduceat(self.weight * known, self._first)
+        summed = np.add.reduceat(self.weight * np.where(known, values, 0.0), self._first)
+        return summed / np.where(total > 0, total, np.nan)
 
     def centred(self, values: Floats) -> Floats:
-        return values - self.mean(values)[self.arc]
+        return values - np.repeat(self.mean(values), self.count)
 
     def rms(self, values: Floats) -> Floats:
         return np.sqrt(self.mean(values**2))
@@ -172,7 +176,7 @@ def _trend(samples: _Samples, combination_m: Floats, multipath_m: Floats) -> Mul
             x if known.all() else samples.centred(np.where(known, x, np.nan))
             for x in samples.regressors
         ]
-    )[:, known]
+    ).compress(known, axis=1)
     arc, values_m = samples.arc[known], combination_m[known]
     # No single arc, however wrong, may decide.
     weight = samples.weight[known] / (multipath_m[arc] ** 2 + _FLOOR_M**2)

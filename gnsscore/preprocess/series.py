@@ -110,8 +110,10 @@ def satellite_series(obs: xr.Dataset, systems: str) -> Iterator[SatelliteSeries]
 
 def at_rows(own_rows: Ints, values: Floats, rows: Ints) -> Floats:
     """Return the values at ``rows``, and NaN where ``own_rows`` lacks one."""
-    index = np.minimum(np.searchsorted(own_rows, rows), own_rows.size - 1)
-    return np.where(own_rows[index] == rows, values[index], np.nan)
+    # Rows beyond either end are clipped to a NaN.
+    by_row = np.full(own_rows[-1] + 3, np.nan)
+    by_row[own_rows + 1] = values
+    return by_row.take(rows + 1, mode="clip")
 
 
 def finite_median(table: Floats, axis: int = 0) -> Floats:

@@ -43,20 +43,25 @@ class LabelledTrack(NamedTuple):
 
 def find_arcs(track: Track, time_s: Floats, restarts: Ints, max_gap_s: float) -> LabelledTrack:
     """``time_s`` and ``restarts`` (power failures so far) are given for every epoch of the file."""
-    spikes = _phase_spikes(track, time_s[track.row], max_gap_s)
-    spikes |= _code_spikes(track, time_s[track.row], max_gap_s)
-    track = track.select(~spikes)
     seconds = time_s[track.row]
-
     gap = _gaps(seconds, max_gap_s)
-    flagged = track.lost_lock[:, :2].any(axis=1) | (np.diff(restarts[track.row], prepend=0) > 0)
+    step_m, limit_m = _phase_steps_m(track, seconds, gap)
+    wide_lane, sigma = _wide_lane_cycles(track)
+    spikes = _phase_spikes(step_m, limit_m) | _code_spikes(wide_lane, sigma, gap)
+    if spikes.any():
+        track, seconds = track.select(~spikes), seconds[~spikes]
+        gap = _gaps(seconds, max_gap_s)
+        wide_lane, sigma = _wide_lane_cycles(track)
+
+    flagged = track.lost_lock[:, 0] | track.lost_lock[:, 1]
+    flagged |= _changes(restarts[track.row], 0) > 0
     flagged[1:] |= np.diff(track.half_cycle)
     flagged &= ~gap
-    step_m, limit_m = _phase_steps_m(track, seconds, gap | flagged)
+    if spikes.any() or flagged.any():
+        step_m, limit_m = _phase_steps_m(track, seconds, gap | flagged)
     slip = np.abs(step_m) > limit_m
-    wide_lane = melbourne_wubbena_cycles(track.code_m, track.phase_m, track.frequency_hz)
     unsure = np.zeros_like(slip)
-    while (found := _wide_lane_steps(wide_lane, seconds, gap | flagged | slip)).any():
+    while (found := _wide_lane_steps(wide_lane, sigma, seconds, gap | flagged | slip)).any():
         slip |= found
         # Code noise can put such a slip an epoch or two off.
         unsure |= ndimage.binary_dilation(found, np.ones(4, dtype=bool))
@@ -75,8 +80,14 @@ def find_arcs(track: Track, time_s: Floats, restarts: Ints, max_gap_s: float) ->
     )
 
 
+def _changes(values: Floats | Ints, before: float = np.nan) -> Floats:
+    """As ``np.diff`` with ``prepend``, which takes several times as long on one track."""
+    joined: Floats = np.concatenate([[before], values])
+    return joined[1:] - joined[:-1]
+
+
 def _gaps(seconds: Floats, max_gap_s: float) -> Bools:
-    return np.diff(seconds, prepend=-np.inf) > max_gap_s
+    return _changes(seconds, -np.inf) > max_gap_s
 
 
 def _local_sigma(values: Floats) -> Floats:
@@ -89,23 +100,28 @@ def _local_sigma(values: Floats) -> Floats:
     return sigma
 
 
-def _neighbour_median(values: Floats, segment: Ints, shifts: tuple[int, ...]) -> Floats:
-    """Median of the finite values that lie ``shifts`` rows away in the same segment."""
-    index = np.arange(values.size)[:, np.newaxis] + np.array(shifts)
-    clipped = np.clip(index, 0, values.size - 1)
-    inside = (index == clipped) & (segment[clipped] == segment[:, np.newaxis])
-    ordered = np.sort(np.where(inside, values[clipped], np.nan), axis=1)
-    count, rows = np.isfinite(ordered).sum(axis=1), np.arange(values.size)
-    median: Floats = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
-    return median
+def _neighbour_medians(
+    values: Floats, starts: Bools, shifts: tuple[int, ...], centres: tuple[int, ...] = (0,)
+) -> list[Floats]:
+    """Median of the finite values in a row's segment that lie ``shifts`` rows from each centre."""
+    # With enough NaN between the segments, no window reaches from one into the next.
+    own, reach = max(map(abs, shifts)), max(map(abs, shifts)) + max(map(abs, centres))
+    place = np.arange(values.size) + reach * (np.cumsum(starts) + 1)
+    spaced = np.full(place.max(initial=0) + 2 * reach + 1, np.nan)
+    spaced[place] = values
+    windows = np.array([spaced[own + shift : spaced.size - own + shift] for shift in shifts])
+    count, ordered = np.isfinite(windows).sum(axis=0), np.sort(windows.T)
+    rows = np.arange(count.size)
+    median = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return [median[place - own + centre] for centre in centres]
 
 
 def _phase_steps_m(track: Track, seconds: Floats, starts: Bools) -> tuple[Floats, Floats]:
     """Change of the geometry-free phase beyond its trend, and the change that counts as a slip."""
-    elapsed_s = np.diff(seconds, prepend=np.nan)
+    elapsed_s = _changes(seconds)
     elapsed_s[starts] = np.nan
-    rate_m_s = np.diff(track.phase_m[:, 0] - track.phase_m[:, 1], prepend=np.nan) / elapsed_s
-    trend_m_s = _neighbour_median(rate_m_s, np.cumsum(starts), (-3, -2, -1, 1, 2, 3))
+    rate_m_s = _changes(track.phase_m[:, 0] - track.phase_m[:, 1]) / elapsed_s
+    (trend_m_s,) = _neighbour_medians(rate_m_s, starts, (-3, -2, -1, 1, 2, 3))
     step_m = (rate_m_s - np.nan_to_num(trend_m_s)) * elapsed_s
     usual_s = np.inf if starts.all() else np.median(elapsed_s[~starts])
     # The ionosphere wanders further during a short gap.
@@ -114,31 +130,29 @@ def _phase_steps_m(track: Track, seconds: Floats, starts: Bools) -> tuple[Floats
     return step_m, np.minimum(limit_m, _LARGEST_PHASE_STEP_M)
 
 
-def _phase_spikes(track: Track, seconds: Floats, max_gap_s: float) -> Bools:
+def _phase_spikes(step_m: Floats, limit_m: Floats) -> Bools:
     """Rows where the phase steps away and comes straight back."""
-    step_m, limit_m = _phase_steps_m(track, seconds, _gaps(seconds, max_gap_s))
     back_m = np.append(step_m[1:], np.nan)
     away = (np.abs(step_m) > limit_m) | (np.abs(back_m) > limit_m)
     spikes: Bools = away & (np.abs(step_m + back_m) < np.minimum(limit_m, np.abs(step_m) / 2))
     return spikes
 
 
-def _code_spikes(track: Track, seconds: Floats, max_gap_s: float) -> Bools:
-    """Rows whose Melbourne-Wübbena value fits neither the rows before nor the rows after."""
+def _wide_lane_cycles(track: Track) -> tuple[Floats, Floats]:
+    """The Melbourne-Wübbena combination, and the standard deviation of its white noise."""
     cycles = melbourne_wubbena_cycles(track.code_m, track.phase_m, track.frequency_hz)
-    segment = np.cumsum(_gaps(seconds, max_gap_s).astype(int))
-    before = cycles - _neighbour_median(cycles, segment, (-5, -4, -3, -2, -1))
-    after = cycles - _neighbour_median(cycles, segment, (1, 2, 3, 4, 5))
-    limit = np.maximum(_WIDE_LANE_OUTLIER_CYCLES, _SIGMAS * _white_sigma(cycles))
-    spikes: Bools = np.fmin(np.abs(before), np.abs(after)) > limit
+    return cycles, _local_sigma(_changes(cycles)) / float(np.sqrt(2.0))
+
+
+def _code_spikes(cycles: Floats, sigma: Floats, gap: Bools) -> Bools:
+    """Rows whose wide lane fits neither the five rows before nor the five after."""
+    before, after = _neighbour_medians(cycles, gap, (-2, -1, 0, 1, 2), centres=(-3, 3))
+    limit = np.maximum(_WIDE_LANE_OUTLIER_CYCLES, _SIGMAS * sigma)
+    spikes: Bools = np.fmin(np.abs(cycles - before), np.abs(cycles - after)) > limit
     return spikes
 
 
-def _white_sigma(values: Floats) -> Floats:
-    return _local_sigma(np.diff(values, prepend=np.nan)) / float(np.sqrt(2.0))
-
-
-def _wide_lane_steps(cycles: Floats, seconds: Floats, starts: Bools) -> Bools:
+def _wide_lane_steps(cycles: Floats, sigma: Floats, seconds: Floats, starts: Bools) -> Bools:
     """The clearest step of each neighbourhood, from the means before and after every row."""
     rows = np.arange(cycles.size)
     segment = np.cumsum(starts) - 1
@@ -156,11 +170,14 @@ def _wide_lane_steps(cycles: Floats, seconds: Floats, starts: Bools) -> Bools:
         return np.where(starts, 0.0, change), n_before * n_after / (n_before + n_after)
 
     change, count = step(_WIDE_LANE_WINDOW_S)
-    sudden, _ = step(_CODE_CORRELATION_S)
     independent = np.maximum(count * min(1.0, interval_s / _CODE_CORRELATION_S), 0.5)
-    limit = np.maximum(_WIDE_LANE_STEP_CYCLES, _SIGMAS * _white_sigma(cycles) / independent**0.5)
+    limit = np.maximum(_WIDE_LANE_STEP_CYCLES, _SIGMAS * sigma / independent**0.5)
+    stepped: Bools = np.abs(change) > limit
+    if not stepped.any():
+        return stepped
     # Multipath drifts; a slip is all there within a few epochs.
-    stepped = (np.abs(change) > limit) & (sudden * np.sign(change) > 0.6 * np.abs(change))
+    sudden, _ = step(_CODE_CORRELATION_S)
+    stepped &= sudden * np.sign(change) > 0.6 * np.abs(change)
     score = np.where(stepped, np.abs(change) * np.sqrt(count), 0.0)
     width = 2 * max(3, round(_WIDE_LANE_WINDOW_S / interval_s)) + 1
     found: Bools = stepped & (score == ndimage.maximum_filter1d(score, width))

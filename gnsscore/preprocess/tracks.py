@@ -55,7 +55,7 @@ class Track:
         if rows.size == self.row.size:
             return self
         lost_lock = self.lost_lock.take(rows, axis=0)
-        flagged, slot = np.nonzero(self.lost_lock)
+        flagged, slot = np.divmod(np.flatnonzero(self.lost_lock), SLOTS)
         heir = np.searchsorted(rows, flagged)
         lost_lock[heir[heir < rows.size], slot[heir < rows.size]] = True
         return replace(
@@ -118,7 +118,7 @@ def _track(series: SatelliteSeries, setup: int, rows: slice) -> Track | None:
         half_cycle=half_cycle[:, 0] | half_cycle[:, 1],
         other_code_m=others,
     )
-    return track.select(np.isfinite(code_m[:, :2] + phase_m[:, :2]).all(axis=1))
+    return track.select(np.isfinite(code_m[:, 0] + code_m[:, 1] + phase_m[:, 0] + phase_m[:, 1]))
 
 
 def _choose_signals(system: str, present: dict[str, Bools]) -> list[tuple[str, str]]:

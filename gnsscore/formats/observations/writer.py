@@ -106,9 +106,9 @@ def _rows(
     count = max(map(len, types.values()))
     lead, per_line = (3, count) if version >= 3 else (0, FIELDS_PER_LINE_2)
     lines_per_row = -(-count // per_line)
-    lines = np.full((epoch.size, lines_per_row, lead + per_line * FIELD_WIDTH + 1), SPACE, np.uint8)
-    cells = lines[..., lead:-1].view(f"V{FIELD_WIDTH}")
-    lengths = np.full((lines_per_row, epoch.size), lead, np.int16)
+    lines = np.full((epoch.size * lines_per_row, lead + per_line * FIELD_WIDTH + 1), SPACE, "u1")
+    cells = lines[:, lead:-1].view(f"V{FIELD_WIDTH}")
+    lengths = np.full(len(lines), lead, np.int16)
     for system, codes in types.items():
         rows = np.flatnonzero((satellites.astype("S1") == system.encode())[column])
         at = epoch[rows] * satellites.size + column[rows]
@@ -116,15 +116,14 @@ def _rows(
             line, place = divmod(field, per_line)
             values = obs.variables[code].values.take(at)
             filled = np.isfinite(values)
-            own, fields = rows[filled], _fields(values[filled], code)
-            lengths[line, own] = end = lead + place * FIELD_WIDTH + _NUMBER_WIDTH
+            own, fields = rows[filled] * lines_per_row + line, _fields(values[filled], code)
+            lengths[own] = end = lead + place * FIELD_WIDTH + _NUMBER_WIDTH
             if code + INDICATOR in obs:
                 indicators = obs.variables[code + INDICATOR].values.take(at[filled])
                 flagged = np.flatnonzero(np.isfinite(indicators))
                 fields[flagged, _NUMBER_WIDTH] = ord("0") + indicators[flagged].astype(np.uint8)
-                lengths[line, own[flagged]] = end + 1
-            cells[:, line, place][own] = fields.view(cells.dtype)[:, 0]
-    lines, lengths = lines.reshape(lengths.size, -1), lengths.T.ravel()
+                lengths[own[flagged]] = end + 1
+            cells[own, place] = fields.view(cells.dtype)[:, 0]
     if lead:
         lines[:, :lead] = satellites[column].view(np.uint8).reshape(-1, 3)
     lines[np.arange(len(lines)), lengths] = _LINE_FEED
