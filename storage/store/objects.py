@@ -12,6 +12,7 @@ from gnsscore.errors import GnssBiasError, UsageError
 from gnsscore.notices import Notice
 from storage.filesystem import absolute, is_local, is_transient, open_url, scheme_of
 from storage.settings import StorageSettings
+from storage.store.s3_delete import S3Deleter
 
 TEMPORARY_SUFFIX = ".tmp"
 
@@ -65,7 +66,7 @@ class Objects(Protocol):
         """Sorted keys of all objects below those children whose name starts with ``prefix``."""
 
     def delete(self, key: str) -> None:
-        """Remove an object, or a folder with all in it, if it is there."""
+        """Remove an object, or a folder with all in it, if it is there. Raise if any stays."""
 
 
 def open_objects(url: str, settings: StorageSettings) -> Objects:
@@ -159,6 +160,7 @@ class RemoteObjects:
         # With more, s3fs asks for the size of each object before it gets it.
         tuning: dict[str, Any] = {"max_concurrency": 1} if scheme_of(url) == "s3" else {}
         self._files, self._root = open_url(self.url, **settings.model_dump(), **tuning)
+        self._s3 = S3Deleter(self._files) if scheme_of(url) == "s3" else None
 
     def __reduce__(self) -> tuple[type["RemoteObjects"], tuple[str, StorageSettings]]:
         return RemoteObjects, (self.url, self._settings)
@@ -198,4 +200,7 @@ class RemoteObjects:
 
     def delete(self, key: str) -> None:
         with _explained(self.url, "delete from"), suppress(FileNotFoundError):
-            self._files.rm(self._path(key), recursive=True)
+            if self._s3:
+                self._s3.delete(self._files.find(self._path(key)))
+            else:
+                self._files.rm(self._path(key), recursive=True)

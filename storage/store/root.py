@@ -8,6 +8,14 @@ from storage.store.objects import TEMPORARY_SUFFIX, Objects
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "gnssbias_format_version"
+# The root has no arrays, so these are all that `xarray.open_zarr(store)` shows.
+_SIGNPOSTS = {
+    "title": "GNSS biases and ionosphere maps",
+    "readme": "The data are in subgroups. Use gnssbias.open_archive(store).",
+    "daily_results": "group='days/<day>/<stage>_<key>_<token>'",
+    "current_results": "named in the last manifests/<day>/*.json that is not .failed",
+    "yearly_code_biases": "group='series/<year>_<revision>_<token>/G', or /receivers",
+}
 
 
 def exists(objects: Objects) -> bool:
@@ -51,6 +59,9 @@ def is_free(objects: Objects) -> bool:
 
 
 def create(objects: Objects) -> None:
-    if is_free(objects):
-        attrs = {"title": "GNSS biases and ionosphere maps", _VERSION_KEY: FORMAT_VERSION}
-        objects.publish(METADATA, to_json(group_metadata(attrs)))
+    """Make a store, or give the root of an older one the attributes that it lacks."""
+    attrs = {_VERSION_KEY: FORMAT_VERSION}
+    if not is_free(objects):
+        attrs = json.loads(objects.get([METADATA])[0] or b"")["attributes"]
+    if not _SIGNPOSTS.keys() <= attrs.keys():
+        objects.publish(METADATA, to_json(group_metadata(_SIGNPOSTS | attrs)))

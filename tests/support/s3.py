@@ -30,6 +30,10 @@ class S3Server:
         """(method, path?query) of every request."""
         self.signed = []
         """Whether each of them was signed."""
+        self.keeps = None
+        """The code with which each key of a delete is refused."""
+        self.needs_md5 = False
+        """Whether a bulk delete needs Content-MD5, as on older MinIO and Ceph servers."""
         self._faults = []
         self._lock = threading.Lock()
         self._moto = create_backend_app("s3")
@@ -81,6 +85,7 @@ class S3Server:
 
     def reset(self):
         """Forget the faults and the recorded requests."""
+        self.keeps, self.needs_md5 = None, False
         self._faults.clear()
         self.requests.clear()
         self.signed.clear()
@@ -108,10 +113,21 @@ class S3Server:
             status = self._fault_status(method, path)
         if not signed and environ["PATH_INFO"].split("/")[1] not in self._public:
             status = 403
+        is_bulk_delete = method == "POST" and query.startswith("delete")
+        if is_bulk_delete and self.needs_md5 and "HTTP_CONTENT_MD5" not in environ:
+            status = 400
+        elif self.keeps and (is_bulk_delete or method == "DELETE"):
+            status = 200 if is_bulk_delete else 403
         if status is None:
             return self._moto(environ, start_response)
-        environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
-        code = {403: "AccessDenied", 503: "ServiceUnavailable"}.get(status, "InternalError")
+        request = environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+        if status == 200:
+            start_response("200 OK", [("Content-Type", "application/xml")])
+            keys = re.findall("<Key>.*?</Key>", request.decode())
+            errors = "".join(f"<Error>{key}<Code>{self.keeps}</Code></Error>" for key in keys)
+            return [f"<DeleteResult>{errors}</DeleteResult>".encode()]
+        codes = {400: "MissingContentMD5", 403: "AccessDenied", 503: "ServiceUnavailable"}
+        code = codes.get(status, "InternalError")
         start_response(f"{status} {code}", [("Content-Type", "application/xml")])
         body = f"<Error><Code>{code}</Code><Message>{code}</Message></Error>"
         return [] if method == "HEAD" else [body.encode()]
