@@ -24,6 +24,13 @@ def run_slices(labels: NDArray[Any]) -> list[slice]:
     return [slice(start, stop) for start, stop in itertools.pairwise(edges)]
 
 
+def group_members(group: Ints, size: int = 0) -> list[Ints]:
+    """The rows of each group, in their order."""
+    count = np.bincount(group, minlength=size)
+    order = np.argsort(group.astype(np.min_scalar_type(count.size)), kind="stable")
+    return np.split(order, np.cumsum(count))[:-1]
+
+
 def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size: int = 0) -> Floats:
     """Weighted mean of the finite values of each group; NaN for a group that has none."""
     finite = np.isfinite(values)
