@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from gnssbias.store_status import Status, status
     from gnssbias.upkeep import CheckResult, check, clean, pin, prune
     from gnssbias.validation import Validation, validate_maps, validate_phase
-    from gnssbias.warn import NoticeWarning
     from gnsscore.errors import DataError, FormatError, GnssBiasError, UsageError
     from gnsscore.notices import Notice
+    from gnsscore.warn import NoticeWarning
     from storage import Archive, open_archive
 
 __all__ = [
@@ -92,9 +92,9 @@ _EXPORTS = {
     "gnssbias.store_status": ("Status", "status"),
     "gnssbias.upkeep": ("CheckResult", "check", "clean", "pin", "prune"),
     "gnssbias.validation": ("Validation", "validate_maps", "validate_phase"),
-    "gnssbias.warn": ("NoticeWarning",),
     "gnsscore.errors": ("DataError", "FormatError", "GnssBiasError", "UsageError"),
     "gnsscore.notices": ("Notice",),
+    "gnsscore.warn": ("NoticeWarning",),
     "storage": ("Archive", "open_archive"),
 }
 

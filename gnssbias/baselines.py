@@ -14,7 +14,6 @@ from threadpoolctl import threadpool_limits
 from flows.settings import Settings, missing
 from gnssbias.inputs import Input, Inputs, one_day
 from gnssbias.keywords import settings_from
-from gnssbias.warn import warn
 from gnsscore.arrays import Floats
 from gnsscore.baseline import session, summary
 from gnsscore.baseline.solve import Baseline, solve_baseline
@@ -26,6 +25,7 @@ from gnsscore.notices import Notice, as_notices
 from gnsscore.orbits.products import load_products
 from gnsscore.preprocess.attributes import StationDayInfo
 from gnsscore.variables import check
+from gnsscore.warn import warn
 from storage.catalog import Catalog
 from storage.credentials import withhold
 from storage.display import facts_text

@@ -9,7 +9,6 @@ from gnssbias.comparison import Comparison
 from gnssbias.day_results import DayResults, Results, SolvedDays, StoredDays, open_results
 from gnssbias.inputs import Input, Inputs
 from gnssbias.solution import Solution
-from gnssbias.warn import warn
 from gnsscore.compare.code_biases import compare_code_biases
 from gnsscore.compare.maps import compare_maps
 from gnsscore.compare.references import Reference, References, references_from
@@ -19,9 +18,10 @@ from gnsscore.compare.stations import KnownStations
 from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import resolve_station
+from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.notices import Notice
 from gnsscore.signals import SYSTEMS
+from gnsscore.warn import warn
 from storage.archive import Archive, catalog_of
 from storage.catalog import Catalog
 from storage.progress import Progress
@@ -161,7 +161,7 @@ def _resolved(typed: Sequence[str], stations: KnownStations) -> tuple[list[str],
             names += found
         else:
             text = f"--exclude {name} is neither a satellite, a system nor a station of these days"
-            unknown.append(Notice("unknown-name", "", text))
+            unknown.append(Notice("unknown-name", "", text + nearest_hint(name, stations)))
     return names, unknown
 
 

@@ -13,13 +13,13 @@ from flows.stages import STAGES, wanted_stages
 from gnssbias.inputs import Input
 from gnssbias.network_inputs import NetworkInputs, PreparedDay
 from gnssbias.solution import Solution
-from gnssbias.warn import warn
 from gnsscore.errors import DataError, UsageError
 from gnsscore.jobs import jobs_run_by
 from gnsscore.netcdf import saveable
 from gnsscore.notice_groups import NoticeTally
 from gnsscore.notices import Notice, as_notices
 from gnsscore.preprocess.attributes import StationDayInfo
+from gnsscore.warn import warn
 from storage.progress import track
 from storage.stations import STATION_EXCLUDED
 from storage.store.groups import plain_json

@@ -13,13 +13,13 @@ from gnssbias.inputs import Input, Inputs
 from gnssbias.network_inputs import NetworkInputs
 from gnssbias.published_biases import biases_of_day
 from gnssbias.solution import Solution
-from gnssbias.warn import warn
 from gnsscore.compare.references import References, references_from
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notice_groups import NoticeTally
 from gnsscore.notices import Notice, as_notices
+from gnsscore.warn import warn
 from storage.progress import track
 from storage.references import fetch_references
 

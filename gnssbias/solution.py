@@ -11,7 +11,7 @@ import xarray as xr
 
 from flows.settings import Settings
 from gnsscore.errors import DataError, UsageError
-from gnsscore.formats.observations.station import resolve_station
+from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice
@@ -147,7 +147,8 @@ class Solution:
         known = {n: self.station_aliases.get(n, ()) for n in (*self.station_days, *self.dropped)}
         names = resolve_station(typed, known)
         if not names:
-            raise UsageError(f"{typed} is not among the stations: {', '.join(self.stations)}")
+            text = f"{typed} is not among the stations: {some_names(self.stations)}"
+            raise UsageError(text + nearest_hint(typed, known))
         if len(names) > 1:
             raise UsageError(f"{typed} may mean any of {', '.join(names)}: name one of them")
         name = names[0]

@@ -12,7 +12,7 @@ from flows.settings import Settings
 from gnsscore.errors import FormatError
 from gnsscore.formats import read_observations
 from gnsscore.formats.observations.identity import identity_of
-from gnsscore.formats.observations.station import resolve_station
+from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.stations.datasets import group_observations
@@ -91,8 +91,10 @@ def stations_of_datasets(
     # A Dataset of another day must not vanish either, unless its station has others of this one.
     others = [] if settings.stations else [identity_of(obs).id for obs in datasets]
     absent = [name for name in (*named, *others) if not resolve_station(name, known)]
+    unasked = known.keys() - {name for names in named.values() for name in names}
     for name in dict.fromkeys(absent):
-        problems.append(_problem(Notice("no-file", name, f"no observations of {day}"), name))
+        text = f"no observations of {day}{nearest_hint(name, unasked)}"
+        problems.append(_problem(Notice("no-file", name, text), name))
     return DayStations({n: stations[n] for names in named.values() for n in names}, problems)
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from flows.settings import Settings
 from gnssbias.stores import StoreLike, open_store, store_settings
-from gnssbias.warn import warn
 from gnsscore.errors import UsageError
 from gnsscore.notice_groups import group_notices
 from gnsscore.notices import Notice
+from gnsscore.warn import warn
 from storage import upkeep
 from storage.catalog import Catalog, list_entries, newest
 from storage.selection import DayLike

@@ -10,10 +10,9 @@ import pandas as pd
 from flows.settings import Settings
 from gnssbias.inputs import Input, Inputs
 from gnssbias.stores import StoreLike, open_store, store_settings
-from gnssbias.warn import warn
 from gnsscore.compare.references import references_from
 from gnsscore.errors import DataError, UsageError
-from gnsscore.formats.observations.station import resolve_station
+from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.ionosphere import slant
 from gnsscore.ionosphere import solve as code_biases
 from gnsscore.ionosphere import validate as map_test
@@ -22,7 +21,9 @@ from gnsscore.notices import Notice, as_notices
 from gnsscore.phase import solve as phase_biases
 from gnsscore.phase import validate as phase_test
 from gnsscore.phase.settings import PhaseSettings
+from gnsscore.warn import warn
 from storage.catalog import Catalog
+from storage.display import some_names
 from storage.progress import track
 from storage.references import fetch_references
 from tasks.day_products import stored_day_products
@@ -205,8 +206,12 @@ def _validation(
         test, used = day_test(catalog, day), catalog.manifest(day).used_stations
         notices += test.notices
         named = {typed: resolve_station(typed, used) for typed in settings.stations or used}
-        text = f"the day has only {', '.join(used)}"
-        failures += [Notice("no-station", f"{day}: {n}", text) for n in named if not named[n]]
+        text = f"the day has only {some_names(used)}"
+        failures += [
+            Notice("no-station", f"{day}: {typed}", text + nearest_hint(typed, used))
+            for typed in named
+            if not named[typed]
+        ]
         stations = dict.fromkeys(name for names in named.values() for name in names)
         for station in track(stations, f"Solving {day} without each station"):
             try:

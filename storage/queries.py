@@ -1,6 +1,6 @@
 """Reads from a store what a query selects, without loading the rest."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Self
@@ -11,10 +11,11 @@ from gnsscore.errors import DataError, UsageError
 from gnsscore.gpstime import day_start
 from gnsscore.series import BiasSeries, Period
 from gnsscore.spacecraft_names import SpacecraftNames, spacecraft_names
+from gnsscore.warn import warn
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.selection import Selection
-from storage.stations import exclusions, stored_names, trusted_biases
+from storage.stations import absence_notices, exclusions, stored_names, trusted_biases
 from storage.store.series import read_series
 
 if TYPE_CHECKING:
@@ -41,7 +42,22 @@ class StoreReader:
     def days(self) -> Iterable[date]:
         """Return the selected days that have products. That there are none is an error."""
         days = list(self.catalog.require(*self.selection.span))
-        return track(days, "Reading") if self.shows_progress and len(days) > 1 else days
+        return self._seeking_stations(
+            track(days, "Reading") if self.shows_progress and len(days) > 1 else days
+        )
+
+    def _seeking_stations(self, days: Iterable[date]) -> Iterator[date]:
+        """Yield the days, and then warn of the selected stations that none of them has."""
+        absent = set(self.selection.stations)
+        for day in days:
+            if absent:
+                absent.difference_update(self.catalog.manifest(day).used_stations)
+            yield day
+        self._warn_of_absent(absent)
+
+    def _warn_of_absent(self, stations: Collection[str]) -> None:
+        for notice in absence_notices(self.catalog, stations, *self.selection.span):
+            warn(notice)
 
     def products(self, product: str) -> Iterator[tuple[date, "xr.Dataset"]]:
         """Yield the product of each day that has it. That none has is an error."""
@@ -69,6 +85,7 @@ class StoreReader:
         series = read_series(
             catalog.objects, catalog.require(*selection.span), selection.part_of_series()
         )
+        self._warn_of_absent(set(selection.stations) - {each.station for each in series.columns})
         held = series.select(lambda column: bool(column.station) == bool(selection.stations))
         series = selection.oriented(series).select(
             lambda column: selection.has_signal(column.signal)

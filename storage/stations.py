@@ -1,10 +1,10 @@
 """The stations of a store: their names, and how each fared on a day."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Literal
 
-from gnsscore.formats.observations.station import resolve_station, station_id
+from gnsscore.formats.observations.station import nearest_hint, resolve_station, station_id
 from gnsscore.notices import Notice
 from storage.catalog import Catalog, read_manifests
 from storage.store.manifest import Manifest
@@ -42,6 +42,19 @@ def stored_names(
             found = next(_in_manifests(catalog, name, first, last), [])
         names += found or [name]
     return tuple(dict.fromkeys(names))
+
+
+def absence_notices(
+    catalog: Catalog, absent: Collection[str], first: date | None, last: date | None
+) -> list[Notice]:
+    """Say of each station that a query has not found whether the store knows it at all."""
+    known = known_stations(catalog, catalog.days(first, last)[-1:]) if absent else {}
+    return [
+        Notice("no-station", name, "has no results on these days")
+        if name in known
+        else Notice("unknown-name", name, f"no such station is stored{nearest_hint(name, known)}")
+        for name in sorted(absent)
+    ]
 
 
 def _in_manifests(

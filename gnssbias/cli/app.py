@@ -25,8 +25,8 @@ from gnssbias.cli.status import status
 from gnssbias.cli.tec import tec
 from gnssbias.cli.upkeep import check, clean, pin, prune
 from gnssbias.cli.validate import validate
-from gnssbias.warn import NoticeWarning
 from gnsscore.errors import FormatError, UsageError
+from gnsscore.warn import NoticeWarning
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 

@@ -32,7 +32,7 @@ def warn(text: str) -> None:
 @contextmanager
 def warnings_as_lines() -> Iterator[None]:
     """Print each notice that the library warns of at once, so that it precedes any error."""
-    from gnssbias.warn import NoticeWarning
+    from gnsscore.warn import NoticeWarning
 
     with warnings.catch_warnings(action="always", category=NoticeWarning):
         show_other = warnings.showwarning

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from gnssbias.cli.options import Campaign, Config, First, Last, Store, TableFormat
-from gnssbias.cli.output import print_rows, say, stream_rows
+from gnssbias.cli.output import print_rows, say, stream_rows, warnings_as_lines
 
 
 def query(
@@ -61,12 +61,13 @@ def query(
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
     # A progress bar would get between the printed rows.
     is_written = bool(out or plot)
-    prepared = PreparedQuery(
-        None, request, shows_progress=is_written, config=load_settings(config, flags)
-    )
-    if is_written:
-        say("\n".join(f"Wrote {name}" for name in prepared.write()))
-    elif kind in ("baselines", "ephemeris"):
-        print_rows(list(prepared.rows()), form)
-    else:
-        stream_rows(prepared.rows(), form)
+    with warnings_as_lines():
+        prepared = PreparedQuery(
+            None, request, shows_progress=is_written, config=load_settings(config, flags)
+        )
+        if is_written:
+            say("\n".join(f"Wrote {name}" for name in prepared.write()))
+        elif kind in ("baselines", "ephemeris"):
+            print_rows(list(prepared.rows()), form)
+        else:
+            stream_rows(prepared.rows(), form)

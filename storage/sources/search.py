@@ -110,14 +110,19 @@ class Sources:
         )
         searched = names_to_search(typed, sites, rename) if typed else None
         with self._lock, self._inspector.metadata.saving():
-            offered = self._observation_files(day, searched)
+            offered, seen = self._observation_files(day, searched)
             files, misdated_files = files_of_day(offered.files, day, probe.coverage)
             found = Found(_in_order(files), offered.problems + misdated_files)
             named = named_stations(found, day, probe, rename, register, doubted)
-        return selected(named, typed, day, sites) if typed else named
+        return selected(named, typed, day, sites, seen) if typed else named
 
-    def _observation_files(self, day: date, stations: Sequence[str] | None) -> Found:
-        """Find the day's files, and those of nearby days for stations that need them."""
+    def _observation_files(
+        self, day: date, stations: Sequence[str] | None
+    ) -> tuple[Found, set[str]]:
+        """Find the day's files, and those of nearby days for stations that need them.
+
+        Also return every station that was met on the way, wanted or not.
+        """
         query = Query(day, REACH_DAYS["observations"], stations)
         items = self._look(query, "observations")
         complete = stations_with_whole_day(_observations_among(items, query), day)
@@ -128,7 +133,8 @@ class Sources:
             with suppress(RefusedError):
                 neighbours = replace(query, stations=lacking, complete=complete)
                 items += self._look(neighbours, "observations")
-        return Found(_observations_among(items, query), self._problems(items, query))
+        seen = {item.station for item in items if item.station}
+        return Found(_observations_among(items, query), self._problems(items, query)), seen
 
     def products(self, day: date, kept: Mapping[str, str] | None = None) -> Found:
         """Find the orbits of the day and its neighbours, navigation, tables and coordinates.

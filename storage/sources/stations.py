@@ -1,12 +1,13 @@
 """Name the stations of a day's files, and keep those that were asked for."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from datetime import date
 
 from gnsscore.formats.observations.station import (
     is_long_name,
+    nearest_hint,
     plain_name,
     resolve_station,
     station_id,
@@ -146,12 +147,14 @@ def _under_its_name(problem: Problem, index: _NameIndex, rename: Mapping[str, st
 
 
 def selected(
-    found: Observations, typed: Iterable[str], day: date, sites: NamedSites
+    found: Observations, typed: Sequence[str], day: date, sites: NamedSites, seen: Set[str]
 ) -> Observations:
     """Keep the stations that were asked for, and say which of them have no file.
 
-    An id selects all the stations that share it. A long name selects only its own.
+    An id selects all the stations that share it. A long name selects only its own. ``seen`` are
+    the stations that the search came across, among which a mistyped name's nearest is sought.
     """
+    unasked = {*sites, *seen}.difference(typed, map(station_id, typed))
     aliases = _aliases(found.stations)
     for problem in found.problems:
         if problem.station and problem.station not in found.stations:
@@ -170,7 +173,10 @@ def selected(
             wanted.update(present)
         else:
             station = index.name_of_absent(name)
-            absent.append(Problem(name, f"no observation file of {day}", station, code="no-file"))
+            text = f"no observation file of {day}"
+            if not meant and station not in seen:
+                text += nearest_hint(name, unasked)
+            absent.append(Problem(name, text, station, code="no-file"))
     return Observations(
         {name: files for name, files in found.stations.items() if name in wanted},
         [each for each in found.problems if not each.station or each.station in wanted] + absent,

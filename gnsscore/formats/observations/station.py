@@ -3,6 +3,7 @@
 A station goes by its four-character id, in upper case, unless another station has the same.
 """
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
@@ -80,6 +81,18 @@ def resolve_station(typed: str, known: Mapping[str, Collection[str]] | Iterable[
         if any(station_id(alias) == short for alias in own)
         and not any(_contradicts(plain, alias) for alias in own)
     ]
+
+
+def nearest_hint(typed: str, known: Iterable[str]) -> str:
+    """Return the clause that suggests the names most like a mistyped one, or nothing.
+
+    Several that are equally near are all named, up to three.
+    """
+    own, names = station_id(typed), sorted(set(known))
+    near = difflib.get_close_matches(own, {station_id(name) for name in names}, len(names) or 1)
+    likeness = {name: difflib.SequenceMatcher(None, name, own).ratio() for name in near}
+    best = [name for name in names if near and likeness.get(station_id(name)) == likeness[near[0]]]
+    return f"; did you mean {' or '.join(best[:3])}?" if best else ""
 
 
 def _contradicts(typed: str, alias: str) -> bool:

@@ -6,6 +6,8 @@ from types import FrameType
 
 from gnsscore.notices import Notice
 
+_PACKAGES = ("gnssbias.", "storage.", "gnsscore.")
+
 
 class NoticeWarning(UserWarning):
     """Warns that a fault was mended, or that a result lacks something, such as a station.
@@ -40,6 +42,6 @@ def warn(notice: Notice) -> None:
     """Issue a ``NoticeWarning`` that points at the line which called the library."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("gnssbias."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_PACKAGES):
         frame, level = frame.f_back, level + 1
     warnings.warn(NoticeWarning(notice), stacklevel=level)
