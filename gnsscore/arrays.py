@@ -14,6 +14,8 @@ Times = NDArray[np.datetime64]
 
 # Standard deviation over median absolute deviation, of a normal distribution.
 SIGMA_PER_MAD = 1.4826
+# From this mean length on, runs or groups of rows are faster to treat one by one.
+_LONG_RUN = 16
 
 
 def run_slices(labels: NDArray[Any]) -> list[slice]:
@@ -37,7 +39,13 @@ def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size:
     used = np.ones(values.size) if weights is None else weights
     if not finite.all():
         used, values = np.where(finite, used, 0.0), np.where(finite, values, 0.0)
-    total, summed = np.bincount(group, used, size), np.bincount(group, used * values, size)
+    values = used * values
+    changes = group[1:] != group[:-1]
+    if _LONG_RUN * (np.count_nonzero(changes) + 1) <= group.size:
+        starts = np.append(0, np.flatnonzero(changes) + 1)
+        used, values = (np.add.reduceat(each, starts, dtype=float) for each in (used, values))
+        group = group[starts]
+    total, summed = np.bincount(group, used, size), np.bincount(group, values, size)
     mean: Floats = np.divide(summed, total, out=np.full(total.shape, np.nan), where=total > 0)
     return mean
 
@@ -45,11 +53,18 @@ def group_mean(group: Ints, values: Floats, weights: Floats | None = None, size:
 def group_median(group: Ints, values: Floats, size: int = 0) -> Floats:
     """Median of the finite values of each group; NaN for a group that has none."""
     finite = np.isfinite(values)
-    count = np.bincount(group, finite, size).astype(int)
-    values, group = values[finite], group[finite].astype(np.min_scalar_type(count.size))
+    size = max(size, int(group.max()) + 1 if group.size else 0)
+    values, group = values[finite], group[finite].astype(np.min_scalar_type(size))
+    count = np.bincount(group, minlength=size)
     # Several times as fast as lexsort: the stable sort of short integers is a radix sort.
-    order = np.argsort(values)
-    ordered = values[order[np.argsort(group[order], kind="stable")]]
+    if _LONG_RUN * size <= values.size:
+        in_order = (group[1:] >= group[:-1]).all()
+        ordered = values if in_order else values[np.argsort(group, kind="stable")]
+        for start, stop in itertools.pairwise([0, *np.cumsum(count).tolist()]):
+            ordered[start:stop].sort()
+    else:
+        order = np.argsort(values)
+        ordered = values[order[np.argsort(group[order], kind="stable")]]
     filled = count > 0
     first, length = (np.cumsum(count) - count)[filled], count[filled]
     median = np.full(count.size, np.nan)

@@ -15,6 +15,13 @@ def cholesky_in_place(matrix: Floats) -> Floats:
     return factor
 
 
+def inverse_root(matrix: Floats) -> Floats:
+    """L⁻¹ of L Lᵀ, so that the matrix has the inverse L⁻ᵀ L⁻¹."""
+    factor = cholesky_in_place(matrix.T.copy(order="F"))
+    root: Floats = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return root
+
+
 def invert(matrix: Floats) -> Floats:
     return invert_factored(linalg.cholesky(matrix, lower=True, check_finite=False))
 

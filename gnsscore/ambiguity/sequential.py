@@ -10,8 +10,10 @@ from gnsscore.ambiguity.decorrelation import Factors, decorrelate
 from gnsscore.ambiguity.fix import Fix, no_fix
 from gnsscore.arrays import Floats, Ints
 
-Merit = Callable[[Floats, Floats], Floats]
-"""(distance to the nearest integer, conditional σ) -> merit; −inf where fixing is not allowed."""
+Merit = Callable[[Floats, Floats, Ints], Floats]
+"""(distance to the nearest integer, conditional σ, index) -> merit; −inf forbids fixing."""
+
+_FIXES_PER_UPDATE = 192
 
 
 def fix_by_cost(
@@ -19,7 +21,7 @@ def fix_by_cost(
 ) -> Fix:
     """Wen's rule on the decorrelated ambiguities: least 2 |x| + σ (Wen 2010, eq. 5.14, 5.15)."""
 
-    def merit(distance: Floats, sigma: Floats) -> Floats:
+    def merit(distance: Floats, sigma: Floats, _: Ints) -> Floats:
         allowed = (distance <= max_distance) & (sigma <= max_sigma)
         return np.where(allowed, -(2 * distance + sigma), -np.inf)
 
@@ -40,7 +42,7 @@ def fix_by_decision(
     One that is biased stays float and does not hold up the others.
     """
 
-    def merit(distance: Floats, sigma: Floats) -> Floats:
+    def merit(distance: Floats, sigma: Floats, _: Ints) -> Floats:
         decision = decision_function(distance, sigma, max_distance, max_sigma)
         # Precise ambiguities all reach the cap of the function: the nearest then goes first.
         return np.where(decision > threshold, np.log1p(decision) - distance, -np.inf)
@@ -55,8 +57,8 @@ def fix_in_stages(floats: Floats, covariance: Floats, stage: Ints, max_failure_r
     """
     max_sigma = -0.5 / special.ndtri(max_failure_rate / (2 * len(floats) + 1))
 
-    def merit(_: Floats, sigma: Floats) -> Floats:
-        return np.where(sigma <= max_sigma, -stage - sigma / max_sigma, -np.inf)
+    def merit(_: Floats, sigma: Floats, index: Ints) -> Floats:
+        return np.where(sigma <= max_sigma, -stage[index] - sigma / max_sigma, -np.inf)
 
     return _fix_in_turn(floats, covariance, merit)
 
@@ -77,28 +79,38 @@ def decision_function(
 
 
 def _fix_in_turn(floats: Floats, covariance: Floats, merit: Merit) -> Fix:
+    """A Cholesky factorisation whose pivots are chosen by merit, in blocks as LAPACK's is."""
     size = len(floats)
-    conditional, variances = floats.astype(float), np.diag(covariance).astype(float)
-    roots = np.zeros((size, size))
+    index, conditional = np.arange(size), floats.astype(float)
+    variances = np.maximum(np.diag(covariance), 0.0, dtype=float)
+    # What the earlier fixes have settled already has no variance left, and is no new fix.
+    least = 1e-12 * variances
+    roots, step = np.zeros((min(size, _FIXES_PER_UPDATE), size)), 0
     order: list[int] = []
     integers, fixed_variances = [], []
-    for step in range(size):
+    while len(order) < size:
+        if step == len(roots):
+            left = np.flatnonzero(variances != 0.0)
+            roots = roots[:, left]
+            covariance = covariance[np.ix_(left, left)] - roots.T @ roots
+            index, conditional, variances, step = index[left], conditional[left], variances[left], 0
         nearest = np.rint(conditional)
-        merits = merit(np.abs(conditional - nearest), np.sqrt(np.maximum(variances, 0.0)))
-        # What the earlier fixes have settled already has no variance left, and is no new fix.
-        merits[variances <= 1e-12 * np.diag(covariance)] = -np.inf
-        pick = int(np.argmax(merits))
-        if merits[pick] == -np.inf:
+        merits = merit(np.abs(conditional - nearest), np.sqrt(variances), index)
+        merits[variances <= least[index]] = -np.inf
+        if merits.max(initial=-np.inf) == -np.inf:
             break
-        order.append(pick)
+        pick = int(np.argmax(merits))
+        order.append(index[pick])
         integers.append(nearest[pick])
         fixed_variances.append(variances[pick])
         sigma = np.sqrt(variances[pick])
-        roots[step] = (covariance[pick] - roots[:step, pick] @ roots[:step]) / sigma
-        conditional -= roots[step] * (conditional[pick] - nearest[pick]) / sigma
-        variances -= roots[step] ** 2
-        variances[pick] = 0.0
+        roots[step] = root = (covariance[pick] - roots[:step, pick] @ roots[:step]) / sigma
+        conditional -= root * ((conditional[pick] - nearest[pick]) / sigma)
+        variances = np.maximum(variances - root**2, 0.0)
+        variances[pick], step = 0.0, step + 1
     if not order:
         return no_fix(size)
     rate = failure_rates(Factors(np.eye(len(order)), np.array(fixed_variances)))[-1]
-    return Fix(np.eye(size)[order], np.array(integers), float(rate))
+    combinations = np.zeros((len(order), size))
+    combinations[np.arange(len(order)), order] = 1.0
+    return Fix(combinations, np.array(integers), float(rate))

@@ -8,7 +8,7 @@ from gnsscore.arrays import Floats, Ints, group_mean
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.clocks import CLIP_SIGMAS, EpochClocks, fit_clocks, with_wider_priors
-from gnsscore.phase.equations import PhaseEquations, PhaseModel, phase_sigma_m
+from gnsscore.phase.equations import PhaseEquations, PhaseModel, modelled_m, phase_sigma_m
 from gnsscore.phase.first_pass import FirstPass
 from gnsscore.phase.lanes import Lane, circular_biases, fit_biases
 from gnsscore.phase.narrow_lane import (
@@ -73,7 +73,7 @@ def adjust(first: FirstPass, wide: Lane, max_failure_rate: float) -> Adjusted:
     return Adjusted(
         Lane(*nodes, integer, floats - circular_biases(floats, weight, *nodes), biases),
         constant_m,
-        *fit_clocks(network, network.samples.phase_m - model.design @ state, sigma_m),
+        *fit_clocks(network, network.samples.phase_m - modelled_m(network, model, state), sigma_m),
         markers_m + state[model.position],
         position_sigma_m,
         markers_m + batch.state[model.position],
@@ -105,7 +105,8 @@ class _ConstantToCycles(NamedTuple):
 
 def _inflated_covariance(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
     scale = _SIGMA_INFLATION / wavelength_m
-    covariance: Floats = covariance_m2 * scale * scale[:, None]
+    covariance: Floats = covariance_m2 * scale
+    covariance *= scale[:, None]
     covariance[np.diag_indices(scale.size)] += _FLOOR_CYCLES**2
     return covariance
 
@@ -122,9 +123,7 @@ def _fixed_solution(
     )
     batch = BatchSolution(fixed)
     variance_m2 = np.diag(batch.covariance(model.position.ravel()))
-    return (start + to_old @ batch.state)[: model.design.shape[1]], np.sqrt(variance_m2).reshape(
-        -1, 3
-    )
+    return start + to_old @ batch.state, np.sqrt(variance_m2).reshape(-1, 3)
 
 
 def _reweighted(first: FirstPass) -> tuple[PhaseNetwork, PhaseEquations, Floats]:

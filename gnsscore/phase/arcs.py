@@ -7,7 +7,8 @@ ionosphere-free code; and Melbourne-Wübbena. A third carrier adds the extra-wid
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,9 @@ class PhaseArcs(NamedTuple):
     third_code_m: Floats
     """The mean of the third code, less what the first two predict for it."""
 
+    def take(self, rows: Ints) -> "PhaseArcs":
+        return PhaseArcs._make(np.take(column, rows, axis=0) for column in self)
+
 
 class Samples(NamedTuple):
     """Sorted by arc, then by time."""
@@ -65,6 +69,9 @@ class Samples(NamedTuple):
     carriers_m: Floats
     """Three phases and three codes less the model; no columns unless the method needs them."""
 
+    def take(self, rows: Ints) -> "Samples":
+        return Samples._make(np.take(column, rows, axis=0) for column in self)
+
 
 class PhaseStation(NamedTuple):
     name: str
@@ -72,9 +79,6 @@ class PhaseStation(NamedTuple):
     surveyed: bool
     """The position comes from a SINEX file."""
     antenna_known: bool
-
-
-Table = TypeVar("Table", PhaseArcs, Samples)
 
 
 @dataclass(frozen=True)
@@ -108,12 +112,19 @@ class PhaseNetwork:
 
     def edited(self, keep: Bools, piece: Ints | None = None) -> Self:
         """Only the kept samples, with a new arc wherever ``piece`` changes."""
-        samples = _rows(self.samples, keep)
+        rows = np.flatnonzero(keep)
+        samples = self.samples if rows.size == keep.size else self.samples.take(rows)
         starts = np.diff(samples.arc, prepend=-1) != 0
         if piece is not None:
-            starts[1:] |= np.diff(piece[keep]) != 0
-        arcs = _rows(self.arcs, samples.arc[starts])
+            starts[1:] |= np.diff(piece[rows]) != 0
+        arcs = self.arcs.take(samples.arc[starts])
         return replace(self, arcs=arcs, samples=samples._replace(arc=np.cumsum(starts) - 1))
+
+    def without_idle_stations(self) -> Self:
+        """Return the network of the stations that have arcs."""
+        used, station = np.unique(self.arcs.station, return_inverse=True)
+        stations = tuple(self.stations[index] for index in used)
+        return replace(self, stations=stations, arcs=self.arcs._replace(station=station))
 
     def without_third_band(self, arcs: Bools) -> Self:
         """Return the network with nothing on the third band of the marked arcs."""
@@ -131,11 +142,15 @@ class PhaseNetwork:
     def size(self) -> int:
         return self.arcs.sv.size
 
-    @property
+    @cached_property
     def system(self) -> Strings:
         return self.arcs.sv.astype("U1")
 
-    @property
+    @cached_property
+    def satellite(self) -> Ints:
+        return numbered(self.arcs.sv)
+
+    @cached_property
     def receiver(self) -> Ints:
         """Each arc's receiver clock: a station has one for every system."""
         return numbered(self.arcs.station, self.system)
@@ -143,7 +158,7 @@ class PhaseNetwork:
     @property
     def satellite_node(self) -> Ints:
         """Each arc's satellite bias. Once these have been taken off, a system has only one."""
-        return numbered(self.system if self.clocks_known else self.arcs.sv)
+        return numbered(self.system) if self.clocks_known else self.satellite
 
     @property
     def original_arc(self) -> Ints:
@@ -153,7 +168,19 @@ class PhaseNetwork:
     @property
     def precise(self) -> Bools:
         """The arcs that have phases with a precise orbit."""
-        return np.bincount(self.samples.arc, np.isfinite(self.samples.phase_m), self.size) > 0
+        precise: Bools = np.logical_or.reduceat(
+            np.isfinite(self.samples.phase_m), self._starts[:-1]
+        )
+        return precise
+
+    @property
+    def lengths(self) -> Ints:
+        """The number of samples of each arc."""
+        return np.diff(self._starts)
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.searchsorted(self.samples.arc, np.arange(self.size + 1))
 
     @property
     def narrow_lane_m(self) -> Floats:
@@ -168,8 +195,10 @@ class PhaseNetwork:
 
     def spans(self, among: Bools | None = None) -> tuple[Ints, Ints]:
         """First and last epoch of each arc, or of its samples in ``among``."""
-        rows = slice(None) if among is None else among
-        return spans(self.samples.arc[rows], self.samples.epoch[rows], self.size)
+        arc, epoch = self.samples.arc, self.samples.epoch
+        if among is None:
+            return epoch[self._starts[:-1]], epoch[self._starts[1:] - 1]
+        return spans(arc[among], epoch[among], self.size)
 
     def times(self, epoch: Ints) -> Times:
         return add_seconds(self.start, epoch * self.interval_s)
@@ -185,13 +214,8 @@ def spans(group: Ints, values: Ints, size: int) -> tuple[Ints, Ints]:
 
 def numbered(*keys: NDArray[Any]) -> Ints:
     """Rows numbered from zero, alike where all their keys are alike."""
-    number = np.zeros(len(keys[0]), dtype=int)
-    for key in keys:
+    number = np.unique(keys[0], return_inverse=True)[1]
+    for key in keys[1:]:
         values, index = np.unique(key, return_inverse=True)
         number = np.unique(number * values.size + index, return_inverse=True)[1]
     return number
-
-
-def _rows(table: Table, rows: Bools | Ints) -> Table:
-    columns: list[Any] = [column[rows] for column in table]
-    return type(table)(*columns)

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import special
 
 from gnsscore.arrays import Floats
-from gnsscore.w_test import ErrorEstimates, estimate_errors
+from gnsscore.w_test import ErrorEstimates
 
 SIGNIFICANCE = 0.001
 POWER = 0.80
+# Keeps w at zero for an observation that has been left out.
+_LEAST_INFORMATION = 1e-30
 
 W_LIMIT = float(special.ndtri(1.0 - SIGNIFICANCE / 2.0))
 """The critical value of the one-dimensional test."""
@@ -30,29 +32,31 @@ def minimal_detectable_bias_m(errors: ErrorEstimates) -> Floats:
 
 
 def snoop(
-    innovation_m: Floats, weight: Floats, least_m: Floats, scale: Floats
+    innovation_m: Floats, root: Floats, least_m: Floats, scale: Floats
 ) -> tuple[list[int], ErrorEstimates]:
     """The observations to leave out, worst first, and the errors of all given the rest.
 
-    ``weight`` is the inverse covariance of the innovations and ``scale`` the factor by which their
-    σ is too small. An error below ``least_m`` is let through, however significant.
+    ``root.T @ root`` is the inverse covariance of the innovations, and ``scale`` the factor by
+    which their σ is too small. An error below ``least_m`` is let through, however significant.
     """
-    size_m, sigma_m = np.zeros((2, innovation_m.size))
     left = np.ones(innovation_m.size, dtype=bool)
     rejected: list[int] = []
-    whole = weight
+    whole = root
     while True:
-        errors = estimate_errors(innovation_m, weight)
-        size_m[left], sigma_m[left] = errors.size_m[left], (scale * errors.sigma_m)[left]
-        w = np.where(left & (np.abs(size_m) > least_m), np.abs(size_m / sigma_m), 0.0)
-        worst = int(np.argmax(w))
+        information = np.maximum(np.einsum("ij,ij->j", root, root), _LEAST_INFORMATION)
+        size_m = root @ innovation_m @ root / information
+        sigma_m = scale / np.sqrt(information)
+        w = np.abs(size_m) / sigma_m * (left & (np.abs(size_m) > least_m))
+        worst = int(w.argmax())
         if w[worst] <= W_LIMIT:
             break
         rejected.append(worst)
         left[worst] = False
-        weight = weight - np.outer(weight[worst], weight[worst] / weight[worst, worst])
-    # An error that was found early is sized again beside those that were found after it.
-    covariance = np.linalg.inv(whole[np.ix_(rejected, rejected)])
-    size_m[rejected] = covariance @ whole[rejected] @ innovation_m
-    sigma_m[rejected] = scale[rejected] * np.sqrt(np.diag(covariance))
+        root = root - np.outer(root[:, worst], root[:, worst] @ root / information[worst])
+    if rejected:
+        # An error that was found early is sized again beside those that were found after it.
+        traces = whole[:, rejected]
+        covariance = np.linalg.inv(traces.T @ traces)
+        size_m[rejected] = covariance @ (whole @ innovation_m @ traces)
+        sigma_m[rejected] = scale[rejected] * np.sqrt(np.diag(covariance))
     return rejected, ErrorEstimates(size_m, sigma_m)

@@ -10,14 +10,15 @@ new at every epoch and are eliminated there. Every unknown has a prior of mean z
 loose one, so no rank defect is left whichever stations and satellites come and go.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.arrays import Bools, Floats, Ints, run_slices
 from gnsscore.constants import SECONDS_PER_HOUR
-from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
+from gnsscore.phase.arcs import PhaseNetwork, Samples, numbered, spans
 
 CONSTANT_SIGMA_M = 30.0
 _RECEIVER_CLOCK_SIGMA_M = 100.0
@@ -25,7 +26,7 @@ _POSITION_SIGMA_M = 100.0
 # Of the ionosphere-free phase: σ² = a² + b² / sin² elevation.
 _NOISE_M = (0.006, 0.003)
 # What an uncalibrated antenna, or its site, adds with elevation: a cos 2e + b cos 4e.
-_PATTERN_ORDERS = np.array([2.0, 4.0])
+_PATTERN_ORDERS = (2.0, 4.0)
 _PATTERN_SIGMA_M = {"calibrated": 0.002, "unknown": 0.01}
 # Chen and Herring 1997: gradient mapping 1 / (sin e · tan e + C).
 _GRADIENT_CONSTANT = 0.0032
@@ -35,6 +36,10 @@ class RandomWalk(NamedTuple):
     knot_s: float
     first_sigma_m: float
     m_per_root_hour: float
+
+    def spacing(self, step_s: float) -> int:
+        """Steps from knot to knot."""
+        return max(1, round(self.knot_s / step_s))
 
 
 ZENITH_WALK = RandomWalk(1800.0, 0.3, 0.003)
@@ -62,6 +67,8 @@ class PhaseEquations(NamedTuple):
     observed_m: Floats
     sigma_m: Floats
     step: Ints
+    system: Ints
+    """Rows of different systems share no clock."""
     clocks: Ints
     """Rows × 2: the receiver's and the satellite's column of ``clock_sigma_m``."""
     clock_sigma_m: Floats
@@ -77,15 +84,18 @@ class PhaseModel(NamedTuple):
     """The equations, and where they and their states lie in the network."""
 
     equations: PhaseEquations
-    design: sparse.csr_array
-    """For every sample, also those between the filter's epochs."""
     sample: Ints
     """The sample behind each row of the equations."""
     stride: int
     position: Ints
     zenith: Ints
+    north: Ints
+    east: Ints
+    pattern: Ints
     constant: Ints
-    """Columns: stations × 3, stations × knots, and one for each arc."""
+    """Columns: stations × 3, stations × knots (three times), stations × 2, and one for each arc."""
+    first_epoch: int
+    """The epoch of step 1, at which every walk has its first knot."""
 
 
 def filter_stride(network: PhaseNetwork, interval_s: float) -> int:
@@ -100,44 +110,63 @@ def at_steps(network: PhaseNetwork, stride: int) -> Bools:
 
 
 def phase_sigma_m(elevation_deg: Floats) -> Floats:
-    sine = np.sin(np.radians(np.maximum(elevation_deg, 1.0), dtype=float))
-    return np.hypot(_NOISE_M[0], _NOISE_M[1] / sine)
+    sine = np.sin(np.maximum(elevation_deg, 1.0) * (np.pi / 180.0))
+    sigma_m: Floats = np.sqrt(_NOISE_M[0] ** 2 + (_NOISE_M[1] / sine) ** 2, dtype=float)
+    return sigma_m
 
 
 def build_model(network: PhaseNetwork, stride: int) -> PhaseModel:
     """Form the equations of phases from which the clocks have roughly been taken off."""
-    samples, stations = network.samples, len(network.stations)
-    elapsed_steps = samples.epoch / stride - samples.epoch.min() // stride
-    steps = int(elapsed_steps.max()) + 2
+    epoch, stations = network.samples.epoch, len(network.stations)
+    first_epoch = int(epoch.min()) // stride * stride
+    steps = (int(epoch.max()) - first_epoch) // stride + 2
     sample = np.flatnonzero(at_steps(network, stride))
-    sample = sample[np.argsort(samples.epoch[sample], kind="stable")]
-    step, arc = elapsed_steps[sample].astype(int) + 1, samples.arc[sample]
+    sample = sample[np.argsort(epoch[sample], kind="stable")]
+    samples = network.samples.take(sample)
+    step, arc = (samples.epoch - first_epoch) // stride + 1, samples.arc
 
     enter, leave = np.maximum(spans(arc, step, network.size), 0)
     of_arcs = constant_states(enter, leave, np.full(network.size, CONSTANT_SIGMA_M))
     design, states, offsets = _stack(
         [
-            *_station_blocks(network, elapsed_steps, stride * network.interval_s, steps),
-            _Block(samples.arc[:, None], np.ones((samples.arc.size, 1)), of_arcs),
+            *_station_blocks(network, samples, step, stride * network.interval_s, steps),
+            _Block(arc[:, None], np.ones((arc.size, 1)), of_arcs),
         ]
     )
     receiver = network.receiver
-    clocks = np.column_stack([receiver, receiver.max() + 1 + numbered(network.arcs.sv)])[arc]
+    clocks = np.column_stack([receiver, receiver.max() + 1 + network.satellite])[arc]
     clock_sigma_m = np.full((steps, clocks.max() + 1), _RECEIVER_CLOCK_SIGMA_M)
-    clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m[sample]
-    sigma_m = phase_sigma_m(samples.elevation_deg[sample])
-    position, zenith, *_, constant = np.split(np.arange(offsets[-1]), offsets[1:-1])
+    clock_sigma_m[step, clocks[:, 1]] = samples.clock_sigma_m
+    sigma_m, system = phase_sigma_m(samples.elevation_deg), numbered(network.system)[arc]
+    *of_stations, constant = np.split(np.arange(offsets[-1]), offsets[1:-1])
+    position, zenith, north, east, pattern = (each.reshape(stations, -1) for each in of_stations)
     return PhaseModel(
         PhaseEquations(
-            design[sample], samples.phase_m[sample], sigma_m, step, clocks, clock_sigma_m, states
+            design, samples.phase_m, sigma_m, step, system, clocks, clock_sigma_m, states
         ),
-        design,
-        sample,
-        stride,
-        position.reshape(stations, 3),
-        zenith.reshape(stations, -1),
-        constant,
+        *(sample, stride, position, zenith, north, east, pattern, constant, first_epoch),
     )
+
+
+def modelled_m(network: PhaseNetwork, model: PhaseModel, state: Floats) -> Floats:
+    """What the states add to each sample, also between the filter's epochs. Clocks are no part."""
+    samples, step_s = network.samples, model.stride * network.interval_s
+    station, total_m = network.arcs.station[samples.arc], state[model.constant][samples.arc]
+    elapsed_steps = (np.arange(samples.epoch.max() + 1) - model.first_epoch) / model.stride
+    for rows in run_slices(station):
+        own = station[rows.start]
+        north, east, pattern = _sky_partials(samples.elevation_deg[rows], samples.azimuth_deg[rows])
+        total_m[rows] += pattern @ state[model.pattern[own]]
+        total_m[rows] -= samples.line_of_sight[rows] @ state[model.position[own]]
+        for walk, mapping, knots in (
+            (ZENITH_WALK, samples.wet_mapping[rows], model.zenith[own]),
+            (_GRADIENT_WALK, north, model.north[own]),
+            (_GRADIENT_WALK, east, model.east[own]),
+        ):
+            knot_steps = walk.spacing(step_s) * np.arange(knots.size)
+            delay_m = np.interp(elapsed_steps, knot_steps, state[knots])
+            total_m[rows] += mapping * delay_m[samples.epoch[rows]]
+    return total_m
 
 
 def constant_states(enter: Ints, leave: Ints, sigma_m: Floats) -> StateSchedule:
@@ -151,13 +180,11 @@ class _Block(NamedTuple):
 
 
 def _station_blocks(
-    network: PhaseNetwork, elapsed_steps: Floats, step_s: float, steps: int
+    network: PhaseNetwork, samples: Samples, step: Ints, step_s: float, steps: int
 ) -> list[_Block]:
-    samples, stations = network.samples, len(network.stations)
-    station = network.arcs.station[samples.arc]
-    elevation, azimuth = np.radians([samples.elevation_deg, samples.azimuth_deg], dtype=float)
-    tilt = 1.0 / (np.sin(elevation) * np.tan(elevation) + _GRADIENT_CONSTANT)
-    walking = (station, elapsed_steps, step_s, steps, stations)
+    station, stations = network.arcs.station[samples.arc], len(network.stations)
+    north, east, pattern = _sky_partials(samples.elevation_deg, samples.azimuth_deg)
+    walking = (station, step, step_s, steps, stations)
 
     antennas = ("calibrated" if site.antenna_known else "unknown" for site in network.stations)
     pattern_sigma_m = [_PATTERN_SIGMA_M[antenna] for antenna in antennas]
@@ -173,37 +200,46 @@ def _station_blocks(
     return [
         all_day(-samples.line_of_sight, [_POSITION_SIGMA_M] * stations),
         _walk(ZENITH_WALK, samples.wet_mapping, *walking),
-        _walk(_GRADIENT_WALK, tilt * np.cos(azimuth), *walking),
-        _walk(_GRADIENT_WALK, tilt * np.sin(azimuth), *walking),
-        all_day(_pattern(elevation), pattern_sigma_m),
+        _walk(_GRADIENT_WALK, north, *walking),
+        _walk(_GRADIENT_WALK, east, *walking),
+        all_day(pattern, pattern_sigma_m),
     ]
 
 
-def _pattern(elevation: Floats) -> Floats:
-    """The pattern's terms, less what a change of height would explain, so that heights stay put."""
+def _sky_partials(elevation_deg: Floats, azimuth_deg: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mappings of the north and east gradients, and the two terms of the pattern."""
+    elevation, azimuth = elevation_deg * (np.pi / 180.0), azimuth_deg * (np.pi / 180.0)
+    sine, cosine = np.sin(elevation), np.cos(elevation)
+    tilt = cosine / (sine**2 + _GRADIENT_CONSTANT * cosine)
+    terms = zip(_PATTERN_ORDERS, _pattern_heights(), strict=True)
+    pattern = np.array([np.cos(order * elevation) - height * sine for order, height in terms])
+    return tilt * np.cos(azimuth), tilt * np.sin(azimuth), pattern.T
+
+
+@cache
+def _pattern_heights() -> list[float]:
+    """The change of height that explains each term. It is taken out, so that heights stay put."""
     sky = np.radians(np.arange(7.0, 90.0))
     weight = (np.sqrt(np.cos(sky)) / phase_sigma_m(np.degrees(sky)))[:, None]
     others = np.column_stack([np.sin(sky), 1.0 / np.sin(sky), np.ones(sky.size)])
-    height = np.linalg.lstsq(others * weight, np.cos(np.outer(sky, _PATTERN_ORDERS)) * weight)[0][0]
-    terms: Floats = np.cos(np.outer(elevation, _PATTERN_ORDERS))
-    terms -= np.outer(np.sin(elevation), height)
-    return terms
+    terms = np.cos(np.outer(sky, _PATTERN_ORDERS))
+    return [float(height) for height in np.linalg.lstsq(others * weight, terms * weight)[0][0]]
 
 
 def _walk(
     walk: RandomWalk,
     mapping: Floats,
     station: Ints,
-    elapsed_steps: Floats,
+    step: Ints,
     step_s: float,
     steps: int,
     stations: int,
 ) -> _Block:
     """A knot is in the filter from the knot before it to the knot after it."""
-    spacing = max(1, round(walk.knot_s / step_s))
+    spacing = walk.spacing(step_s)
     knot = np.arange((steps - 2) // spacing + 2)
-    before, share = np.divmod(elapsed_steps / spacing, 1.0)
-    columns = (station * knot.size + before.astype(int))[:, None] + np.arange(2)
+    before, since = np.divmod(step - 1, spacing)
+    columns, share = (station * knot.size + before)[:, None] + np.arange(2), since / spacing
     walk_m = walk.m_per_root_hour * np.sqrt(spacing * step_s / SECONDS_PER_HOUR)
     index = np.arange(stations * knot.size)
     states = StateSchedule(
@@ -231,13 +267,3 @@ def _stack(blocks: list[_Block]) -> tuple[sparse.csr_array, StateSchedule, Ints]
         for block, offset in placed
     ]
     return design, StateSchedule(*map(np.concatenate, zip(*shifted, strict=True))), offsets
-
-
-def local_design(design: sparse.csr_array, rows: slice, active: Ints) -> sparse.csr_array:
-    """Some rows, in the columns of the ``active`` states, which are sorted and hold all entries."""
-    starts = design.indptr[rows.start : rows.stop + 1]
-    entries = slice(starts[0], starts[-1])
-    columns = np.searchsorted(active, design.indices[entries])
-    return sparse.csr_array(
-        (design.data[entries], columns, starts - starts[0]), (starts.size - 1, active.size)
-    )

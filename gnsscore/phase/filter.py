@@ -4,19 +4,25 @@ A state enters when its station, knot or arc begins and leaves when that ends, s
 size follows the links in view. The clocks of an epoch are part of that epoch's noise.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import blas
 
-from gnsscore import kalman
 from gnsscore.arrays import Floats, Ints
-from gnsscore.matrices import invert_factored
+from gnsscore.matrices import inverse_root
 from gnsscore.phase.detection import minimal_detectable_bias_m, snoop
-from gnsscore.phase.equations import CONSTANT_SIGMA_M, PhaseEquations, StateSchedule, local_design
+from gnsscore.phase.equations import CONSTANT_SIGMA_M, PhaseEquations, StateSchedule
 from gnsscore.w_test import ErrorEstimates
 
 # The tests follow the scatter of about this many of the latest observations of each receiver.
 _SCALE_MEMORY = 100
+# An observation with this variance takes no part in the update.
+_HELD_OUT_M2 = 1e30
+# Up to this many states, dense products are faster than sparse ones.
+_MOST_DENSE = 120
 
 
 class FilterEvent(NamedTuple):
@@ -44,25 +50,31 @@ def run_filter(equations: PhaseEquations, constant: Ints, least_m: Floats) -> Fi
     slipped and the arc's constant starts afresh; if not, it was an outlier. At the end of an arc
     the two look alike, and a slip is the safe reading.
     """
-    active: Ints = np.zeros(0, dtype=int)
-    state: Floats = np.zeros(0)
-    covariance: Floats = np.zeros((0, 0))
-    mdb_m = np.full(equations.step.size, np.nan)
+    states, steps = equations.states, len(equations.clock_sigma_m)
+    slot = _slots(states)
+    size, whole = slot.max() + 1, equations.design
+    design = sparse.csr_array(
+        (whole.data, slot[whole.indices], whole.indptr), (constant.size, size)
+    )
+    design = design.toarray() if size <= _MOST_DENSE else design
+    state, covariance = np.zeros(size), np.zeros((size, size))
+    mdb_m = np.full(constant.size, np.nan)
     events: list[FilterEvent] = []
     suspects: dict[int, FilterEvent] = {}
     variance_factor = np.ones(equations.clock_sigma_m.shape[1])
-    for step in range(len(equations.clock_sigma_m)):
-        active, state, covariance = _predict(equations.states, step, active, state, covariance)
-        rows = equations.rows(step, step)
+    starts = np.searchsorted(equations.step, np.arange(steps + 1)).tolist()
+    for step in range(steps):
+        _enter(states, np.flatnonzero(states.enter == step), slot, state, covariance)
+        rows = slice(starts[step], starts[step + 1])
         if rows.start == rows.stop:
             continue
-        design = local_design(equations.design, rows, active)
-        observed_m, noise = equations.observed_m[rows], _noise(equations, step, rows)
-        updated = kalman.update(state, covariance, design, observed_m, noise)
-        weight = invert_factored(updated.innovation_factor)
+        own = design[rows]
+        innovation_m, cross = equations.observed_m[rows] - own @ state, own @ covariance
+        spread = own @ cross.T + _noise(equations, step, rows)
+        root = inverse_root(spread)
         receiver = equations.clocks[rows, 0]
         scale = np.sqrt(np.maximum(variance_factor[receiver], 1.0))
-        rejected, errors = snoop(updated.innovation, weight, least_m[rows], scale)
+        rejected, errors = snoop(innovation_m, root, least_m[rows], scale)
         mdb_m[rows] = minimal_detectable_bias_m(errors)
         variance_factor += _variance_factor(errors.w * scale, receiver, variance_factor)
 
@@ -72,35 +84,57 @@ def run_filter(equations: PhaseEquations, constant: Ints, least_m: Floats) -> Fi
             found = float(errors.size_m[row]), float(errors.w[row]), float(mdb_m[rows][row])
             suspects[int(constant[rows][row])] = FilterEvent("outlier", rows.start + row, *found)
         if slipped or held:
-            restarted = np.searchsorted(active, constant[rows][slipped])
-            covariance[restarted, restarted] += CONSTANT_SIGMA_M**2 + errors.size_m[slipped] ** 2
-            used = np.delete(np.arange(observed_m.size), held)
-            noise = noise[np.ix_(used, used)]
-            updated = kalman.update(state, covariance, design[used], observed_m[used], noise)
-        state, covariance = updated.state, updated.covariance
+            restarted = slot[constant[rows][slipped]]
+            added_m2 = CONSTANT_SIGMA_M**2 + errors.size_m[slipped] ** 2
+            covariance[restarted, restarted] += added_m2
+            cross[slipped, restarted] += added_m2
+            spread[slipped, slipped] += added_m2
+            spread[held, held], innovation_m[held] = _HELD_OUT_M2, 0.0
+            root = inverse_root(spread)
+        # The update of ``kalman.update``, from the products that the tests have needed anyway.
+        root_gain = blas.dtrmm(1.0, root, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1)
+        state += root_gain @ (root @ innovation_m)
+        covariance -= root_gain @ root_gain.T
     events += [event._replace(kind="slip") for event in suspects.values()]
     events.sort(key=lambda event: event.row)
-    return FilterResult(active, state, covariance, events, mdb_m)
+    active = np.flatnonzero(states.leave == steps - 1)
+    last = slot[active]
+    return FilterResult(active, state[last], covariance[np.ix_(last, last)], events, mdb_m)
 
 
-def _predict(
-    states: StateSchedule, step: int, active: Ints, state: Floats, covariance: Floats
-) -> tuple[Ints, Floats, Floats]:
-    """Drop the states that have ended, and start the new ones from their predecessors or priors."""
-    now = np.flatnonzero((states.enter <= step) & (step <= states.leave))
-    new = states.enter[now] == step
-    if now.size == active.size and not new.any():
-        return active, state, covariance
-    source = np.where(new, states.previous[now], now)
-    place = np.where(source >= 0, np.searchsorted(active, source), kalman.NEW)
-    return now, *kalman.rearrange(state, covariance, place, np.where(new, states.sigma_m[now], 0.0))
+def _slots(states: StateSchedule) -> Ints:
+    """Each state's place in the filter. It takes over that of one which has left, so none moves."""
+    slot = np.empty(states.enter.size, dtype=int)
+    enter, leave = states.enter.tolist(), states.leave.tolist()
+    taken: list[tuple[int, int]] = []
+    for index in np.argsort(states.enter, kind="stable").tolist():
+        free = taken and taken[0][0] < enter[index]
+        slot[index] = place = heapq.heappop(taken)[1] if free else len(taken)
+        heapq.heappush(taken, (leave[index], place))
+    return slot
+
+
+def _enter(states: StateSchedule, new: Ints, slot: Ints, state: Floats, covariance: Floats) -> None:
+    """Start the new states from their predecessors, or else from their priors."""
+    if new.size == 0:
+        return
+    place, previous = slot[new], states.previous[new]
+    state[place] = covariance[place] = covariance[:, place] = 0.0
+    if (walks := previous >= 0).any():
+        walking, source = place[walks], slot[previous[walks]]
+        state[walking], covariance[walking] = state[source], covariance[source]
+        covariance[:, walking] = covariance[:, source]
+    covariance[place, place] += states.sigma_m[new] ** 2
 
 
 def _noise(equations: PhaseEquations, step: int, rows: slice) -> Floats:
     """Observation noise, plus the prior of the clocks that the rows share."""
-    noise = np.diag(equations.sigma_m[rows] ** 2)
-    for clock in equations.clocks[rows].T:
-        noise += (clock[:, None] == clock) * equations.clock_sigma_m[step, clock] ** 2
+    clocks, prior_m = equations.clocks[rows], equations.clock_sigma_m[step]
+    row = np.arange(len(clocks))
+    of_clocks_m = np.zeros((row.size, prior_m.size))
+    of_clocks_m[row[:, None], clocks] = prior_m[clocks]
+    noise: Floats = of_clocks_m @ of_clocks_m.T
+    noise[row, row] += equations.sigma_m[rows] ** 2
     return noise
 
 
@@ -120,8 +154,9 @@ def _classify_suspects(
 ) -> list[int]:
     """Decide on the suspects that are observed again. Returns the rows of those that slipped."""
     slipped = []
-    for row in np.flatnonzero(np.isin(constant, list(suspects))).tolist() if suspects else []:
-        event = suspects.pop(int(constant[row]))
+    for row, arc in enumerate(constant.tolist() if suspects else ()):
+        if (event := suspects.pop(arc, None)) is None:
+            continue
         if errors.size_m[row] / event.size_m > 0.5:
             event = event._replace(kind="slip")
             slipped.append(row)

@@ -9,8 +9,15 @@ from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
 from gnsscore.phase.clocks import ClockFit, fit_clocks, with_prior_clocks, without_clocks
-from gnsscore.phase.equations import PhaseModel, at_steps, build_model, filter_stride, phase_sigma_m
-from gnsscore.phase.screening import continuous_nodes, event_table, screen
+from gnsscore.phase.equations import (
+    PhaseModel,
+    at_steps,
+    build_model,
+    filter_stride,
+    modelled_m,
+    phase_sigma_m,
+)
+from gnsscore.phase.screening import FilterTests, continuous_nodes, event_table, screen
 from gnsscore.phase.settings import PhaseSettings
 
 # The filter sees only its own epochs. Between them a sample is an outlier at this many σ, which is
@@ -32,6 +39,7 @@ class FirstPass(NamedTuple):
     mdb_m: Floats
     alarms: Floats
     """For each arc, how many of the filter's tests failed on it."""
+    tests: FilterTests
     stretch: Ints
     satellite: Ints
     """For each arc, the unbroken stretch of its receiver and the pass of its satellite."""
@@ -40,15 +48,21 @@ class FirstPass(NamedTuple):
     fit: ClockFit
 
 
-def first_pass(network: PhaseNetwork, settings: PhaseSettings) -> FirstPass | None:
-    """Filter and solve the network. Return None if too few phases have precise orbits."""
+def first_pass(
+    network: PhaseNetwork, settings: PhaseSettings, earlier: FilterTests | None = None
+) -> FirstPass | None:
+    """Filter and solve the network. Return None if too few phases have precise orbits.
+
+    ``earlier`` are the tests of a pass over the same network, before it lost some arcs.
+    """
     stride = filter_stride(network, settings.interval_s)
     stations = np.unique(network.arcs.station[network.samples.arc[at_steps(network, stride)]])
     if stations.size < (1 if network.clocks_known else 2):
         return None
     if not network.clocks_known:
         network = with_prior_clocks(network)
-    network, rows, events, mdb_m, alarms = screen(without_clocks(network), stride)
+    screened = screen(without_clocks(network), stride, earlier)
+    network = screened.network
 
     stretch, keep = continuous_nodes(network, network.receiver, stride)
     satellite = network.satellite_node
@@ -59,8 +73,8 @@ def first_pass(network: PhaseNetwork, settings: PhaseSettings) -> FirstPass | No
     model = build_model(network, stride)
     state = BatchSolution(model.equations).state
     sigma_m = phase_sigma_m(network.samples.elevation_deg)
-    fit = fit_clocks(network, network.samples.phase_m - model.design @ state, sigma_m)
-    return FirstPass(network, rows, events, mdb_m, alarms, stretch, satellite, model, state, fit)
+    fit = fit_clocks(network, network.samples.phase_m - modelled_m(network, model, state), sigma_m)
+    return FirstPass(network, *screened[1:], stretch, satellite, model, state, fit)
 
 
 def without_outliers(first: FirstPass) -> tuple[FirstPass, Bools]:
@@ -91,7 +105,9 @@ def without_outliers(first: FirstPass) -> tuple[FirstPass, Bools]:
         outliers[rows] = True
         network = network.with_samples(phase_m=np.where(outliers, np.nan, samples.phase_m))
         fit = fit_clocks(
-            network, network.samples.phase_m - first.model.design @ first.state, sigma_m
+            network,
+            network.samples.phase_m - modelled_m(network, first.model, first.state),
+            sigma_m,
         )
     return first._replace(network=network, fit=fit, events=events), outliers
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
-from gnsscore import kalman
 from gnsscore.ambiguity.sequential import fix_by_decision
 from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.matrices import inverse_root
 from gnsscore.phase.arcs import spans
 from gnsscore.phase.equations import (
     CONSTANT_SIGMA_M,
@@ -26,6 +27,7 @@ from gnsscore.phase.spanning_tree import Forest, incidence_matrix, spanning_fore
 _MAX_DISTANCE_CYCLES = 0.25
 _MAX_SIGMA_CYCLES = 0.18
 _ROUNDS = 3
+_STRIP = 128
 # Errors that push this share of the floats past the limit push one in 2,000 on to a wrong integer.
 _MOST_REFUSED = 0.25
 
@@ -67,6 +69,47 @@ def fix_narrow_lanes(arcs: FloatNarrowLanes, covariance: Floats, max_failure_rat
     return np.where(confirmed | tree, integer, np.nan)
 
 
+class _OpenLoops:
+    """The floats less their integers, and their covariance, given the loops that have been fixed.
+
+    Biases cancel in every loop, so they can be chosen to leave nothing on the arcs of one tree.
+    Only the other arcs then have a variance, and each loses it when its own loop is fixed.
+    """
+
+    def __init__(self, forest: Forest, misfit: Floats, covariance: Floats) -> None:
+        self._open = np.flatnonzero(~forest.in_tree)
+        self._misfit = np.zeros(misfit.size)
+        self._misfit[self._open] = forest.loops @ misfit
+        self._covariance = _propagated(forest.loops, covariance)
+
+    def estimate(self, loops: sparse.csr_array) -> tuple[Floats, Floats]:
+        """Return the values of some loops, and their covariance."""
+        return loops @ self._misfit, _propagated(loops[:, self._open], self._covariance)
+
+    def hold(self, loops: sparse.csr_array, closed: Ints, integers: Floats) -> None:
+        """Move the loops' integers out of the arcs that close them, and condition on that."""
+        self._misfit[closed] -= integers
+        design, misfit = loops[:, self._open], loops @ self._misfit
+        root = inverse_root(_propagated(design, self._covariance))
+        cross = design @ self._covariance
+        self._misfit[self._open] -= root @ misfit @ root @ cross
+        settled = design.indices[design.indptr[:-1][np.diff(design.indptr) == 1]]
+        left = np.delete(np.arange(self._open.size), settled)
+        root_gain = blas.dtrmm(1.0, root, cross[:, left], lower=1)
+        self._covariance = self._covariance[np.ix_(left, left)] - root_gain.T @ root_gain
+        self._open = self._open[left]
+
+
+def _propagated(design: sparse.csr_array, covariance: Floats) -> Floats:
+    """Return design × covariance × designᵀ, in strips that stay in the processor's cache."""
+    size = design.shape[0]
+    found = np.empty((size, size))
+    for first in range(0, size, _STRIP):
+        rows = slice(first, first + _STRIP)
+        found[:, rows] = design @ (design[rows] @ covariance).T
+    return found
+
+
 def _fix_loops(
     arcs: FloatNarrowLanes, covariance: Floats, trusted: Bools, max_failure_rate: float
 ) -> tuple[Floats, Bools, Bools]:
@@ -78,7 +121,6 @@ def _fix_loops(
     """
     floats, weight, system = arcs.floats, arcs.weight, arcs.system
     integer = np.rint(floats)
-    misfit = floats - integer
     confirmed, tried = np.zeros(floats.size, dtype=bool), np.zeros(floats.size)
     merit = weight / weight.max(initial=1.0)
 
@@ -87,6 +129,7 @@ def _fix_loops(
         rank = np.where(trusted, rank + merit, -_ROUNDS)
         return spanning_forest(arcs.receiver, arcs.satellite, rank)
 
+    open_loops = _OpenLoops(forest_of(tried), floats - integer, covariance)
     for _ in range(_ROUNDS):
         forest = forest_of(np.where(confirmed, 2.0, -tried))
         closing = np.flatnonzero(~forest.in_tree)
@@ -94,8 +137,7 @@ def _fix_loops(
             rows = np.flatnonzero((trusted & ~confirmed & (system == number))[closing])
             loops = forest.loops[rows]
             fix = fix_by_decision(
-                loops @ misfit,
-                loops @ (loops @ covariance).T,
+                *open_loops.estimate(loops),
                 _MAX_DISTANCE_CYCLES,
                 _MAX_SIGMA_CYCLES,
                 1.0 / max_failure_rate,
@@ -105,16 +147,15 @@ def _fix_loops(
             order = fix.combinations.argmax(axis=1)
             loops, closed = loops[order], closing[rows[order]]
             integer[closed] += fix.integers
-            misfit[closed] -= fix.integers
-            zeros = np.zeros(fix.size)
-            misfit, covariance, *_ = kalman.update(misfit, covariance, loops, zeros, zeros)
+            open_loops.hold(loops, closed, fix.integers)
             confirmed[loops.indices] = True
         tried += forest.in_tree
     forest = forest_of(2.0 * confirmed)
     rows = np.flatnonzero((trusted & ~confirmed)[~forest.in_tree])
     loops, refused = forest.loops[rows], np.zeros(floats.size, dtype=bool)
-    precise = (loops * (loops @ covariance)).sum(axis=1) < _MAX_SIGMA_CYCLES**2
-    far = np.abs(fraction(loops @ misfit)) >= _MAX_DISTANCE_CYCLES
+    misfit, covariance = open_loops.estimate(loops)
+    precise = np.diag(covariance) < _MAX_SIGMA_CYCLES**2
+    far = np.abs(fraction(misfit)) >= _MAX_DISTANCE_CYCLES
     refused[np.flatnonzero(~forest.in_tree)[rows]] = precise & far
     return integer, confirmed, refused
 

@@ -55,14 +55,17 @@ def check_network(network: PhaseNetwork, settings: PhaseSettings) -> CheckedNetw
     control.reject(ranges.rejections)
     while control.reject([*receivers_without_integers(control.network)]):
         pass
-    rounds = 0
-    while first := first_pass(control.network, settings):
-        inconstant = list(inconstant_arcs(first.network, filtered=True))
-        # An inconstant arc may spoil the fit of other arcs, but not that of a whole receiver.
-        found = inconstant + [e for e in misfits(first) if e.extent != "arc" or not inconstant]
+    rounds, tests = 0, None
+    while first := first_pass(control.network, settings, tests):
+        found = list(inconstant_arcs(first.network, filtered=True))
+        found += misfits(first, found)
         rounds += any(each.extent == "arc" for each in found)
-        if not control.reject([e for e in found if e.extent != "arc" or rounds <= _ARC_ROUNDS]):
+        found = [each for each in found if each.extent != "arc" or rounds <= _ARC_ROUNDS]
+        if not found:
             break
+        # A pass holds a copy of all samples, which is freed before the next is made.
+        tests, first = first.tests, None
+        control.reject(found)
     return CheckedNetwork(
         _resurveyed(control.network, ranges.position_error_m), first, control.rejections
     )

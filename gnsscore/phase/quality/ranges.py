@@ -16,7 +16,7 @@ import numpy as np
 
 from gnsscore.arrays import SIGMA_PER_MAD, Bools, Floats, Ints, group_mean, group_median, run_slices
 from gnsscore.phase.arcs import PhaseNetwork, numbered
-from gnsscore.phase.clocks import solve_clocks
+from gnsscore.phase.clocks import ClockSolver
 from gnsscore.phase.quality.rejections import (
     Rejection,
     reject_arcs,
@@ -54,7 +54,7 @@ class RangeCheck(NamedTuple):
 
 def check_ranges(network: PhaseNetwork, stride: int) -> RangeCheck:
     """Reject a station whose position is far off, or the receivers and arcs whose ranges are."""
-    sine = np.sin(np.radians(np.maximum(network.samples.elevation_deg, 1.0)), dtype=float)
+    sine = np.sin(np.maximum(network.samples.elevation_deg, 1.0) * (np.pi / 180.0))
     zenith_time_s = network.interval_s * np.bincount(network.samples.arc, sine**2)
     shortness = np.sqrt(1.0 + _AVERAGING_S / zenith_time_s)
     thinned, left = _thinned(network, stride), np.ones(network.size, dtype=bool)
@@ -147,7 +147,7 @@ def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats, Floats]:
     if network.clocks_known:
         values_m[np.isnan(samples.phase_m)] = np.nan
     station = arcs.station[samples.arc]
-    moment = numbered(network.receiver[samples.arc], samples.epoch)
+    solver = ClockSolver(network)
     design = np.column_stack([-samples.line_of_sight, samples.wet_mapping])
     signals = numbered(network.receiver, arcs.beidou3, *arcs.code_signal[:, :2].T)
     has_own_bias = (np.bincount(signals) >= 3)[signals][samples.arc]
@@ -158,15 +158,12 @@ def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats, Floats]:
     scale_m, rounds_left = np.inf, _FINAL_ROUNDS
     while rounds_left:
         sigma_m = (_PRODUCT_CLOCK_WEIGHT * clock_weight) ** -0.5
-        priors = network.with_samples(
-            clock_sigma_m=np.where(known, sigma_m, _UNKNOWN_CLOCK_SIGMA_M)
-        )
-        clocks = solve_clocks(priors, values_m, weight)
+        clocks = solver.solve(values_m, weight, np.where(known, sigma_m, _UNKNOWN_CLOCK_SIGMA_M))
         values_m = values_m - clocks.receiver_m - np.where(known, 0.0, clocks.satellite_m)
         satellite_m = np.where(known, clocks.satellite_m, 0.0)
         if scale_m <= _POSITION_SCALE_M:
             step_m, fitted_m = _fit_stations(
-                values_m - satellite_m, weight, design, station, moment
+                values_m - satellite_m, weight, design, station, solver.receiver
             )
             corrections_m[: len(step_m)] += step_m
             values_m -= fitted_m
@@ -177,10 +174,15 @@ def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats, Floats]:
         rounds_left -= scale_m == _FINAL_SCALE_M
         scale_m = max(min(scale_m / _SHRINKAGE, largest_m), _FINAL_SCALE_M)
         weight, clock_weight = (
-            np.maximum(np.hypot(1.0, np.nan_to_num(error_m) / scale_m) ** -4, _LEAST_WEIGHT)
+            np.maximum(1.0 / (1.0 + _squares(error_m / scale_m)) ** 2, _LEAST_WEIGHT)
             for error_m in (residual_m, satellite_m)
         )
     return residual_m, satellite_m, corrections_m[:, :3]
+
+
+def _squares(values: Floats) -> Floats:
+    """NaN gives zero, and nothing overflows."""
+    return np.minimum(np.fmax(np.abs(values), 0.0), 1e10) ** 2
 
 
 def _fit_stations(

@@ -6,11 +6,14 @@ two fit equally badly, as two stations that see a satellite alone must, the one 
 from the orbit product's clocks is the source.
 """
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 
 from gnsscore.arrays import SIGMA_PER_MAD, Floats, group_mean, group_median
 from gnsscore.phase.arcs import PhaseNetwork, numbered
-from gnsscore.phase.equations import at_steps, phase_sigma_m
+from gnsscore.phase.equations import phase_sigma_m
 from gnsscore.phase.first_pass import FirstPass
 from gnsscore.phase.quality.rejections import Rejection, reject_arcs, reject_receiver
 
@@ -28,25 +31,35 @@ _STANDS_OUT = 1.5
 _NEAR_THE_WORST = 1.0 / 3.0
 
 
-def misfits(first: FirstPass) -> list[Rejection]:
-    """Reject the receiver that fits worst, or else the arcs that do, if they are beyond limits."""
+def misfits(first: FirstPass, known: Sequence[Rejection]) -> list[Rejection]:
+    """Reject the receiver that fits worst, or else the arcs that do, if they are beyond limits.
+
+    An arc that is ``known`` to be wrong may spoil the fit of the other arcs of its station and its
+    satellite, which are therefore spared, but not that of a whole receiver.
+    """
     network, fit = first.network, first.fit
     arc, receiver = network.samples.arc, network.receiver
     sigma_m = phase_sigma_m(network.samples.elevation_deg)
     sigma_m = sigma_m * (_OUTSIDE_THE_CORE if network.clocks_known else 1.0)
     own = np.abs(fit.standardised(sigma_m))
-    to_product_m = fit.residual_m + fit.clocks.satellite_m
-    to_product = np.abs(to_product_m - group_mean(arc, to_product_m)[arc]) / sigma_m
+
+    @cache
+    def to_product() -> Floats:
+        apart_m = fit.residual_m + fit.clocks.satellite_m
+        distance: Floats = np.abs(apart_m - group_mean(arc, apart_m)[arc]) / sigma_m
+        return distance
 
     scatter = SIGMA_PER_MAD * group_median(receiver[arc], own)
     link = network.original_arc
     alarms = np.bincount(link, first.alarms)
-    tests = np.bincount(receiver[arc], at_steps(network, first.model.stride))
+    tests = np.bincount(receiver[arc[first.model.sample]], None, scatter.size)
     alarm_rate = np.bincount(receiver, first.alarms) / np.maximum(tests, 100.0)
     usual = np.median(np.nan_to_num(scatter, nan=1.0))
     limit = np.clip(_TIMES_THE_USUAL * usual, _LEAST_RECEIVER_SIGMAS, _RECEIVER_SIGMAS)
     excess = np.fmax(scatter / limit, alarm_rate / _MOST_ALARMS_PER_TEST)
-    worst = _worst_receiver(network, excess, group_median(receiver[arc], to_product))
+    worst = None
+    if (excess > 1.0).any():
+        worst = _worst_receiver(network, excess, group_median(receiver[arc], to_product()))
     if worst is not None:
         cause = (
             f"its phase residuals are {scatter[worst]:.3g} times the usual, and "
@@ -58,9 +71,11 @@ def misfits(first: FirstPass) -> list[Rejection]:
     # What all receivers suffer alike is no fault of an arc.
     shared = max(1.0, 2.0 * float(np.median(np.nan_to_num(excess))))
     excess = np.fmax(of_arc / _ARC_SIGMAS, alarms / _MOST_ALARMS) / shared
-    distance = np.sqrt(group_mean(link[arc], to_product**2))
+    if not (excess > 1.0).any():
+        return []
+    distance = np.sqrt(group_mean(link[arc], to_product() ** 2))
     satellite = np.zeros(excess.size, dtype=int)
-    satellite[link] = numbered(network.arcs.sv)
+    satellite[link] = network.satellite
     wrong = np.zeros(excess.size, dtype=bool)
     for number in np.unique(satellite[excess > max(1.0, _NEAR_THE_WORST * excess.max())]):
         wrong[_source(np.where(satellite == number, excess, 0.0), distance)] = True
@@ -71,14 +86,16 @@ def misfits(first: FirstPass) -> list[Rejection]:
             f"and {alarms[link[index]]:.0f} of its phases failed the filter's test"
         )
 
-    return list(reject_arcs(network, wrong[link], cause_of))
+    wrong = wrong[link]
+    for each in known:
+        for owner in (network.arcs.station, network.satellite):
+            wrong &= ~np.isin(owner, owner[each.covers(network)])
+    return list(reject_arcs(network, wrong, cause_of))
 
 
 def _worst_receiver(network: PhaseNetwork, excess: Floats, distance: Floats) -> int | None:
     """Return the receiver to reject. There is none if all stations fit about equally badly."""
     excess, distance = np.nan_to_num(excess), np.nan_to_num(distance)
-    if excess.max() <= 1.0:
-        return None
     system = np.zeros(excess.size, dtype=int)
     system[network.receiver] = numbered(network.system)
     for first in np.argsort(-excess)[: np.count_nonzero(excess > 1.0)]:
