@@ -11,7 +11,7 @@ _SPIN_RAD_S = EARTH_ROTATION_RAD_S * np.array([[0.0, 1.0, 0.0], [-1.0, 0.0, 0.0]
 
 def earth_spin_m_s(position_m: Floats) -> Floats:
     """ω × r: the velocity of a point that turns with the Earth."""
-    velocity_m_s: Floats = position_m @ _SPIN_RAD_S
+    velocity_m_s: Floats = (_SPIN_RAD_S.T @ position_m.T).T
     return velocity_m_s
 
 
@@ -22,7 +22,8 @@ def position_at_transmission(station_m: Floats, position_m: Floats, velocity_m_s
     which takes in the Earth's rotation. Each pass gains five digits of range, from about 100 m.
     """
     inertial_m_s = velocity_m_s + earth_spin_m_s(position_m)
-    gravity_m_s2 = position_m * (-EARTH_GM_M3_S2 / length(position_m) ** 3)[:, None]
+    radius_m = length(position_m)
+    gravity_m_s2 = position_m * (-EARTH_GM_M3_S2 / (radius_m**2 * radius_m))[:, None]
     earlier_m = position_m
     for _ in range(2):
         travel_s = length(earlier_m - station_m)[:, None] / SPEED_OF_LIGHT_M_S

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Bools, Floats, Ints, Strings, Times, group_median
+from gnsscore.arrays import Bools, Floats, Ints, Strings, Times, group_median, group_members
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.geometry import troposphere
 from gnsscore.geometry.frames import geodetic, local_axes, look_angles_deg
@@ -21,8 +21,9 @@ from gnsscore.geometry.ocean_loading import OceanLoading, SiteLoading, missing_s
 from gnsscore.geometry.phase_centres import AntennaRays, antenna_effects
 from gnsscore.geometry.sky import sky_at
 from gnsscore.geometry.tides import solid_tide_m
-from gnsscore.geometry.vectors import dot, length
+from gnsscore.geometry.vectors import dot, length, repeated
 from gnsscore.geometry.wind_up import body_axes, unwrap_passes, wind_up_fraction
+from gnsscore.geometry.yaw import OrbitFrame
 from gnsscore.gpstime import add_seconds, day_of, seconds_since
 from gnsscore.layouts import STATION_DAY
 from gnsscore.notices import Notice
@@ -88,10 +89,10 @@ def observation_model(
 ) -> ObservationModel:
     """The model of one station's links, of which there must be at least one."""
     epochs, epoch = np.unique(links.time, return_inverse=True)
-    names, satellite = np.unique(links.sv.astype("U3"), return_inverse=True)
-    rows_of: dict[str, Ints] = {
-        str(sv): np.flatnonzero(satellite == index) for index, sv in enumerate(names)
-    }
+    starts = np.flatnonzero(np.append(True, links.sv[1:] != links.sv[:-1]))
+    names, satellite = np.unique(links.sv[starts].astype("U3"), return_inverse=True)
+    satellite = np.repeat(satellite, np.diff(starts, append=epoch.size))
+    rows_of = dict(zip(names.tolist(), group_members(satellite), strict=True))
     position_m, velocity_m_s, clock_s = _satellite_states(orbits, rows_of, links.time)
 
     sky, local = sky_at(epochs), local_axes(site.position_m)
@@ -100,31 +101,32 @@ def observation_model(
     tide_m = solid_tide_m(site.position_m, sky)
     if site.loading is not None:
         tide_m += site.loading.displacement_m(epochs, sky.sidereal_rad) @ local
-    station_m = (reference_m + tide_m)[epoch]
+    station_m = repeated(reference_m + tide_m, epoch)
     satellite_m = position_at_transmission(station_m, position_m, velocity_m_s)
     range_m = length(satellite_m - station_m)
     line_of_sight = (satellite_m - station_m) / range_m[:, None]
     azimuth_deg, elevation_deg = look_angles_deg(reference_m, satellite_m)
 
-    sun_m, attitude_known = sky.sun_m[epoch], np.ones(epoch.size, dtype=bool)
+    sun_m, attitude_known = repeated(sky.sun_m, epoch), np.ones(epoch.size, dtype=bool)
     body = body_axes(satellite_m, sun_m)
-    for sv, rows in rows_of.items():
-        state = position_m[rows], velocity_m_s[rows], sun_m[rows]
-        axes, attitude_known[rows] = orbits.attitude.facing(sv, links.time[rows], *state)
+    frame, attitude = OrbitFrame.of(position_m, velocity_m_s, sun_m), orbits.attitude
+    for sv in rows_of.keys() & (attitude.blocks.keys() | attitude.records.keys()):
+        rows = rows_of[sv]
+        axes, attitude_known[rows] = attitude.facing_in(sv, links.time[rows], frame.take(rows))
         if axes is not None:
             body[rows] = axes
     wind_up = wind_up_fraction(line_of_sight, body, local)
     time_s = seconds_since(links.time, epochs[0])
-    for rows in rows_of.values():
-        wind_up[rows] = unwrap_passes(wind_up[rows], time_s[rows], elevation_deg[rows])
+    wind_up = unwrap_passes(wind_up, time_s, elevation_deg, satellite)
 
     day = day_of(epochs[epochs.size // 2])
     troposphere_m, wet_mapping = _troposphere(reference_m, elevation_deg, day.timetuple().tm_yday)
     rays = AntennaRays(rows_of, links.band, line_of_sight, azimuth_deg, elevation_deg, local, body)
     antenna = antenna_effects(antennas, site.antenna, rays, orbits, day)
     common_m = range_m + relativity_m(station_m, position_m, velocity_m_s, range_m) + troposphere_m
-    code_m = np.where(links.band != "", common_m[:, None] + antenna.offset_m, np.nan)
-    wavelength_m = SPEED_OF_LIGHT_M_S / np.where(links.band != "", links.frequency_hz, np.nan)
+    unused = np.asfortranarray(np.where(links.band == "", np.nan, 0.0))
+    code_m = common_m[:, None] + antenna.offset_m + unused
+    wavelength_m = SPEED_OF_LIGHT_M_S / (np.asfortranarray(links.frequency_hz) + unused)
     return ObservationModel(
         code_m=code_m,
         phase_m=code_m + antenna.variation_m + wind_up[:, None] * wavelength_m,
@@ -164,19 +166,20 @@ def model_station_day(
     tags = add_seconds(station_day["time"].values, station_day["time_offset_s"].values)
     bands = np.strings.lstrip(station_day["code_signal"].values.astype("U2"), "C")
     links = Links(
-        station_day["sv"].values.astype("U3")[arc],
+        station_day["sv"].values.astype("U3").take(arc),
         tags[epoch],
-        bands[arc],
-        station_day["frequency_hz"].values[arc],
+        bands.astype("U1").take(arc, axis=0),
+        station_day["frequency_hz"].values.take(arc, axis=0),
     )
     setup = station_day["setup"].values[arc]
     own_loading = None if loading is None else loading.site(info.station, marker_m)
     unloaded = [missing_site(info.station)] if loading is not None and own_loading is None else []
     parts = []
-    for index in np.unique(setup):
+    for index in np.flatnonzero(np.bincount(setup)):
         equipment = info.setups[index]
         site = Site(marker_m, equipment.antenna, equipment.antenna_delta_hen_m, own_loading)
-        chosen = Links(*(column[setup == index] for column in links))
+        rows = setup == index
+        chosen = links if rows.all() else Links._make(column[rows] for column in links)
         parts.append(observation_model(site, chosen, orbits, antennas))
     model = _joined(parts, np.argsort(setup, kind="stable"))
 
@@ -196,7 +199,7 @@ def model_station_day(
 def _satellite_states(
     orbits: Orbits, rows_of: dict[str, Ints], time: Times
 ) -> tuple[Floats, Floats, Floats]:
-    position_m, velocity_m_s = np.full((2, time.size, 3), np.nan)
+    position_m, velocity_m_s = np.full((2, 3, time.size), np.nan).mT
     clock_s = np.full(time.size, np.nan)
     for sv, rows in rows_of.items():
         position_m[rows], velocity_m_s[rows], clock_s[rows] = orbits.state(sv, time[rows])

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gnsscore.arrays import Bools, Floats
+from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.geometry.light_time import earth_spin_m_s
-from gnsscore.geometry.vectors import dot, length, unit
+from gnsscore.geometry.vectors import cross, dot, length, unit
 
 _EARTH_RADIUS_M = 6_378_137.0
 _PENUMBRA_RAD = np.radians(0.3)
@@ -35,12 +35,15 @@ class OrbitFrame(NamedTuple):
     @classmethod
     def of(cls, position_m: Floats, velocity_m_s: Floats, sun_m: Floats) -> Self:
         """Make the frame from Earth-fixed vectors."""
-        momentum = np.cross(position_m, velocity_m_s + earth_spin_m_s(position_m))
+        momentum = cross(position_m, velocity_m_s + earth_spin_m_s(position_m))
         up, normal, sun = unit(position_m), unit(momentum), unit(sun_m - position_m)
-        along, radius_m = np.cross(normal, up), length(position_m)
+        along, radius_m = cross(normal, up), length(position_m)
         mu_rad = np.arctan2(dot(sun, along), -dot(sun, up))
         beta_rad = np.arcsin(np.clip(dot(sun, normal), -1, 1))
         return cls(along, normal, beta_rad, mu_rad, length(momentum) / radius_m**2, radius_m)
+
+    def take(self, rows: Ints) -> "OrbitFrame":
+        return OrbitFrame._make(column[rows] for column in self)
 
     def nominal_yaw_rad(self) -> Floats:
         """Return the yaw at which the x axis points to the sunlit side."""
@@ -55,8 +58,8 @@ class OrbitFrame(NamedTuple):
     def body_axes(self, yaw_rad: Floats) -> Floats:
         """Return the axes (row, axis, xyz) of a body that has this yaw."""
         x = np.cos(yaw_rad)[:, None] * self.along - np.sin(yaw_rad)[:, None] * self.normal
-        z = np.cross(self.normal, self.along)
-        return np.stack([x, np.cross(z, x), z], axis=-2)
+        z = cross(self.normal, self.along)
+        return np.stack([x, cross(z, x), z], axis=-2)
 
 
 class YawLaw(NamedTuple):

@@ -77,7 +77,10 @@ class Attitude:
         """Find one satellite's attitude from its Earth-fixed state and the Sun at some epochs."""
         if sv not in self.blocks and sv not in self.records:
             return Facing(None, np.ones(time.size, dtype=bool))
-        frame = OrbitFrame.of(position_m, velocity_m_s, sun_m)
+        return self.facing_in(sv, time, OrbitFrame.of(position_m, velocity_m_s, sun_m))
+
+    def facing_in(self, sv: str, time: Times, frame: OrbitFrame) -> Facing:
+        """Do the same from the frame of the orbit, which is faster made for all satellites."""
         manoeuvre = in_manoeuvre(frame, yaw_law(self.blocks.get(sv, "")))
         if sv not in self.records:
             return Facing(None, ~manoeuvre)
