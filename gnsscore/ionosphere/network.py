@@ -91,6 +91,8 @@ class NetworkDelays:
     setups: dict[str, tuple[Equipment, ...]]
     """By station, in the order of ``delays.arc_station``."""
     arc_span_s: Floats
+    arc_index: Ints
+    """The place of each arc in its station-day."""
     beidou3: frozenset[str]
     published: PublishedBiases
 
@@ -113,7 +115,7 @@ def join_stations(
     recorded = {sv: n for each in stations for sv, n in each.info.beidou_generations.items()}
     beidou3 = beidou3_satellites((each.beidou_signals for each in stations), day, recorded)
 
-    samples, sigma_m, span_s = [], [], []
+    samples, sigma_m, span_s, arc_index = [], [], [], []
     links: list[Link] = []
     offsets: list[CodeOffset] = []
     for each in stations:
@@ -125,17 +127,18 @@ def join_stations(
         links.extend(own[arc] for arc in arcs)
         sigma_m.append(each.sigma_m[arcs])
         span_s.append(each.span_s[arcs])
+        arc_index.append(arcs)
 
-    merged = DelaySamples(*map(np.concatenate, zip(*samples, strict=True)))
-    order = np.argsort(merged.time_s, kind="stable")
+    order = np.argsort(np.concatenate([each.time_s for each in samples]), kind="stable")
+    merged = DelaySamples._make(np.concatenate(c)[order] for c in zip(*samples, strict=True))
     biases: dict[tuple[Owner, tuple[str, str]], tuple[int, Link]] = {}
     satellite = [biases.setdefault((k.satellite, k.pair), (len(biases), k))[0] for k in links]
     receiver = [biases.setdefault((k.receiver, k.pair), (len(biases), k))[0] for k in links]
     delay_biases = [(owner, link) for (owner, _), (_, link) in biases.items()]
     station_index = {station.name: index for index, station in enumerate(stations)}
     delays = SlantDelays(
-        **{name: column[order] for name, column in merged._asdict().items()},
-        mapping=mapping_factor(merged.elevation_deg[order], height_km, settings.zenith_scale),
+        **merged._asdict(),
+        mapping=mapping_factor(merged.elevation_deg, height_km, settings.zenith_scale),
         arc_station=np.array([station_index[link.receiver.station] for link in links]),
         arc_sigma_m=np.concatenate(sigma_m),
         arc_satellite_bias=np.array(satellite),
@@ -146,8 +149,9 @@ def join_stations(
         fixed_bias_m=np.array([_fixed_m(published, *entry) for entry in delay_biases]),
     )
     setups = {station.name: station.info.setups for station in stations}
+    of_arcs = np.vstack(span_s), np.concatenate(arc_index).astype(int)
     return NetworkDelays(
-        day, delays, delay_biases, links, offsets, setups, np.vstack(span_s), beidou3, published
+        day, delays, delay_biases, links, offsets, setups, *of_arcs, beidou3, published
     )
 
 
@@ -192,11 +196,13 @@ def _fixed_m(published: PublishedBiases, owner: Owner, link: Link) -> float:
 
 def _code_offsets(station: StationDelays, links: list[Link]) -> list[CodeOffset]:
     """One for each link and signal: the weighted mean over the link's arcs."""
-    sums: dict[tuple[Link, str], Floats] = {}
-    for arc, column in zip(*np.nonzero(np.isfinite(station.offset_m)), strict=True):
-        total = sums.setdefault((links[arc], station.signals[column]), np.zeros(2))
-        weight = station.offset_sigma_m[arc, column] ** -2
-        total += weight * np.array([station.offset_m[arc, column], 1.0])
+    sums: dict[tuple[Link, str], tuple[float, float]] = {}
+    found = np.nonzero(np.isfinite(station.offset_m))
+    columns = (*found, station.offset_m[found], station.offset_sigma_m[found] ** -2)
+    for arc, column, offset_m, weight in zip(*(each.tolist() for each in columns), strict=True):
+        key = links[arc], station.signals[column]
+        summed, total = sums.get(key, (0.0, 0.0))
+        sums[key] = summed + weight * offset_m, total + weight
     types = [setup.receiver for setup in station.info.setups]
     return [
         CodeOffset(link, signal, summed / total, total**-0.5, types[link.receiver.setup])

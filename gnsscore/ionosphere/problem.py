@@ -14,6 +14,7 @@ from typing import Self, TypedDict
 import numpy as np
 
 from gnsscore.arrays import Bools, Floats, Ints
+from gnsscore.ionosphere.block_normals import BlockSolution
 
 BIAS_PRIOR_SIGMA_M = 100.0
 # The prior of a bias that is held at its published value.
@@ -84,9 +85,10 @@ class VariogramCurve(TypedDict):
 class Fit:
     """An estimator's answer."""
 
-    bias_m: Floats
-    covariance_m2: Floats
-    """Of the biases, starting from the independent priors of ``SlantDelays.bias_prior_m``."""
+    biases: BlockSolution
+    """From the priors of ``SlantDelays.bias_prior_m``. Further unknowns may follow the biases."""
+    shift_m: Floats
+    """The 1σ error that the assumed height of the ionosphere gives all biases at once."""
     residual_m: Floats
     """Post-fit, per sample; NaN for samples that the estimator did not use."""
     vertical_m: Floats | None = None
@@ -96,3 +98,7 @@ class Fit:
     """What the method has fitted to the day, by name."""
     variogram: VariogramCurve | None = None
     station_weight: Floats | None = None
+
+    @property
+    def bias_m(self) -> Floats:
+        return self.biases.value[: self.shift_m.size]

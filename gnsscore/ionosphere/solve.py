@@ -101,7 +101,7 @@ def solve_ionosphere(
     def solve(stations: Sequence[StationDelays], failed: list[Exclusion]) -> IonosphereSolution:
         screened = screen(stations, settings, published)
         screened = screened._replace(exclusions=failed + screened.exclusions)
-        solution = _solve_screened(screened, settings, with_maps, background)
+        solution = _solve_screened(screened, with_maps, background)
         if crossed := only_cross_correlated(each.without(screened.exclusions) for each in stations):
             solution.biases.attrs["only_cross_correlated"] = crossed
         return solution
@@ -114,11 +114,10 @@ def solve_ionosphere(
 
 def _solve_screened(
     screened: ScreenedNetwork,
-    settings: IonosphereSettings,
     with_maps: bool,
     background: xr.Dataset | None,
 ) -> IonosphereSolution:
-    network = screened.network
+    network, settings = screened.network, screened.settings
     delays = less_background(network.delays, background, network.day)
     grid = None
     if with_maps:
@@ -131,7 +130,7 @@ def _solve_screened(
     if not np.isfinite(fit.bias_m).all():
         raise FloatingPointError("the estimated biases are not finite")
 
-    solution = BiasSolution(network, fit.bias_m, fit.covariance_m2)
+    solution = BiasSolution(network, fit)
     model = {
         "method": settings.method,
         "shell_height_km": delays.shell_height_km,

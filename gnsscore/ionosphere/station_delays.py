@@ -110,6 +110,12 @@ class StationDelays:
         beidou = {sv: codes for sv, codes in self.beidou_signals.items() if sv in seen}
         return replace(self, samples=samples, used=used, offset_m=offset_m, beidou_signals=beidou)
 
+    def thinned(self, interval_s: float) -> Self:
+        """Return the station with a sample every ``interval_s``."""
+        times_s = np.unique(self.samples.time_s)
+        kept = np.isin(self.samples.time_s, times_s[_first_epochs(times_s, interval_s)])
+        return replace(self, samples=DelaySamples._make(column[kept] for column in self.samples))
+
 
 def station_delays(station_day: xr.Dataset, settings: IonosphereSettings) -> StationDelays:
     """Check a station-day's layout, and keep a sample every ``settings.interval_s``."""

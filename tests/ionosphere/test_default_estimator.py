@@ -5,7 +5,8 @@ from scipy import linalg
 from gnsscore.arrays import rms
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.kriging import estimator, forward, groups
-from gnsscore.ionosphere.kriging.rays import LAYERS, Covariance, sample_paths, trace
+from gnsscore.ionosphere.kriging.activity import Activity
+from gnsscore.ionosphere.kriging.rays import LAYERS, Covariance, Samples
 from gnsscore.ionosphere.network import gather
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.simulate.scenario import Scenario
@@ -43,15 +44,14 @@ def test_biases_and_maps_are_right_and_their_sigmas_honest(network, solution):
 def test_a_filter_that_forgets_nothing_is_the_batch_solution(network, monkeypatch):
     delays = gather(network.station_days[:2], IonosphereSettings(interval_s=1800)).delays
     delays = delays.select(delays.time_s < 8 * 3600)
-    ones = np.ones(delays.arc.size)
-    rays = trace(sample_paths(delays), delays.time_s, ones, 1e-5 * ones)
+    samples = Samples.of(delays, Activity(delays), np.arange(delays.arc.size))
     covariance = Covariance(np.square([layer.typical_sigma_m for layer in LAYERS]), 4e-4)
     monkeypatch.setattr(forward, "_LEAST_SUBSET", delays.arc.size)
     epoch = (delays.time_s // 1800).astype(int)
-    levels, _ = forward.filter_levels(delays, rays, covariance, epoch)
+    levels, _ = forward.filter_levels(samples, covariance, epoch)
 
     design = (delays.arc[:, None] == levels.arcs) * 1.0
-    weighted = linalg.solve(covariance.within(rays), design, assume_a="pos")
+    weighted = linalg.solve(covariance.within(samples.rays()), design, assume_a="pos")
     batch_m2 = np.linalg.inv(design.T @ weighted)
     np.testing.assert_allclose(levels.level_m, batch_m2 @ weighted.T @ delays.delay_m, atol=2e-3)
     np.testing.assert_allclose(levels.covariance_m2, batch_m2, rtol=5e-3, atol=1e-4)

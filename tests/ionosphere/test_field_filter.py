@@ -149,7 +149,7 @@ def test_very_few_samples_give_wide_sigmas_and_no_error(delays, method, samples)
     fit = method.fit(few, SETTINGS, grid)
     assert np.isfinite(fit.bias_m).all()
     assert np.isfinite(fit.vertical_m).all()
-    assert np.linalg.eigvalsh(fit.covariance_m2).min() > 0
+    assert np.linalg.eigvalsh(fit.biases.covariance).min() > 0
     assert fit.vertical_sigma_m[1, 0, 0] > 1.0
 
 

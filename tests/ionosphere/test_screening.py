@@ -8,7 +8,7 @@ import xarray as xr
 
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.exclusions import excluded_arcs, excluded_stations, exclusions_in
-from gnsscore.ionosphere.kriging import groups
+from gnsscore.ionosphere.kriging import day_filter, groups
 from gnsscore.ionosphere.screening import screen
 from gnsscore.simulate.scenario import Scenario
 from tasks import ionosphere as stages
@@ -105,8 +105,10 @@ def test_a_large_network_drops_a_wrong_level_without_filtering_again(network, mo
     first, *others = network.station_days
     gone = np.arange(first.sizes["arc"]) == longest_arc(first)
     expected = network.solve([without_arcs(first, gone), *others]).biases
-    runs, real = [], screen.filter_day
-    monkeypatch.setattr(screen, "filter_day", lambda delays: runs.append(1) or real(delays))
+    runs, real = [], day_filter.run_jobs
+    monkeypatch.setattr(
+        day_filter, "run_jobs", lambda f, jobs: runs.extend(j := list(jobs)) or real(f, j)
+    )
     biases, maps = solve_spoiled(network, "arc", 50.0, with_maps=True, maps=COARSE_MAPS)
     assert (codes(biases), len(runs)) == ([("arc-excluded", "S001")], 1)
     assert largest_change_ns(biases, expected) < 0.1

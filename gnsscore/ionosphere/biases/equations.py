@@ -15,16 +15,14 @@ determine shows itself by a huge variance. ``bias_table`` sets the datum.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from gnsscore.arrays import Bools, Floats, Ints, group_mean, robust_sigma, run_slices
+from gnsscore.arrays import Floats, Ints, group_mean, robust_sigma
+from gnsscore.ionosphere.block_normals import Block, BlockNormals, BlockSolution, dense_parts
 from gnsscore.ionosphere.network import CodeOffset, Link, NetworkDelays, Owner
-from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M, FIXED_SIGMA_M
-from gnsscore.matrices import invert
+from gnsscore.ionosphere.problem import BIAS_PRIOR_SIGMA_M, FIXED_SIGMA_M, Fit
 
 Terms = dict[tuple[Owner, str], float]
 """A linear combination of biases, by owner and signal."""
@@ -34,7 +32,6 @@ _GROUP_SIGMA_M = 0.6
 # Receivers of different design see a satellite's bias differently; never by less than this.
 _LEAST_LINK_SIGMA_M = 0.01
 _ROBUST_PASSES = 3
-_ROWS_AT_ONCE = 2000
 
 
 class Unknowns:
@@ -60,7 +57,10 @@ class Unknowns:
         self.prior_sigma_m = np.array(
             [_GROUP_SIGMA_M if owner.group else BIAS_PRIOR_SIGMA_M for owner, _ in keys]
         )
-        self.of_receiver = np.array([bool(owner.station) for owner, _ in keys])
+        stations = {name: index for index, name in enumerate(network.setups)}
+        self.station = np.array([stations.get(owner.station, -1) for owner, _ in keys])
+        """Of each column; −1 for a satellite's."""
+        self.system = np.unique([owner.sv[0] for owner, _ in keys], return_inverse=True)[1]
         levelled: dict[str, set[tuple[str, str]]] = defaultdict(set)
         for link, _ in tracked:
             levelled[link.receiver.sv].add(link.pair)
@@ -85,37 +85,6 @@ class Unknowns:
         return sparse.csr_array((values, columns, starts), shape=shape, dtype=float)
 
 
-class _Normals(NamedTuple):
-    """Normal equations, reduced by the local unknowns: those that one receiver alone touches."""
-
-    shared: Bools
-    local_covariance: sparse.csr_array
-    coupling: sparse.csr_array
-    covariance: Floats
-
-    def reduce(self, rows: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
-        local = rows[:, ~self.shared]
-        return rows[:, self.shared] - local @ self.coupling, local
-
-    def solve(self, right: Floats) -> Floats:
-        solution = np.empty(right.size)
-        shared = self.covariance @ (right[self.shared] - self.coupling.T @ right[~self.shared])
-        solution[self.shared] = shared
-        solution[~self.shared] = (
-            self.local_covariance @ right[~self.shared] - self.coupling @ shared
-        )
-        return solution
-
-    def variance_m2(self, rows: sparse.csr_array) -> Floats:
-        variance_m2 = np.zeros(rows.shape[0])
-        for start in range(0, rows.shape[0], _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
-            shared, local = self.reduce(rows[part])
-            variance_m2[part] = (shared * (shared @ self.covariance)).sum(axis=1)
-            variance_m2[part] += (local * (local @ self.local_covariance)).sum(axis=1)
-        return np.maximum(variance_m2, 0.0)
-
-
 class OffsetEquations:
     """The offsets of the further codes, on their own."""
 
@@ -129,19 +98,25 @@ class OffsetEquations:
 
     def weighted_residuals(self, weight: Floats) -> tuple[Floats, Floats]:
         """Return W e and the diagonal of W, the weight matrix of the residuals e."""
-        normals, residual_m = self._adjust(weight)
-        return weight * residual_m, weight - weight**2 * normals.variance_m2(self.design)
+        solution, residual_m = self._adjust(weight)
+        return weight * residual_m, weight - weight**2 * solution.row_variances(self.design)
 
-    def _adjust(self, weight: Floats) -> tuple[_Normals, Floats]:
-        normals = _reduce(self.design, weight, self._unknowns, ~self._unknowns.of_receiver)
-        solution_m = normals.solve(self.design.T @ (weight * self.observed_m))
-        return normals, self.observed_m - self.design @ solution_m
+    def _adjust(self, weight: Floats) -> tuple[BlockSolution, Floats]:
+        station, system = self._unknowns.station, self._unknowns.system
+        block_of = np.where(station < 0, -1, station * (system.max() + 1) + system)
+        normals = BlockNormals(block_of, np.zeros(station.size), self._unknowns.prior_sigma_m)
+        normals.add_rows(self.design, weight, self.observed_m)
+        solution = BlockSolution(normals)
+        return solution, self.observed_m - self.design @ solution.value
 
 
 class BiasSolution:
-    """Joins what an estimator found in the slant delays with the code offsets."""
+    """Joins what an estimator found in the slant delays with the code offsets.
 
-    def __init__(self, network: NetworkDelays, bias_m: Floats, covariance_m2: Floats) -> None:
+    After the biases, the unknowns are the estimator's further ones, and a factor on its shift.
+    """
+
+    def __init__(self, network: NetworkDelays, fit: Fit) -> None:
         self.unknowns = unknowns = Unknowns(network)
         offsets = OffsetEquations(network.code_offsets, unknowns)
         design, observed_m, weight = offsets.design, offsets.observed_m, _offset_weights(offsets)
@@ -152,34 +127,92 @@ class BiasSolution:
             weight = np.append(weight, np.full(len(terms), FIXED_SIGMA_M**-2))
 
         self._delay_design = unknowns.matrix(_delay_terms(*entry) for entry in network.delay_biases)
-        information = invert(covariance_m2)
-        # A fixed bias enters once, with all its signals above, and not again as a prior.
-        prior_m, prior_sigma_m = network.delays.bias_prior_m()
-        prior_weight = prior_sigma_m**-2 - BIAS_PRIOR_SIGMA_M**-2
-        delay_right = information @ (bias_m - prior_m)
-        information[np.diag_indices_from(information)] -= prior_weight
-        delay_right += information @ prior_m
-        shared = ~unknowns.of_receiver | (abs(self._delay_design).sum(axis=0) > 0)
-        in_shared = self._delay_design[:, shared]
-        self._normals = _reduce(
-            design, weight, unknowns, shared, in_shared.T @ (in_shared.T @ information).T
+        further = fit.biases.value.size - fit.shift_m.size
+        shift = sparse.csr_array(fit.shift_m[:, np.newaxis])
+        of_fit = sparse.block_array(
+            [[self._delay_design, None, shift], [None, sparse.eye_array(further), None]],
+            format="csr",
         )
-        right = design.T @ (weight * observed_m) + self._delay_design.T @ delay_right
-        self._solution_m = self._normals.solve(right)
+        prior_sigma = np.concatenate([unknowns.prior_sigma_m, np.full(further, np.inf), [1.0]])
+        block_of = np.append(self._blocks(network, fit), np.full(further + 1, -1))
+        normals = BlockNormals(block_of, np.zeros(block_of.size), prior_sigma)
+        _add_shared_biases(normals, fit, of_fit)
+        root = np.sqrt(weight)
+        _add_blocks(normals, fit, of_fit, sparse.diags_array(root) @ design, root * observed_m)
+        self._solution = BlockSolution(normals)
+
+    def _blocks(self, network: NetworkDelays, fit: Fit) -> Ints:
+        """The estimator's blocks stay. Of another receiver, the further codes are a block."""
+        delays, of_entry = network.delays, fit.biases.normals.block_of
+        of_station = of_entry.max() + 1 + np.arange(len(delays.station_up))
+        of_arc = of_entry[delays.arc_receiver_bias]
+        of_station[delays.arc_station[of_arc >= 0]] = of_arc[of_arc >= 0]
+        block_of = np.append(of_station, -1)[self.unknowns.station]
+        block_of[self._delay_design[np.flatnonzero(of_entry[: delays.n_biases] < 0)].indices] = -1
+        return block_of
 
     def values_m(self, rows: sparse.csr_array) -> tuple[Floats, Floats]:
         """Return each combination of the unknowns, and its standard deviation."""
-        return rows @ self._solution_m, np.sqrt(self._normals.variance_m2(rows))
+        value_m = rows @ self._solution.value[: rows.shape[1]]
+        return value_m, np.sqrt(self._solution.row_variances(rows))
 
     def covariance_m2(self, rows: sparse.csr_array) -> Floats:
         """Return the covariance of combinations of satellite biases."""
-        shared, _ = self._normals.reduce(rows)
-        covariance_m2: Floats = shared @ (shared @ self._normals.covariance).T
-        return covariance_m2
+        columns = np.unique(rows.indices)
+        design: Floats = rows[:, columns].toarray()
+        return design @ self._solution.shared_covariance(columns) @ design.T
 
     def link_sigmas_m(self, satellite: Ints, receiver: Ints) -> Floats:
         """Return the σ of sums of two entries of the estimators' bias vector, free of any datum."""
         return self.values_m(self._delay_design[satellite] + self._delay_design[receiver])[1]
+
+
+def _add_shared_biases(normals: BlockNormals, fit: Fit, of_fit: sparse.csr_array) -> None:
+    """``of_fit`` gives the estimator's unknowns in terms of those of ``normals``."""
+    found = fit.biases.normals
+    # A fixed bias enters once, with all its signals, and not again as a prior.
+    prior_weight = found.prior_weight[found.shared]
+    fixed_weight = np.where(prior_weight > 0.5 * FIXED_SIGMA_M**-2, prior_weight, 0.0)
+    information = found.information - np.diag(np.maximum(fixed_weight - BIAS_PRIOR_SIGMA_M**-2, 0))
+    right = found.right - fixed_weight * found.prior[found.shared]
+    columns = np.unique(of_fit[found.shared].indices)
+    design = of_fit[found.shared][:, columns].T
+    normals.add(columns, design @ (design @ information).T, design @ right)
+
+
+def _add_blocks(
+    normals: BlockNormals,
+    fit: Fit,
+    of_fit: sparse.csr_array,
+    design: sparse.csr_array,
+    observed: Floats,
+) -> None:
+    """Add whitened observations, and with each block's what the estimator found for that block.
+
+    Given the shared unknowns, the latter are the observations Lᵀ x_own + B x_shared = right.
+    """
+    waiting = dict(fit.biases.normals.blocks)
+
+    def add(columns: Ints, part: Floats, values: Floats) -> None:
+        normals.add(columns, part @ part.T, part @ values)
+
+    def estimated(block: Block, columns: Ints) -> tuple[Ints, Floats]:
+        terms = of_fit[np.append(block.own, block.shared)]
+        columns = np.union1d(columns, terms.indices)
+        in_columns = (terms.data, np.searchsorted(columns, terms.indices), terms.indptr)
+        transposed = sparse.csc_array(in_columns, shape=(columns.size, terms.shape[0]))
+        return columns, transposed @ np.vstack([block.factor, block.border.T])
+
+    for rows, columns, part in dense_parts(design, normals.block_of):
+        if block := waiting.pop(normals.block_of[columns].max(), None):
+            united, found = estimated(block, columns)
+            widened = np.zeros((united.size, rows.size))
+            widened[np.searchsorted(united, columns)] = part
+            add(united, np.hstack([widened, found]), np.append(observed[rows], block.right))
+        else:
+            add(columns, part, observed[rows])
+    for block in waiting.values():
+        add(*estimated(block, block.own[:0]), block.right)
 
 
 def _delay_terms(owner: Owner, link: Link) -> Terms:
@@ -251,34 +284,3 @@ def _type_variance_m2(residual_m: Floats, noise_m2: Floats, satellite: Ints, mod
     between_m2 = max(robust_sigma(apart_m) ** 2 - np.median(mean_m2[several]), 0.0)
     shared_m2: Floats = between_m2 * np.bincount(satellite)[satellite] / types[satellite]
     return shared_m2
-
-
-def _reduce(
-    design: sparse.csr_array,
-    weight: Floats,
-    unknowns: Unknowns,
-    shared: Bools,
-    information: Floats | float = 0.0,
-) -> _Normals:
-    normal = (design.T * weight) @ design + sparse.diags_array(unknowns.prior_sigma_m**-2)
-    normal = sparse.csr_array(normal)
-    # Through the square root: an explicit inverse loses the digits that the wide prior needs.
-    root = _inverse_root(normal[~shared][:, ~shared])
-    border = root @ normal[~shared][:, shared]
-    reduced = (normal[shared][:, shared] - border.T @ border).toarray() + information
-    return _Normals(shared, root.T @ root, root.T @ border, invert(reduced))
-
-
-def _inverse_root(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Inverse Cholesky factor of a matrix that falls apart into small blocks."""
-    if matrix.shape[0] == 0:
-        return matrix
-    block = connected_components(matrix, directed=False)[1]
-    order = np.argsort(block, kind="stable")
-    grouped = matrix[order][:, order]
-    blocks = [
-        np.linalg.inv(np.linalg.cholesky(grouped[run, run].toarray()))
-        for run in run_slices(block[order])
-    ]
-    back = np.argsort(order)
-    return sparse.csr_array(sparse.block_diag(blocks))[back][:, back]

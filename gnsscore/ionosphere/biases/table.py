@@ -18,6 +18,8 @@ from gnsscore.ionosphere.network import NetworkDelays, Owner
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.variables import build
 
+_ROWS_AT_ONCE = 20_000
+
 
 class _Row(NamedTuple):
     owner: Owner
@@ -47,7 +49,7 @@ def bias_table(
     ]
     rows.sort(key=lambda r: (not r.obs2, r.owner.station, r.sv, r.obs1, r.obs2, r.owner.setup))
 
-    value_m, sigma_m = solution.values_m(_in_datum(rows, solution, datums))
+    value_m, sigma_m = np.hstack([*map(solution.values_m, _in_datum(rows, solution, datums))])
     reason = [
         _reason(row, unknowns.signals[row.owner], sigma)
         for row, sigma in zip(rows, sigma_m, strict=True)
@@ -106,19 +108,22 @@ def _rows(
 
 def _in_datum(
     rows: list[_Row], solution: BiasSolution, datums: dict[str, Datum]
-) -> sparse.csr_array:
+) -> Iterator[sparse.csr_array]:
     """The rows in terms of the unknowns, with each signal's level moved to the receivers."""
     levels = {
         (s, code): terms for s, datum in datums.items() for code, terms in datum.level.items()
     }
     column = {key: index for index, key in enumerate(levels)}
-    moved = np.zeros((len(rows), len(levels)))
-    for index, row in enumerate(rows):
-        for code, share in row.shares.items():
-            moved[index, column[row.sv[0], code]] = share if row.owner.station else -share
     matrix = solution.unknowns.matrix
-    own = matrix({(row.owner, code): share for code, share in row.shares.items()} for row in rows)
-    return own + sparse.csr_array(moved) @ matrix(levels.values())
+    of_levels = matrix(levels.values())
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        part = rows[start : start + _ROWS_AT_ONCE]
+        moved = np.zeros((len(part), len(levels)))
+        for index, row in enumerate(part):
+            for code, share in row.shares.items():
+                moved[index, column[row.sv[0], code]] = share if row.owner.station else -share
+        own = matrix({(row.owner, c): share for c, share in row.shares.items()} for row in part)
+        yield own + sparse.csr_array(moved) @ of_levels
 
 
 def _reason(row: _Row, tracked: dict[str, None], sigma_m: float) -> str:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from gnsscore.arrays import Floats, Ints, group_mean, robust_sigma, run_slices
+from gnsscore.arrays import Floats, Ints, group_mean, group_members, robust_sigma, run_slices
+from gnsscore.ionosphere.block_normals import BlockNormals, BlockSolution
 from gnsscore.ionosphere.field_filter.filter import (
     LEVEL_SIGMA_M,
     TREND_TERMS,
@@ -27,12 +29,17 @@ from gnsscore.ionosphere.variogram import (
     fit_variogram,
     spatial_curve,
 )
+from gnsscore.jobs import run_jobs
 from gnsscore.matrices import invert_factored
 
 # The first pass only has to find biases that are good enough for the variogram.
 FIRST_PASS_EPOCHS = 24
 # A filter's cost grows with the cube of its links. Larger networks are dealt out to several.
 MAX_LINKS = 320
+# The filters all see one ionosphere. More than this many tell nothing new about it.
+INDEPENDENT_FILTERS = 8
+# The variogram is drawn from all pairs within an epoch, of at most this many links.
+VARIOGRAM_LINKS = 1200
 OUTLYING_ARC_SIGMAS = 4.0
 SHELL_ERROR_S = 1800.0
 # Of the shell's error, what stays for a whole arc: set so that σ matches the day-to-day scatter.
@@ -56,6 +63,14 @@ class _Constants(NamedTuple):
         return np.concatenate([[1.0], -self.value_m])
 
 
+class _Subnetwork(NamedTuple):
+    rows: Ints
+    biases: Ints
+    """The entries of the network's bias vector that it sees."""
+    delays: SlantDelays
+    """With its own numbers for arcs and biases."""
+
+
 def fit_field(
     delays: SlantDelays,
     field: Field,
@@ -70,6 +85,7 @@ def fit_field(
     """
     rows = np.concatenate(epoch_rows(delays, interval_s))
     thinned = delays.select(rows)
+    thinned = thinned.select(_dealt_rows(thinned, VARIOGRAM_LINKS)[0])
     coarse_s = interval_s * max(1, round(np.ptp(delays.time_s) / interval_s / FIRST_PASS_EPOCHS))
 
     vertical_m = _vertical_m(thinned, _biases_from_trend(delays, coarse_s))
@@ -90,7 +106,7 @@ def fit_field(
     shift_m = _filter_network(mistaken, field, variogram, coarse_s, None).bias_m
     return replace(
         fit,
-        covariance_m2=fit.covariance_m2 + np.outer(shift_m, shift_m),
+        shift_m=shift_m,
         parameters=asdict(variogram),
         variogram=spatial_curve(variogram, empirical),
     )
@@ -113,11 +129,32 @@ def _solve(normals: Floats, delays: SlantDelays) -> _Constants:
 
 
 def _biases_from_trend(delays: SlantDelays, interval_s: float) -> Floats:
-    normals = np.zeros((1 + TREND_TERMS + delays.n_biases,) * 2)
-    for rows in epoch_rows(delays, interval_s):
-        weighted = constant_design(delays.select(rows)) / delays.mapping[rows, None]
-        normals += weighted.T @ weighted
-    return _solve(normals, delays).value_m[TREND_TERMS:]
+    parts, found = _subnetworks(delays), []
+    for part in parts:
+        found.append(np.zeros((1 + TREND_TERMS + part.delays.n_biases,) * 2))
+        for rows in epoch_rows(part.delays, interval_s):
+            weighted = constant_design(part.delays.select(rows)) / part.delays.mapping[rows, None]
+            found[-1] += weighted.T @ weighted
+    return _joined(delays, parts, found).value[: delays.n_biases]
+
+
+def _joined(delays: SlantDelays, parts: list[_Subnetwork], found: list[Floats]) -> BlockSolution:
+    """Solve the subnetworks' bordered normal equations together. The trend follows the biases."""
+    block_of = np.full(delays.n_biases + TREND_TERMS, -1)
+    for number, part in enumerate(parts if len(parts) > 1 else []):
+        stations = np.isin(delays.arc_station, part.delays.arc_station)
+        block_of[delays.arc_receiver_bias[stations]] = number
+    prior_m, sigma_m = delays.bias_prior_m()
+    normals = BlockNormals(
+        block_of,
+        np.append(prior_m, np.zeros(TREND_TERMS)),
+        np.append(sigma_m, np.full(TREND_TERMS, LEVEL_SIGMA_M)),
+    )
+    share = min(1.0, INDEPENDENT_FILTERS / len(parts))
+    for part, bordered in zip(parts, found, strict=True):
+        columns = np.append(delays.n_biases + np.arange(TREND_TERMS), part.biases)
+        normals.add(columns, bordered[1:, 1:], bordered[1:, 0], share)
+    return BlockSolution(normals)
 
 
 def _vertical_m(delays: SlantDelays, bias_m: Floats) -> Floats:
@@ -151,54 +188,51 @@ def _downweight_outlying_arcs(delays: SlantDelays, residual_m: Floats) -> SlantD
     return replace(delays, arc_sigma_m=np.where(outlying, offset_m, delays.arc_sigma_m))
 
 
-def _subnetworks(delays: SlantDelays) -> Iterator[tuple[Ints, Ints, SlantDelays]]:
-    """Interleaved sets of stations: their rows, the biases that they see, and their delays."""
+def _dealt_rows(delays: SlantDelays, most_links: int) -> list[Ints]:
+    """The rows of interleaved sets of stations."""
     links = delays.arc.size / np.unique(delays.time_s).size
     stations, station = np.unique(delays.arc_station[delays.arc], return_inverse=True)
-    count = min(math.ceil(links / MAX_LINKS), stations.size)
+    count = min(math.ceil(links / most_links), stations.size)
     south_to_north = np.argsort(np.argsort(group_mean(station, delays.lat_deg)))
-    for number in range(count):
-        rows = np.flatnonzero(south_to_north[station] % count == number)
-        arcs = np.unique(delays.arc[rows])
-        biases = np.union1d(delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs])
+    return group_members(south_to_north[station] % count)
+
+
+def _subnetworks(delays: SlantDelays) -> list[_Subnetwork]:
+    parts = []
+    for rows in _dealt_rows(delays, MAX_LINKS):
+        arcs, arc = np.unique(delays.arc[rows], return_inverse=True)
+        satellite, receiver = delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs]
+        biases = np.union1d(satellite, receiver)
         renumbered = replace(
             delays.select(rows),
-            arc_satellite_bias=np.searchsorted(biases, delays.arc_satellite_bias),
-            arc_receiver_bias=np.searchsorted(biases, delays.arc_receiver_bias),
+            arc=arc,
+            arc_station=delays.arc_station[arcs],
+            arc_sigma_m=delays.arc_sigma_m[arcs],
+            arc_satellite_bias=np.searchsorted(biases, satellite),
+            arc_receiver_bias=np.searchsorted(biases, receiver),
             n_biases=biases.size,
             fixed_bias_m=None if delays.fixed_bias_m is None else delays.fixed_bias_m[biases],
         )
-        yield rows, biases, renumbered
+        parts.append(_Subnetwork(rows, biases, renumbered))
+    return parts
 
 
 def _filter_network(
     delays: SlantDelays, field: Field, variogram: Variogram, interval_s: float, grid: MapGrid | None
 ) -> Fit:
     """Filter each subnetwork, add up their normal equations, and average their maps."""
-    normals = np.zeros((1 + TREND_TERMS + delays.n_biases,) * 2)
-    residual_m = np.full(delays.arc.size, np.nan)
-    maps = []
     # The shell's error is partly a level of each arc. For the rest it changes so slowly that the
     # samples within SHELL_ERROR_S count as one. The field itself is then free of the nugget.
     shell_m2 = _shell_error_m2(delays, variogram)
     delays = replace(delays, arc_sigma_m=np.sqrt(delays.arc_sigma_m**2 + ARC_SHARE * shell_m2))
-    repeats = max(1.0, SHELL_ERROR_S / interval_s)
-    noise_m2 = variogram.noise_m2 + repeats * shell_m2 * delays.mapping**2
-    variogram = replace(variogram, nugget_m2=0.0)
-    for rows, biases, part in _subnetworks(delays):
-        epochs = epoch_rows(part, interval_s)
-        epoch_s = np.array([part.time_s[epoch[0]] for epoch in epochs])
-        nearest = [int(np.argmin(np.abs(epoch_s - t))) for t in (grid.time_s if grid else [])]
-        filtered = run_filter(part, field(part, epochs, variogram), noise_m2[rows], set(nearest))
-        columns = np.concatenate([np.arange(1 + TREND_TERMS), 1 + TREND_TERMS + biases])
-        normals[np.ix_(columns, columns)] += filtered.normals
-        constants = _solve(filtered.normals, part)
-        residual_m[rows[filtered.rows]] = filtered.residuals @ constants.combination.astype("f4")
-        if grid:
-            maps.append(_maps(filtered, constants, grid, nearest))
-    value_m, covariance_m2 = _solve(normals, delays)
-    fit = Fit(value_m[TREND_TERMS:], covariance_m2[TREND_TERMS:, TREND_TERMS:], residual_m)
-    if not maps:
+    repeated_m2 = max(1.0, SHELL_ERROR_S / interval_s) * shell_m2
+    variogram, parts = replace(variogram, nugget_m2=0.0), _subnetworks(delays)
+    run = partial(_filter_subnetwork, field, variogram, repeated_m2, interval_s, grid)
+    normals, residuals_m, maps = zip(*run_jobs(run, [p.delays for p in parts]), strict=True)
+    residual_m = np.empty(delays.arc.size)
+    residual_m[np.concatenate([part.rows for part in parts])] = np.concatenate(residuals_m)
+    fit = Fit(_joined(delays, parts, list(normals)), np.zeros(delays.n_biases), residual_m)
+    if grid is None:
         return fit
     # The subnetworks see one ionosphere, so their errors are not taken to average out.
     vertical_m, variance_m2 = np.stack(maps, axis=1)
@@ -207,6 +241,25 @@ def _filter_network(
         vertical_m=np.average(vertical_m, axis=0, weights=1 / variance_m2),
         vertical_sigma_m=np.sqrt(variance_m2.min(axis=0) + shell_m2),
     )
+
+
+def _filter_subnetwork(
+    field: Field,
+    variogram: Variogram,
+    shell_m2: float,
+    interval_s: float,
+    grid: MapGrid | None,
+    delays: SlantDelays,
+) -> tuple[Floats, Floats, Floats | None]:
+    """Return the bordered normal equations, the residuals and the maps."""
+    epochs = epoch_rows(delays, interval_s)
+    epoch_s = np.array([delays.time_s[epoch[0]] for epoch in epochs])
+    nearest = [int(np.argmin(np.abs(epoch_s - t))) for t in (grid.time_s if grid else [])]
+    noise_m2 = variogram.noise_m2 + shell_m2 * delays.mapping**2
+    filtered = run_filter(delays, field(delays, epochs, variogram), noise_m2, set(nearest))
+    constants, residual_m = _solve(filtered.normals, delays), np.full(delays.arc.size, np.nan)
+    residual_m[filtered.rows] = filtered.residuals @ constants.combination.astype("f4")
+    return filtered.normals, residual_m, _maps(filtered, constants, grid, nearest) if grid else None
 
 
 def _maps(

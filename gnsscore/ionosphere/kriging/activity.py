@@ -22,6 +22,7 @@ _REACH_S = 7200.0
 _PHASE_NOISE_M = 0.003
 # An arc this much rougher than its surroundings has a fault of its own.
 _ROUGH_ARC = 3.0
+_SAMPLES_AT_ONCE = 200_000
 
 
 class Activity:
@@ -35,7 +36,8 @@ class Activity:
         middle, bend_m = _bends_m(delays)
         self._table_m = _smoothed_m(bend_m, _slot(delays.time_s[middle]), cell[middle], centres)
 
-        local_m = self._local_m(delays.lat_deg, delays.lon_deg, delays.time_s)
+        parts = np.array_split(np.arange(cell.size), 1 + cell.size // _SAMPLES_AT_ONCE)
+        local_m = np.concatenate([self._local_m(points[r], delays.time_s[r]) for r in parts])
         self._median_m = float(np.median(local_m))
         self.of_samples: Floats = local_m / self._median_m
 
@@ -46,16 +48,17 @@ class Activity:
         self.noise_m2: Floats = _PHASE_NOISE_M**2 + extra_m2
         """White noise of each sample."""
 
-    def at(self, lat_deg: Floats, lon_deg: Floats, time_s: float) -> Floats:
-        return self._local_m(lat_deg, lon_deg, np.full(lat_deg.size, time_s)) / self._median_m
+    def at(self, points: Floats, time_s: Floats) -> Floats:
+        """Return the activity at unit vectors: (time, point)."""
+        return self._local_m(points, time_s[:, np.newaxis]) / self._median_m
 
-    def _local_m(self, lat_deg: Floats, lon_deg: Floats, time_s: Floats) -> Floats:
+    def _local_m(self, points: Floats, time_s: Floats) -> Floats:
         """Interpolated between the nearest cells."""
         nearest = range(1, min(_NEAREST_CELLS, self._cells.n) + 1)
-        distance, cell = self._cells.query(unit_vectors(lat_deg, lon_deg), list(nearest))
+        distance, cell = self._cells.query(points, list(nearest))
         weight = 1.0 / (distance**2 + np.radians(_CELL_DEG / 4.0) ** 2)
-        values_m = self._table_m[_slot(time_s)[:, np.newaxis], cell]
-        local_m: Floats = np.average(values_m, axis=1, weights=weight)
+        values_m = self._table_m[_slot(time_s)[..., np.newaxis], cell]
+        local_m: Floats = np.einsum("...k,...k", values_m, weight) / weight.sum(axis=1)
         return local_m
 
 
@@ -82,7 +85,7 @@ def _smoothed_m(bend_m: Floats, slot: Ints, cell: Ints, centres: Floats) -> Floa
 
 def _bends_m(delays: SlantDelays) -> tuple[Ints, Floats]:
     """The middle row of each second difference along an arc, and its size made vertical."""
-    order = np.lexsort((delays.time_s, delays.arc))
+    order = np.argsort(delays.arc, kind="stable")
     steps_s = np.diff(delays.time_s[order])[np.diff(delays.arc[order]) == 0]
     step_s = float(np.median(steps_s)) if steps_s.size else _LAG_S
     lag = max(1, round(_LAG_S / step_s))

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from gnsscore.arrays import Floats, Ints
-from gnsscore.ionosphere.kriging.forward import ArcLevels
+from gnsscore.ionosphere.block_normals import BlockNormals, BlockSolution
+from gnsscore.ionosphere.kriging.day_filter import GroupLevels
 from gnsscore.ionosphere.kriging.variances import rescaled
 from gnsscore.ionosphere.problem import SlantDelays
-from gnsscore.matrices import invert, invert_factored, whiten
+from gnsscore.matrices import cholesky_in_place
 
 _ITERATIONS = 6
 _OUTLIER_SIGMAS = 3.0
@@ -24,15 +25,8 @@ _OUTLIER_SIGMAS = 3.0
 _BAD_STATION = 3.0
 
 
-class GroupLevels(NamedTuple):
-    levels: ArcLevels
-    given: int
-    """The first arcs are those of earlier groups, and only condition the rest."""
-
-
 class LevelSolution(NamedTuple):
-    bias_m: Floats
-    covariance_m2: Floats
+    biases: BlockSolution
     level_m: Floats
     """Of each arc, smoothed; NaN for an arc that the filter did not see."""
     error_m: Floats
@@ -51,14 +45,14 @@ class LevelMisfits(NamedTuple):
     """W e."""
     weight: Floats
     """The diagonal of W."""
-    link_weight: Floats
-    """The sum of W over the arcs of the same link."""
+    link_weight: float
+    """The sum of W over all pairs of arcs of one link, if it was asked for."""
 
 
 def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolution:
     """Estimate the biases, and in turn the variances of the levels' errors."""
     n_arcs, station = delays.arc_sigma_m.size, delays.arc_station
-    link = delays.arc_link
+    link, adjustment = delays.arc_link, LevelAdjustment(delays, groups)
     variances: Floats = np.array([1.0, 0.05**2, 0.035**2])
     station_factor: Floats = np.ones(len(delays.station_up))
     outlier_m2: Floats = np.zeros(n_arcs)
@@ -68,8 +62,9 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
         )
         arc_m2 = parts_m2.sum(axis=0) + outlier_m2
         link_m2 = np.full(n_arcs, variances[2])
-        bias_m, covariance_m2, tested = adjust_levels(delays, groups, arc_m2, link_m2)
-        if iteration < _ITERATIONS - 1:
+        is_last = iteration == _ITERATIONS - 1
+        biases, tested = adjustment(adjustment.prior(), arc_m2, link_m2, with_links=not is_last)
+        if not is_last:
             outlier_m2 = _outlier_variances_m2(outlier_m2, tested)
             variances = _refitted(variances, parts_m2, link, tested, lengthen=iteration > 0)
             station_factor = _station_factors(station, station_factor, arc_m2, tested)
@@ -79,10 +74,9 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
     error_m = np.where(used, arc_m2 * tested.weighted + variances[2] * link_sum, np.nan)
     total_m2 = arc_m2 + variances[2]
     error_m2 = np.maximum(total_m2 - total_m2**2 * tested.weight, 0.0)
+    bias_m = biases.value
     level_m = bias_m[delays.arc_satellite_bias] + bias_m[delays.arc_receiver_bias] + error_m
-    return LevelSolution(
-        bias_m, covariance_m2, level_m, error_m, error_m2, variances, station_factor, outlier_m2
-    )
+    return LevelSolution(biases, level_m, error_m, error_m2, variances, station_factor, outlier_m2)
 
 
 def _outlier_variances_m2(outlier_m2: Floats, tested: LevelMisfits) -> Floats:
@@ -98,7 +92,7 @@ def _refitted(
     limit = _OUTLIER_SIGMAS * np.sqrt(tested.weight)
     weighted = np.clip(tested.weighted, -limit, limit)
     found = [*(parts_m2 @ weighted**2), variances[2] * np.sum(np.bincount(link, weighted) ** 2)]
-    expected = [*(parts_m2 @ tested.weight), variances[2] * tested.link_weight.sum()]
+    expected = [*(parts_m2 @ tested.weight), variances[2] * tested.link_weight]
     step = rescaled(variances, np.array(found), np.array(expected)) / variances
     # The three components overlap, and so move slowly: small steps are lengthened.
     refitted: Floats = variances * step * np.clip(step, 0.7, 1.0 / 0.7) ** (0.8 * lengthen)
@@ -115,49 +109,106 @@ def _station_factors(station: Ints, factor: Floats, arc_m2: Floats, tested: Leve
     return np.where(relative > _BAD_STATION, relative, 1.0)
 
 
-def adjust_levels(
-    delays: SlantDelays,
-    groups: list[GroupLevels],
-    arc_m2: Floats,
-    link_m2: Floats,
-    other_normals: tuple[Floats, Floats] | None = None,
-) -> tuple[Floats, Floats, LevelMisfits]:
-    """Solve for the biases by generalised least squares over all groups, and test the residuals.
+class _Reduced(NamedTuple):
+    """What the test of a group's own arcs needs once the biases are known."""
 
-    ``arc_m2`` and ``link_m2`` give, for each arc, the variance of its own error and of its link's.
-    ``other_normals`` are the matrix and right-hand side of further observations of the biases.
-    """
-    prior_m, prior_sigma_m = delays.bias_prior_m()
-    information, right = np.diag(1.0 / prior_sigma_m**2), prior_m / prior_sigma_m**2
-    if other_normals is not None:
-        information, right = information + other_normals[0], right + other_normals[1]
-    link, reduced = delays.arc_link, []
-    for (arcs, level_m, field_m2), given in groups:
-        same_link = link[arcs, np.newaxis] == link[arcs]
-        factor = linalg.cholesky(
-            field_m2 + link_m2[arcs] * same_link + np.diag(arc_m2[arcs]), lower=True
+    weighted: Floats
+    """W times the design and the levels: (bias + 1, arc)."""
+    weight: Floats
+    link_weight: float
+
+
+class _Group:
+    """The equations of one group of stations."""
+
+    def __init__(self, levels: GroupLevels, delays: SlantDelays, link: Ints) -> None:
+        self.levels, arcs = levels, levels.arcs
+        self.own = arcs[levels.given :]
+        owners = np.array([delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs]])
+        self.biases = np.unique(owners)
+        self._column = np.searchsorted(self.biases, owners)
+        self._same_link = np.nonzero(np.tril(link[arcs, np.newaxis] == link[arcs]))
+        own_link = np.unique(link[self.own], return_inverse=True)[1]
+        self.of_link = sparse.csr_array((np.ones(own_link.size), (own_link, range(own_link.size))))
+
+    def reduce(
+        self, normals: BlockNormals, arc_m2: Floats, link_m2: Floats, share: float, with_links: bool
+    ) -> _Reduced:
+        arcs, given = self.levels.arcs, self.levels.given
+        total_m2 = self.levels.covariance_m2()
+        total_m2[self._same_link] += link_m2[arcs[self._same_link[0]]]
+        total_m2[np.diag_indices_from(total_m2)] += arc_m2[arcs]
+        factor = cholesky_in_place(total_m2)
+        design = np.zeros((self.biases.size + 1, arcs.size), order="F")
+        design[self._column, np.arange(arcs.size)], design[-1] = 1.0, self.levels.level_m
+        design = linalg.blas.dtrsm(1.0, factor, design, side=1, lower=1, trans_a=1, overwrite_b=1)
+        whitened = design[:, given:]
+        products = whitened @ whitened.T
+        normals.add(self.biases, products[:-1, :-1], products[:-1, -1], share)
+
+        inverse = linalg.lapack.dtrtri(factor[given:, given:], lower=True, overwrite_c=True)[0]
+        return _Reduced(
+            linalg.blas.dtrmm(1.0, inverse, whitened, side=1, lower=1),
+            np.einsum("ij,ij->j", inverse, inverse),
+            float(np.linalg.norm(self.of_link @ inverse.T) ** 2) if with_links else 0.0,
         )
-        owners = np.column_stack([delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs]])
-        biases = np.unique(owners)
-        design = (owners[:, :, np.newaxis] == biases).sum(axis=1)
-        whitened = whiten(factor, np.column_stack([design, level_m]))[given:]
-        normals = whitened.T @ whitened
-        information[np.ix_(biases, biases)] += normals[:-1, :-1]
-        right[biases] += normals[:-1, -1]
-        own_factor = factor[given:, given:]
-        weight = invert_factored(own_factor)
-        link_weight = (weight * same_link[given:, given:]).sum(axis=1)
-        weighted = whiten(own_factor, whitened, transposed=True)
-        reduced.append((arcs[given:], biases, weighted, np.diag(weight).copy(), link_weight))
 
-    covariance_m2 = invert(information)
-    bias_m = covariance_m2 @ right
-    tested = LevelMisfits(*np.zeros((3, arc_m2.size)))
-    for arcs, biases, weighted, diagonal, link_weight in reduced:
-        design = weighted[:, :-1]
-        absorbed = design @ covariance_m2[np.ix_(biases, biases)]
-        same_link = sparse.csr_array(link[arcs, np.newaxis] == link[arcs])
-        tested.weighted[arcs] = weighted[:, -1] - design @ bias_m[biases]
-        tested.weight[arcs] = np.maximum(diagonal - np.sum(absorbed * design, axis=1), 1e-12)
-        tested.link_weight[arcs] = link_weight - np.sum(absorbed * (same_link @ design), axis=1)
-    return bias_m, covariance_m2, tested
+
+class LevelAdjustment:
+    """Generalised least squares for the biases over all groups, with a test of the residuals.
+
+    The satellites and the receivers of the backbone are the shared unknowns. The receivers of an
+    outer group are a block.
+    """
+
+    def __init__(self, delays: SlantDelays, groups: list[GroupLevels]) -> None:
+        link = delays.arc_link
+        self._delays, self._groups = delays, [_Group(group, delays, link) for group in groups]
+        self._shares = _shares(delays, groups)
+        of_station = np.full(len(delays.station_up), -1)
+        for number, group in enumerate(groups):
+            if group.stations.outer:
+                of_station[group.stations.own] = number
+        self._block_of = np.full(delays.n_biases, -1)
+        self._block_of[delays.arc_receiver_bias] = of_station[delays.arc_station]
+
+    def prior(self) -> BlockNormals:
+        """Return the normal equations before any data, to which others may be added."""
+        return BlockNormals(self._block_of, *self._delays.bias_prior_m())
+
+    def __call__(
+        self, normals: BlockNormals, arc_m2: Floats, link_m2: Floats, *, with_links: bool = False
+    ) -> tuple[BlockSolution, LevelMisfits]:
+        """``arc_m2`` and ``link_m2`` are each arc's own variance, and that of its link."""
+        parts = list(zip(self._groups, self._shares, strict=True))
+        reduced = [group.reduce(normals, arc_m2, link_m2, s, with_links) for group, s in parts]
+        solution = BlockSolution(normals)
+        weighted, weight = np.zeros((2, arc_m2.size))
+        link_weight = sum(each.link_weight for each in reduced)
+        for (group, share), each in zip(parts, reduced, strict=True):
+            design = each.weighted[:-1]
+            weighted[group.own] = each.weighted[-1] - solution.value[group.biases] @ design
+            absorbed = solution.variances(group.biases, design, share)
+            weight[group.own] = np.maximum(each.weight - absorbed, 1e-12)
+            if with_links:
+                by_link = (group.of_link @ design.T).T
+                link_weight -= solution.variances(group.biases, by_link, share).sum()
+        return solution, LevelMisfits(weighted, weight, link_weight)
+
+
+def _shares(delays: SlantDelays, groups: list[GroupLevels]) -> list[float]:
+    """The weight of each group's say in the shared biases.
+
+    The outer groups around one station of the backbone all see the same ionosphere, but are
+    treated as independent. So together they count as one, on each bias that they have in common.
+    """
+    shares = np.ones(len(groups))
+    around: dict[int, dict[int, Ints]] = {}
+    for number, group in enumerate(groups):
+        if group.stations.outer:
+            seen = np.unique(delays.arc_satellite_bias[group.arcs[group.given :]])
+            around.setdefault(int(group.stations.given[0]), {})[number] = seen
+    for cell in around.values():
+        count = np.bincount(np.concatenate(list(cell.values())))
+        shares[list(cell)] = [np.mean(1.0 / count[seen]) for seen in cell.values()]
+    return list(shares)

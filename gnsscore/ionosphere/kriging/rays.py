@@ -6,15 +6,16 @@ of the covariance instead of an error of the thin shell. Each layer has a Matér
 (1 + r) exp(−r), in a distance r that joins space and time.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.geometry.shell import central_angle_rad, mapping_factor, sun_fixed, unit_vectors
 from gnsscore.geometry.vectors import dot, unit
+from gnsscore.ionosphere.kriging.activity import Activity
 from gnsscore.ionosphere.problem import SlantDelays
 
 
@@ -43,6 +44,10 @@ LAYERS = (
 TYPICAL_NUGGET_M = 0.02
 # The mean vertical delay is as good as unknown, which makes this ordinary Kriging.
 MEAN_SIGMA_M = 10.0
+# The layers at fixed heights are small enough for 32 bits, which halve the time. A share of
+# their variance, added to each ray's, outweighs the rounding.
+_IS_SINGLE = np.array([layer.height_km is not None for layer in LAYERS])
+ROUNDING_SHARE = 4e-6 * _IS_SINGLE
 
 
 class Rays(NamedTuple):
@@ -68,6 +73,31 @@ class Paths(NamedTuple):
     elevation_deg: Floats
     mapping: Floats
 
+    def take(self, index: Ints | Bools | slice) -> "Paths":
+        return Paths._make(column[index] for column in self)
+
+
+class Samples(NamedTuple):
+    """Some slant delays, with all that it takes to trace their rays. Rays need more memory."""
+
+    arc: Ints
+    time_s: Floats
+    delay_m: Floats
+    activity: Floats
+    noise_m2: Floats
+    paths: Paths
+
+    @classmethod
+    def of(cls, delays: SlantDelays, activity: Activity, rows: Ints) -> "Samples":
+        part = delays.select(rows)
+        up = delays.station_up[delays.arc_station[part.arc]]
+        paths = Paths(up, part.lat_deg, part.lon_deg, part.elevation_deg, part.mapping)
+        local, noise_m2 = activity.of_samples[rows], activity.noise_m2[rows]
+        return cls(part.arc, part.time_s, part.delay_m, local, noise_m2, paths)
+
+    def rays(self) -> Rays:
+        return trace(self.paths, self.time_s, self.activity, self.noise_m2)
+
 
 def trace(paths: Paths, time_s: Floats, activity: Floats, noise_m2: Floats) -> Rays:
     """Follow each path through the layers."""
@@ -90,20 +120,25 @@ def trace(paths: Paths, time_s: Floats, activity: Floats, noise_m2: Floats) -> R
     return Rays(position, gain, paths.mapping, paths.mapping * activity, noise_m2)
 
 
-def sample_paths(delays: SlantDelays) -> Paths:
-    up = delays.station_up[delays.arc_station[delays.arc]]
-    return Paths(up, delays.lat_deg, delays.lon_deg, delays.elevation_deg, delays.mapping)
-
-
-def layer_covariance(layer: int, first: Rays, second: Rays) -> Floats:
-    """For a layer of unit variance."""
-    covariance: Floats = cdist(first.position[layer], second.position[layer])
-    decay = np.exp(-covariance)
-    covariance += 1.0
-    covariance *= decay
-    covariance *= first.gain[layer][:, np.newaxis]
-    covariance *= second.gain[layer]
-    return covariance
+def layer_covariances(first: Rays, second: Rays) -> Iterator[Floats]:
+    """For each layer, with a unit variance. Sets of rays may be stacked along leading axes."""
+    # r² = |p|² − 2 p·q + |q|² is one product of matrices. The small constant keeps it positive.
+    left = np.empty((*first.gain.shape, 6))
+    left[..., :4], left[..., 5] = -2.0 * first.position, 1.0
+    left[..., 4] = np.einsum("...i,...i", first.position, first.position)
+    right = np.empty((*second.gain.shape, 6))
+    right[..., :4], right[..., 4] = second.position, 1.0
+    right[..., 5] = np.einsum("...i,...i", second.position, second.position) + 1e-10
+    for layer, is_single in enumerate(_IS_SINGLE):
+        kind = np.float32 if is_single else np.float64
+        covariance: Floats = (left[layer] @ right[layer].mT).astype(kind, copy=False)
+        np.sqrt(covariance, out=covariance)
+        decay = np.negative(covariance)
+        covariance += 1.0
+        covariance *= np.exp(decay, out=decay)
+        covariance *= first.gain[layer, ..., np.newaxis].astype(kind)
+        covariance *= second.gain[layer, ..., np.newaxis, :].astype(kind)
+        yield covariance
 
 
 class Covariance(NamedTuple):
@@ -114,17 +149,22 @@ class Covariance(NamedTuple):
 
     def between(self, first: Rays, second: Rays) -> Floats:
         """For two sets of distinct rays."""
-        total_m2: Floats = np.outer(MEAN_SIGMA_M**2 * first.mapping, second.mapping)
-        scaled = first._replace(gain=first.gain * self.layer_m2[:, np.newaxis])
-        for layer in range(len(LAYERS)):
-            total_m2 += layer_covariance(layer, scaled, second)
+        scaled = first._replace(gain=(first.gain.T * self.layer_m2).T)
+        mean_m = MEAN_SIGMA_M**2 * first.mapping[..., np.newaxis]
+        total_m2: Floats = mean_m * second.mapping[..., np.newaxis, :]
+        single_m2 = np.zeros(total_m2.shape, dtype=np.float32)
+        for is_single, layer_m2 in zip(_IS_SINGLE, layer_covariances(scaled, second), strict=True):
+            sum_m2 = single_m2 if is_single else total_m2
+            sum_m2 += layer_m2
+        total_m2 += single_m2
         return total_m2
 
     def within(self, rays: Rays) -> Floats:
         total_m2 = self.between(rays, rays)
-        np.fill_diagonal(total_m2, self.variance_m2(rays))
+        np.einsum("...ii->...i", total_m2)[...] = self.variance_m2(rays)
         return total_m2
 
     def variance_m2(self, rays: Rays) -> Floats:
-        field_m2: Floats = self.layer_m2 @ rays.gain**2 + (MEAN_SIGMA_M * rays.mapping) ** 2
-        return field_m2 + self.nugget_m2 * rays.nugget_gain**2 + rays.noise_m2
+        field_m2: Floats = (rays.gain.T**2 @ (self.layer_m2 * (1.0 + ROUNDING_SHARE))).T
+        mean_m2 = (MEAN_SIGMA_M * rays.mapping) ** 2
+        return field_m2 + mean_m2 + self.nugget_m2 * rays.nugget_gain**2 + rays.noise_m2

@@ -1,16 +1,19 @@
 """Maps: the field at the grid's nodes, Kriged from the calibrated rays before and after each map.
 
 The levels that are taken out are the smoothed ones, which rest on the whole day. Their
-uncertainty is carried through the Kriging weights into the RMS map.
+uncertainty is carried through the Kriging weights into the RMS map. A map takes a few hundred
+rays for each tile, and a large network's backbone has more than that: only its rays are used.
 """
 
 from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.special import softmax
 
-from gnsscore.arrays import Floats, Ints
+from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.geometry.shell import (
     central_angle_rad,
@@ -20,10 +23,12 @@ from gnsscore.geometry.shell import (
     unit_vectors,
 )
 from gnsscore.geometry.vectors import dot, unit
-from gnsscore.ionosphere.kriging.activity import Activity
+from gnsscore.ionosphere.kriging.day_filter import FilteredDay
 from gnsscore.ionosphere.kriging.levels import LevelSolution
-from gnsscore.ionosphere.kriging.rays import Covariance, Paths, Rays, trace
+from gnsscore.ionosphere.kriging.rays import Covariance, Paths, Rays, Samples, trace
 from gnsscore.ionosphere.problem import MapGrid, SlantDelays
+from gnsscore.jobs import run_jobs
+from gnsscore.matrices import cholesky_in_place
 
 # Epochs around a map that lend rays, and the most that each may lend as a share of the budget.
 _LAGS_S = (0.0, -600.0, 600.0, -1800.0, 1800.0, -5400.0, 5400.0)
@@ -33,44 +38,127 @@ _TILE_RADIUS_KM = 3200.0
 _MARGIN_KM = 900.0
 _USER_REACH_KM = 1200.0
 _CELLS_PER_RADIUS = 6.0
+_REACH_S = 7200.0
+_MAPS_PER_JOB = 13
+
+
+class _Nodes(NamedTuple):
+    """What all maps share."""
+
+    points: Floats
+    user_paths: Paths
+    vertical_paths: Paths
+    tiles: list[Ints]
+
+
+class _LevelErrors(NamedTuple):
+    """The covariance of the arcs' levels, in parts."""
+
+    satellite: Ints
+    receiver: Ints
+    """Of each arc: the indices into ``bias_m2``."""
+    bias_m2: Floats
+    shift_m: Floats
+    error_m2: Floats
+
+    def covariance_m2(self, arc: Ints) -> Floats:
+        biases, index = np.unique([self.satellite[arc], self.receiver[arc]], return_inverse=True)
+        satellite, receiver = index.reshape(2, -1)
+        bias_m2 = self.bias_m2.take(biases[:, np.newaxis] * len(self.bias_m2) + biases)
+        columns_m2 = np.ascontiguousarray((bias_m2[satellite] + bias_m2[receiver]).T)
+        level_m2: Floats = columns_m2[satellite] + columns_m2[receiver]
+        level_m2 += np.outer(self.shift_m[arc], self.shift_m[arc])
+        level_m2 += (arc[:, np.newaxis] == arc) * self.error_m2[arc]
+        return level_m2
+
+
+class _Maps(NamedTuple):
+    """Some consecutive maps, and the calibrated samples around them."""
+
+    time_s: Floats
+    wanted: Bools
+    activity: Floats
+    """(time, node), as is ``wanted``."""
+    samples: Samples
+    rows: Ints
 
 
 def smooth_maps(
     delays: SlantDelays,
-    rays: Rays,
-    covariance: Covariance,
-    activity: Activity,
+    day: FilteredDay,
     solution: LevelSolution,
+    shift_m: Floats,
     grid: MapGrid,
     zenith_scale: float,
 ) -> tuple[Floats, Floats]:
-    """Vertical delay and its standard deviation at the supported nodes; NaN at the others."""
-    calibrated_m = delays.delay_m - solution.level_m[delays.arc]
-    points = unit_vectors(delays.lat_deg, delays.lon_deg)
+    """Vertical delay and its standard deviation at the supported nodes; NaN at the others.
+
+    ``shift_m`` is an error that all biases have in common.
+    """
     lat_deg, lon_deg = (a.ravel() for a in np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij"))
-    nodes = unit_vectors(lat_deg, lon_deg)
     shape = (grid.time_s.size, grid.lat_deg.size, grid.lon_deg.size)
     wanted = np.ones(shape, dtype=bool) if grid.supported is None else grid.supported
     wanted = wanted.reshape(grid.time_s.size, -1)
-    user_paths = _user_paths(delays, lat_deg, lon_deg, zenith_scale)
-    vertical_paths = Paths(nodes, lat_deg, lon_deg, np.full(len(nodes), 90.0), np.ones(len(nodes)))
-    tiles = list(_tiles(nodes, np.flatnonzero(wanted.any(axis=0))))
-    budget = max(_LEAST_RAYS, _MOST_RAYS / np.sqrt(max(len(tiles), 1)))
-    maps = np.full((2, *wanted.shape), np.nan)
-    for index, time_s in enumerate(grid.time_s):
-        epochs = [rows[np.isfinite(calibrated_m[rows])] for rows in _epochs(delays.time_s, time_s)]
-        local, now_s = activity.at(lat_deg, lon_deg, time_s), np.full(len(nodes), time_s)
-        targets = [trace(paths, now_s, local, 0 * local) for paths in (user_paths, vertical_paths)]
-        for tile in tiles:
-            here = tile[wanted[index, tile]]
-            rows = _spread_rays(points, delays.elevation_deg, epochs, nodes[here], budget)
-            if rows.size == 0:
-                continue
-            slanted, upright = (target.take(here) for target in targets)
-            level_m2 = _level_covariance_m2(delays, solution, delays.arc[rows])
-            weights, sigma_m = _krige(covariance, rays.take(rows), level_m2, slanted, upright)
-            maps[:, index, here] = calibrated_m[rows] @ weights, sigma_m
+    points = unit_vectors(lat_deg, lon_deg)
+    nodes = _Nodes(
+        points,
+        _user_paths(delays, lat_deg, lon_deg, zenith_scale),
+        Paths(points, lat_deg, lon_deg, np.full(len(points), 90.0), np.ones(len(points))),
+        list(_tiles(points, np.flatnonzero(wanted.any(axis=0)))),
+    )
+    normals, receiver = solution.biases.normals, delays.arc_receiver_bias
+    errors = _LevelErrors(
+        normals.position[delays.arc_satellite_bias],
+        normals.position[receiver],
+        solution.biases.covariance,
+        shift_m[receiver],
+        solution.error_m2,
+    )
+    usable = np.isfinite(solution.level_m) & (normals.block_of[receiver] < 0)
+    rows = np.flatnonzero(usable[delays.arc])
+    jobs = []
+    for part in np.array_split(np.arange(shape[0]), -(-shape[0] // _MAPS_PER_JOB)):
+        time_s = grid.time_s[part]
+        span_s = time_s[0] - _REACH_S, time_s[-1] + _REACH_S
+        near = rows[slice(*np.searchsorted(delays.time_s[rows], span_s))]
+        samples = day.samples(delays, near)
+        samples = samples._replace(delay_m=samples.delay_m - solution.level_m[samples.arc])
+        jobs.append(_Maps(time_s, wanted[part], day.activity.at(points, time_s), samples, near))
+    maps = np.hstack(run_jobs(partial(_smooth, day.covariance, nodes, errors), jobs))
     return maps[0].reshape(shape), maps[1].reshape(shape)
+
+
+def _smooth(covariance: Covariance, nodes: _Nodes, errors: _LevelErrors, job: _Maps) -> Floats:
+    """Vertical delay and its standard deviation: (2, time, node)."""
+    samples, rays = job.samples, job.samples.rays()
+    points = unit_vectors(samples.paths.lat_deg, samples.paths.lon_deg)
+    budget = max(_LEAST_RAYS, _MOST_RAYS / np.sqrt(max(len(nodes.tiles), 1)))
+    most = (budget * np.array(_SHARES)).astype(int)
+    # Ties fall by a fixed scramble, so that no side of a tile is favoured.
+    scramble = (job.rows * 0.6180339887) % 1.0
+    maps = np.full((2, *job.wanted.shape), np.nan)
+    for index, (time_s, wanted) in enumerate(zip(job.time_s, job.wanted, strict=True)):
+        offered, lag = _epochs(samples.time_s, time_s)
+        # Where there are too many rays, the steepest are taken.
+        order = np.argsort(-samples.paths.elevation_deg[offered], kind="stable")
+        offered, lag = offered[order], lag[order]
+        candidates = points[offered], lag, scramble[offered]
+        local, now_s = job.activity[index, wanted], np.full(np.count_nonzero(wanted), time_s)
+        targets = [
+            trace(paths.take(wanted), now_s, local, 0 * local)
+            for paths in (nodes.user_paths, nodes.vertical_paths)
+        ]
+        place = np.cumsum(wanted) - 1
+        for tile in nodes.tiles:
+            if not (here := tile[wanted[tile]]).size:
+                continue
+            if not (rows := offered[_spread_rays(*candidates, nodes.points[here], most)]).size:
+                continue
+            slanted, upright = (target.take(place[here]) for target in targets)
+            level_m2 = errors.covariance_m2(samples.arc[rows])
+            weights, sigma_m = _krige(covariance, rays.take(rows), level_m2, slanted, upright)
+            maps[:, index, here] = samples.delay_m[rows] @ weights, sigma_m
+    return maps
 
 
 def _krige(
@@ -81,12 +169,12 @@ def _krige(
     The standard deviation is of the difference from the true vertical delay (eq. 15), so it also
     holds what the thin shell cannot represent.
     """
-    known_m2 = covariance.within(known)
-    factor = linalg.cholesky(known_m2, lower=True, check_finite=False)
-    cross_m2 = covariance.between(slanted, known).T / slanted.mapping
-    weights = linalg.cho_solve((factor, True), cross_m2, check_finite=False)
-    spread_m2 = (known_m2 + level_m2) @ weights - 2.0 * covariance.between(upright, known).T
-    variance_m2 = covariance.variance_m2(upright) + np.sum(weights * spread_m2, axis=0)
+    factor, solve = cholesky_in_place(covariance.within(known).T), linalg.blas.dtrsm
+    cross_m2 = covariance.between(known, slanted) / slanted.mapping
+    whitened = solve(1.0, factor, cross_m2.T, side=1, lower=1, trans_a=1)
+    weights = solve(1.0, factor, whitened, side=1, lower=1, overwrite_b=True).T
+    spread_m2 = cross_m2 + level_m2 @ weights - 2.0 * covariance.between(known, upright)
+    variance_m2 = covariance.variance_m2(upright) + np.einsum("ij,ij->j", weights, spread_m2)
     return weights, np.sqrt(np.maximum(variance_m2, 0.0))
 
 
@@ -123,44 +211,31 @@ def _tiles(nodes: Floats, members: Ints) -> Iterator[Ints]:
     yield from _tiles(nodes, members[~side])
 
 
-def _epochs(sample_s: Floats, time_s: float) -> list[Ints]:
-    """The rows of the epoch nearest to each lag; none where that epoch has been taken."""
-    times_s = np.unique(sample_s[slice(*np.searchsorted(sample_s, [time_s - 7200, time_s + 7200]))])
-    taken: list[float] = []
-    epochs: list[Ints] = []
-    for lag_s in _LAGS_S if times_s.size else ():
+def _epochs(sample_s: Floats, time_s: float) -> tuple[Ints, Ints]:
+    """The rows of the epoch nearest to each lag, unless it has been taken, and the lag of each."""
+    span_s = time_s - _REACH_S, time_s + _REACH_S
+    times_s = np.unique(sample_s[slice(*np.searchsorted(sample_s, span_s))])
+    lag, taken = np.full(sample_s.size, -1), set()
+    for index, lag_s in enumerate(_LAGS_S if times_s.size else ()):
         nearest_s = times_s[np.abs(times_s - time_s - lag_s).argmin()]
-        first, last = (np.searchsorted(sample_s, nearest_s, side) for side in ("left", "right"))
-        epochs.append(np.arange(first, first if nearest_s in taken else last))
-        taken.append(nearest_s)
-    return epochs
+        if nearest_s not in taken:
+            lag[sample_s == nearest_s] = index
+        taken.add(nearest_s)
+    return np.flatnonzero(lag >= 0), lag[lag >= 0]
 
 
-def _spread_rays(
-    points: Floats, elevation_deg: Floats, epochs: list[Ints], nodes: Floats, budget: float
-) -> Ints:
-    """Rays near the nodes. Where there are too many, the steepest of each cell come first."""
-    chosen = [np.zeros(0, dtype=int)]
-    if nodes.size == 0:
-        return chosen[0]
+def _spread_rays(points: Floats, lag: Ints, scramble: Floats, nodes: Floats, most: Ints) -> Ints:
+    """Choose rays near the nodes, ``most`` of each lag. The earliest of each cell come first."""
     centre = nodes.mean(axis=0)
     radius = np.linalg.norm(nodes - centre, axis=1).max() + _MARGIN_KM / EARTH_RADIUS_KM
-    for rows, share in zip(epochs, _SHARES, strict=False):
-        rows = rows[1.0 + centre @ centre - 2.0 * points[rows] @ centre < radius**2]
-        if rows.size > share * budget:
-            cell = np.floor(points[rows] * (_CELLS_PER_RADIUS / radius)) @ [1.0, 1e3, 1e6]
-            order = np.lexsort((-elevation_deg[rows], cell))
-            rank = np.arange(rows.size) - np.searchsorted(cell[order], cell[order])
-            # Ties fall by a fixed scramble, so that no side of the tile is favoured.
-            scramble = (rows[order] * 0.6180339887) % 1.0
-            rows = rows[order[np.argsort(rank + scramble)[: int(share * budget)]]]
-        chosen.append(rows)
-    return np.concatenate(chosen)
+    rows = np.flatnonzero(1.0 + centre @ centre - 2.0 * (points @ centre) < radius**2)
+    cell = np.floor(points[rows] * (_CELLS_PER_RADIUS / radius)) @ [1.0, 1e3, 1e6] + 1e9 * lag[rows]
+    order = np.argsort(cell, kind="stable")
+    rows = rows[order]
+    rows = rows[np.argsort(rows.size * lag[rows] + _ranks(cell[order]) + scramble[rows])]
+    return rows[_ranks(lag[rows]) < most[lag[rows]]]
 
 
-def _level_covariance_m2(delays: SlantDelays, solution: LevelSolution, arc: Ints) -> Floats:
-    satellite, receiver = delays.arc_satellite_bias[arc], delays.arc_receiver_bias[arc]
-    rows_m2 = solution.covariance_m2[satellite] + solution.covariance_m2[receiver]
-    own_m2 = (arc[:, np.newaxis] == arc) * solution.error_m2[arc]
-    level_m2: Floats = rows_m2[:, satellite] + rows_m2[:, receiver] + own_m2
-    return level_m2
+def _ranks(labels: Floats | Ints) -> Ints:
+    """The place of each of some sorted labels among its equals."""
+    return np.arange(labels.size) - np.searchsorted(labels, labels)

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints, group_mean
+from gnsscore.ionosphere.kriging.activity import Activity
 from gnsscore.ionosphere.kriging.rays import (
     LAYERS,
     MEAN_SIGMA_M,
+    ROUNDING_SHARE,
     TYPICAL_NUGGET_M,
     Covariance,
-    Rays,
-    layer_covariance,
+    Samples,
+    layer_covariances,
 )
 from gnsscore.ionosphere.problem import SlantDelays
 from gnsscore.matrices import invert
@@ -34,8 +36,11 @@ class _LikelihoodBlock(NamedTuple):
     known_m2: Floats
 
 
-def fit_covariance(delays: SlantDelays, rays: Rays) -> Covariance:
-    blocks = [_block(delays.select(rows), rays.take(rows)) for rows in _block_rows(delays)]
+def fit_covariance(
+    delays: SlantDelays, activity: Activity, rows: Ints, centres: Floats
+) -> Covariance:
+    """Fit to those of the samples ``rows`` that lie around the ``block_centres``."""
+    blocks = [_block(Samples.of(delays, activity, r)) for r in _block_rows(delays, rows, centres)]
     variance_m2 = np.square([*(layer.typical_sigma_m for layer in LAYERS), TYPICAL_NUGGET_M])
     for _ in range(_ITERATIONS):
         found, expected = np.zeros((2, variance_m2.size))
@@ -57,29 +62,42 @@ def rescaled(variance: Floats, squares: Floats, redundancy: Floats) -> Floats:
     return stepped
 
 
-def _block_rows(delays: SlantDelays) -> list[Ints]:
-    """Blocks that take turns through the stations and the hours of the day."""
-    station = delays.arc_station[delays.arc]
-    span_s = np.ptp(delays.time_s) + 1.0
-    windows = int(np.clip(span_s // _SHORTEST_WINDOW_S, 1, _WINDOWS))
-    window = (delays.time_s - delays.time_s[0]) * windows // span_s
+def block_centres(delays: SlantDelays, rows: Ints) -> Floats:
+    """Return unit vectors of stations that take turns, one for each block."""
+    centres = np.zeros((_BLOCKS, 3))
+    for index, window in enumerate(_windows(delays, rows)):
+        if (present := np.unique(delays.arc_station[delays.arc[window]])).size:
+            station = present[index * max(1, present.size // _BLOCKS) % present.size]
+            centres[index] = delays.station_up[station]
+    return centres
+
+
+def _windows(delays: SlantDelays, rows: Ints) -> list[Ints]:
+    """The rows of each block's part of the day."""
+    time_s = delays.time_s[rows]
+    span_s = np.ptp(time_s) + 1.0
+    count = int(np.clip(span_s // _SHORTEST_WINDOW_S, 1, _WINDOWS))
+    window = (time_s - time_s[0]) * count // span_s
+    return [rows[window == index % count] for index in range(_BLOCKS)]
+
+
+def _block_rows(delays: SlantDelays, rows: Ints, centres: Floats) -> list[Ints]:
     blocks: dict[bytes, Ints] = {}
-    for index in range(_BLOCKS):
-        rows = np.flatnonzero(window == index % windows)
-        if rows.size:
-            present = np.unique(station[rows])
-            centre = present[index * max(1, present.size // _BLOCKS) % present.size]
-            nearness = (delays.station_up @ delays.station_up[centre])[station[rows]]
-            rows = np.sort(rows[np.argsort(-nearness, kind="stable")][:_BLOCK_SAMPLES])
-            blocks[rows.tobytes()] = rows
+    for window, centre in zip(_windows(delays, rows), centres, strict=True):
+        if window.size:
+            nearness = (delays.station_up @ centre)[delays.arc_station[delays.arc[window]]]
+            chosen = np.sort(window[np.argsort(-nearness, kind="stable")][:_BLOCK_SAMPLES])
+            blocks[chosen.tobytes()] = chosen
     return list(blocks.values())
 
 
-def _block(delays: SlantDelays, rays: Rays) -> _LikelihoodBlock:
-    parts = [layer_covariance(layer, rays, rays) for layer in range(len(LAYERS))]
-    free = (delays.arc[:, np.newaxis] == delays.arc) + np.outer(rays.mapping, rays.mapping)
+def _block(samples: Samples) -> _LikelihoodBlock:
+    rays, arc = samples.rays(), np.unique(samples.arc, return_inverse=True)[1]
+    free = (arc[:, np.newaxis] == arc) + np.outer(rays.mapping, rays.mapping)
+    parts = np.array([*layer_covariances(rays, rays), np.diag(rays.nugget_gain**2)])
+    np.einsum("lii->li", parts[:-1])[...] = rays.gain**2 * (1.0 + ROUNDING_SHARE[:, np.newaxis])
     return _LikelihoodBlock(
-        delays.delay_m - group_mean(delays.arc, delays.delay_m)[delays.arc],
-        np.array([*parts, np.diag(rays.nugget_gain**2)]),
+        samples.delay_m - group_mean(arc, samples.delay_m)[arc],
+        parts,
         MEAN_SIGMA_M**2 * free + np.diag(rays.noise_m2),
     )

@@ -3,21 +3,24 @@
 The variances are fixed at usual values, because fitted ones would grow with the errors sought.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from gnsscore.arrays import Floats, Ints, group_median
+from gnsscore.arrays import Floats, Ints, group_median, group_members
+from gnsscore.ionosphere.block_normals import BlockSolution
 from gnsscore.ionosphere.exclusions import Exclusion
-from gnsscore.ionosphere.kriging.estimator import FilteredDay
-from gnsscore.ionosphere.kriging.levels import adjust_levels
+from gnsscore.ionosphere.kriging.day_filter import FilteredDay
+from gnsscore.ionosphere.kriging.levels import LevelAdjustment
 from gnsscore.ionosphere.network import NetworkDelays
+from gnsscore.ionosphere.problem import SlantDelays
 from gnsscore.ionosphere.screening.misfits import OUTLIER_SIGMAS, Misfits, robust_misfits
 from gnsscore.ionosphere.screening.ties import TieSet, tie_sets
 from gnsscore.ionosphere.screening.tracking import StationSystems, arc_exclusion
 from gnsscore.ionosphere.screening.two_stations import without_majority
-from gnsscore.matrices import whiten
 
 _LEVELLING_FACTOR = 1.5
 _ARC_SIGMA_M = 0.05
@@ -30,6 +33,7 @@ _WRONG_TIE_SCATTER = 3.0
 # The largest biases, BeiDou-3's, are 30 m from the median of their system.
 _LARGEST_SATELLITE_BIAS_M = 100.0
 _KRIGING_RAYS = 30
+_ARCS_AT_ONCE = 100
 # A larger σ means a disturbed ionosphere, in which the errors have far longer tails.
 _QUIET_KRIGING_SIGMA_M = 0.3
 
@@ -48,39 +52,30 @@ class _TiedAdjustment:
     """Adjusts the arcs' levels and then the ties, as one vector of observations."""
 
     def __init__(self, network: NetworkDelays, day: FilteredDay, ties: list[TieSet]) -> None:
-        self._delays, self._groups, self._ties = network.delays, day.groups, ties
+        self._levels, self._ties = LevelAdjustment(network.delays, day.groups), ties
         self.arc_m2 = _LEVELLING_FACTOR * network.delays.arc_sigma_m**2 + _ARC_SIGMA_M**2
         self.link_m2 = np.square([LINK_SIGMA_M[link.receiver.sv] for link in network.links])
         self.filtered = np.bincount(network.delays.arc[day.rows], minlength=self.arc_m2.size) > 0
-        self.bias_m: Floats = np.zeros(0)
-        self.covariance_m2: Floats = np.zeros((0, 0))
+        self.biases: BlockSolution
         self.added_m2: Floats = np.zeros(0)
 
     def __call__(self, added_m2: Floats) -> tuple[Floats, Floats]:
         sizes = np.cumsum([self.arc_m2.size, *(ties.value_m.size for ties in self._ties)])
         self.added_m2, *of_ties_m2 = np.split(added_m2, sizes[:-1])
-        information = np.zeros((self._delays.n_biases,) * 2)
-        right, reduced = np.zeros(self._delays.n_biases), []
+        normals, variances_m2 = self._levels.prior(), []
         for ties, more_m2 in zip(self._ties, of_ties_m2, strict=True):
             usual_m2 = (_TIE_FACTOR * LINK_SIGMA_M[ties.receiver.sv]) ** 2
-            weight, design = ties.normals(ties.noise_m2 + usual_m2 + more_m2)
-            entries = ties.biases.ravel()
-            information[np.ix_(entries, entries)] += design.T @ weight @ design
-            right[entries] += design.T @ weight @ ties.value_m
-            reduced.append((entries, weight, weight @ design))
-        self.bias_m, self.covariance_m2, arcs = adjust_levels(
-            self._delays,
-            self._groups,
-            self.arc_m2 + self.added_m2,
-            self.link_m2,
-            (information, right),
-        )
-        weighted, diagonal = [arcs.weighted], [arcs.weight]
-        for ties, (entries, weight, design) in zip(self._ties, reduced, strict=True):
-            weighted.append(weight @ ties.value_m - design @ self.bias_m[entries])
-            absorbed = design @ self.covariance_m2[np.ix_(entries, entries)]
-            diagonal.append(weight.diagonal() - np.sum(absorbed * design, axis=1))
-        return np.concatenate(weighted), np.concatenate(diagonal)
+            variances_m2.append(ties.noise_m2 + usual_m2 + more_m2)
+            weight, design = ties.normals(variances_m2[-1])
+            weighted = design.T @ weight
+            normals.add(ties.biases.ravel(), weighted @ design, weighted @ ties.value_m)
+        self.biases, arcs = self._levels(normals, self.arc_m2 + self.added_m2, self.link_m2)
+        misfits, diagonal = [arcs.weighted], [arcs.weight]
+        for ties, variance_m2 in zip(self._ties, variances_m2, strict=True):
+            (weight, design), entries = ties.normals(variance_m2), ties.biases.ravel()
+            misfits.append(weight @ (ties.value_m - design @ self.biases.value[entries]))
+            diagonal.append(weight.diagonal() - self.biases.variances(entries, design.T @ weight))
+        return np.concatenate(misfits), np.concatenate(diagonal)
 
 
 def check_levels(network: NetworkDelays, day: FilteredDay, systems: StationSystems) -> LevelTest:
@@ -135,8 +130,10 @@ def _absurd_satellites_m(network: NetworkDelays, adjusted: _TiedAdjustment, syst
     Where only one arc shows a satellite no test sees this, and the datum would spread it to all.
     """
     entry = network.delays.arc_satellite_bias
-    bias_m = adjusted.bias_m[entry]
-    pair = np.unique([link.pair for link in network.links], axis=0, return_inverse=True)[1].ravel()
+    bias_m = adjusted.biases.value[entry]
+    pair = np.unique(["".join(k.pair) for _, k in network.delay_biases], return_inverse=True)[1][
+        entry
+    ]
     group = system * (pair.max() + 1) + pair
     apart_m = np.abs(bias_m - group_median(group, bias_m)[group])
     filtered = np.isin(entry, entry[adjusted.filtered])
@@ -150,26 +147,36 @@ def _short_arcs_m(
 
     Each is Kriged from its own station's nearest rays.
     """
-    delays, covariance_m2 = network.delays, adjusted.covariance_m2
-    satellite, receiver = delays.arc_satellite_bias, delays.arc_receiver_bias
-    calibrated_m = (
-        delays.delay_m - (adjusted.bias_m[satellite] + adjusted.bias_m[receiver])[delays.arc]
-    )
+    delays, misfit_m = network.delays, np.full(scatter.size, np.nan)
+    if adjusted.filtered.all():
+        return misfit_m
+    owners = np.column_stack([delays.arc_satellite_bias, delays.arc_receiver_bias]).ravel()
+    design = sparse.csr_array((np.ones(owners.size), owners, np.arange(0, owners.size + 1, 2)))
+    level_m = adjusted.biases.value[owners].reshape(-1, 2).sum(axis=1)
     level_m2 = adjusted.arc_m2 + adjusted.link_m2 + adjusted.added_m2
-    level_m2 += covariance_m2[satellite, satellite] + covariance_m2[receiver, receiver]
-    level_m2 += 2.0 * covariance_m2[satellite, receiver]
-    first_row = np.unique(delays.arc, return_index=True)[1]
-    station = delays.arc_station[delays.arc[day.rows]]
-    misfit_m = np.full(level_m2.size, np.nan)
-    for arc in np.flatnonzero(~adjusted.filtered):
-        known = day.rows[station == delays.arc_station[arc]]
+    level_m2 += adjusted.biases.row_variances(design)
+    for rows in _with_nearest_rays(delays, day, np.flatnonzero(~adjusted.filtered)):
+        arcs, rays = delays.arc[rows], day.samples(delays, rows.ravel()).rays()
+        joint_m2 = day.covariance.within(rays.take(np.arange(rows.size).reshape(rows.shape)))
+        joint_m2 += (arcs[..., np.newaxis] == arcs[:, np.newaxis]) * level_m2[arcs][:, np.newaxis]
+        factor = np.linalg.cholesky(joint_m2)
+        calibrated_m = (delays.delay_m[rows] - level_m[arcs])[..., np.newaxis]
+        w_test, sigma_m = np.abs(np.linalg.solve(factor, calibrated_m)[:, -1, 0]), factor[:, -1, -1]
+        limit = OUTLIER_SIGMAS * np.maximum(scatter[arcs[:, -1]], sigma_m / _QUIET_KRIGING_SIGMA_M)
+        misfit_m[arcs[:, -1]] = np.where(w_test > limit, w_test * sigma_m, np.nan)
+    return misfit_m
+
+
+def _with_nearest_rays(delays: SlantDelays, day: FilteredDay, arcs: Ints) -> Iterator[Ints]:
+    """Batches of (arc, row): the station's filtered rows nearest in time, then the arc's first."""
+    first_row = np.full(delays.arc_station.size, delays.arc.size)
+    np.minimum.at(first_row, delays.arc, np.arange(delays.arc.size))
+    of_station = group_members(delays.arc_station[delays.arc[day.rows]], len(delays.station_up))
+    by_size = defaultdict(list)
+    for arc in arcs:
+        known = day.rows[of_station[delays.arc_station[arc]]]
         lag_s = np.abs(delays.time_s[known] - delays.time_s[first_row[arc]])
         rows = np.append(known[np.argsort(lag_s)[:_KRIGING_RAYS]], first_row[arc])
-        arcs = delays.arc[rows]
-        joint_m2 = day.covariance.within(day.rays.take(rows))
-        joint_m2 += (arcs[:, np.newaxis] == arcs) * level_m2[arcs]
-        factor = linalg.cholesky(joint_m2, lower=True)
-        w_test = abs(whiten(factor, calibrated_m[rows])[-1])
-        if w_test > OUTLIER_SIGMAS * max(scatter[arc], factor[-1, -1] / _QUIET_KRIGING_SIGMA_M):
-            misfit_m[arc] = w_test * factor[-1, -1]
-    return misfit_m
+        by_size[rows.size].append(rows)
+    for alike in by_size.values():
+        yield from np.array_split(np.array(alike), 1 + len(alike) // _ARCS_AT_ONCE)

@@ -96,8 +96,9 @@ def _judge_sets(
     limit = _WRONG_SCATTER * np.fmax(tolerance, sigma_m / _QUIET_SIGMA_M)
     wrong = (scatter > np.minimum(limit, _GROSS_SCATTER)) & (ratio > _WRONG_RATIO)
     # Where more than a third fail there is no safe majority, and only a gross error is certain.
-    worst = np.array([np.nanmax(scatter[kind == own], initial=_GROSS_SCATTER) for own in kind])
-    wrong &= (np.bincount(kind, wrong)[kind] <= np.maximum(sets / 3, 1)) | (scatter >= worst)
+    worst = np.full(kind.max() + 1, _GROSS_SCATTER)
+    np.fmax.at(worst, kind, scatter)
+    wrong &= (np.bincount(kind, wrong)[kind] <= np.maximum(sets / 3, 1)) | (scatter >= worst[kind])
     suspect = (scatter > _SUSPECT_SCATTER * tolerance) & (ratio > _SUSPECT_RATIO) & ~wrong
     # In a few arcs, a scatter below the limit for exclusion is no evidence against the whole set.
     suspect &= 2 * size >= _FULL_SET
@@ -113,3 +114,11 @@ def _peer_scatter(scatter: Floats, kind: Ints) -> Floats:
         if (peers := np.sort(peers[np.isfinite(peers)])).size:
             usual[index] = max(peers[(peers.size - 1) // 2], 1.0)
     return usual
+
+
+def median_of_others(values: Floats) -> Floats:
+    """For each of at least two values, the median of all the others."""
+    ordered, rank = np.sort(values), np.argsort(np.argsort(values))
+    low, high = (values.size - 2) // 2, (values.size - 1) // 2
+    median: Floats = (ordered[low + (rank <= low)] + ordered[high + (rank <= high)]) / 2.0
+    return median

@@ -10,6 +10,7 @@ from gnsscore.arrays import Bools, Floats
 from gnsscore.constants import EARTH_RADIUS_KM, SECONDS_PER_DAY
 from gnsscore.geometry.shell import central_angle_rad, unit_vectors
 from gnsscore.ionosphere.exclusions import Exclusion, Fault
+from gnsscore.ionosphere.screening.misfits import median_of_others
 from gnsscore.ionosphere.station_delays import StationDelays
 
 # A receiver's bias of 1000 m in the delay is 2 µs between its codes.
@@ -140,9 +141,11 @@ def noisy_systems(stations: Sequence[StationDelays]) -> Iterator[Exclusion]:
 def overconfident_stations(stations: Sequence[StationDelays]) -> Iterator[Exclusion]:
     """Find the stations whose levelling σ is too small to be true, beside those of the others."""
     sigma_m = {s.name: np.median(s.sigma_m[s.used]) for s in stations if s.used.any()}
-    for name, own_m in sigma_m.items():
-        others_m = [value_m for other, value_m in sigma_m.items() if other != name]
-        if others_m and own_m < min(_LEAST_USUAL_SIGMA_M, np.median(others_m) / 10.0):
+    if len(sigma_m) < 2:
+        return
+    others_m = median_of_others(np.array(list(sigma_m.values())))
+    for (name, own_m), usual_m in zip(sigma_m.items(), others_m, strict=True):
+        if own_m < min(_LEAST_USUAL_SIGMA_M, usual_m / 10.0):
             cause = f"its levelling σ of {1000 * own_m:.1f} mm is too small to be true"
             yield Exclusion("impossible", cause, name)
 

@@ -4,6 +4,7 @@ Every method is screened with the default estimator's filter. What comes out is 
 the same stations would give had the wrong data never been there.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,14 +14,14 @@ import numpy as np
 from gnsscore.errors import DataError
 from gnsscore.geometry.shell import mapping_factor
 from gnsscore.ionosphere.exclusions import Exclusion
-from gnsscore.ionosphere.kriging.estimator import FilteredDay, filter_day
+from gnsscore.ionosphere.kriging.day_filter import DayFilter, FilteredDay
 from gnsscore.ionosphere.network import NetworkDelays, join_stations
 from gnsscore.ionosphere.published import PublishedBiases
 from gnsscore.ionosphere.screening import plausibility
 from gnsscore.ionosphere.screening.code_offsets import wrong_codes
 from gnsscore.ionosphere.screening.levels import check_levels
 from gnsscore.ionosphere.screening.misfits import Misfits
-from gnsscore.ionosphere.screening.shapes import check_shapes, drifting_arcs
+from gnsscore.ionosphere.screening.shapes import ShapeMemory, check_shapes, drifting_arcs
 from gnsscore.ionosphere.screening.tracking import StationSystems
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.station_delays import StationDelays
@@ -30,6 +31,9 @@ from gnsscore.signals import SYSTEM_NAMES
 # Each round may cost a run of the filter. One that finds nothing ends the search.
 _MOST_ROUNDS = 12
 _MOST_CODE_ROUNDS = 4
+# A network with more samples, about 400 stations' at the default interval, is thinned.
+_MOST_SAMPLES = 2_500_000
+_LONGEST_THINNED_S = 900.0
 
 
 class ScreenedNetwork(NamedTuple):
@@ -39,39 +43,8 @@ class ScreenedNetwork(NamedTuple):
     exclusions: list[Exclusion]
     doubts: list[Notice]
     """About data that stay in use, with less weight."""
-
-
-class _CachedFilter:
-    """Runs the filter again only if the exclusions since its last run call for that."""
-
-    def __init__(self) -> None:
-        self._last: tuple[NetworkDelays, set[Exclusion], FilteredDay] | None = None
-
-    def filter(self, network: NetworkDelays, exclusions: list[Exclusion]) -> FilteredDay:
-        now = {each for each in exclusions if not each.signal}
-        filtered = self._reused(network, now) or filter_day(network.delays)
-        self._last = network, now, filtered
-        return filtered
-
-    def _reused(self, network: NetworkDelays, now: set[Exclusion]) -> FilteredDay | None:
-        if self._last is None:
-            return None
-        earlier, before, filtered = self._last
-        if now == before:
-            return filtered
-        # A large network nearly always has an arc with a wrong level, which the filter never uses.
-        only_levels = all(each.fault == "level" and each.span_s for each in now - before)
-        same_stations = network.setups.keys() == earlier.setups.keys()
-        if len(filtered.groups) > 1 and now > before and only_levels and same_stations:
-            left = set(_arc_keys(network))
-            gone = np.array([key not in left for key in _arc_keys(earlier)])
-            return filtered.without_arcs(gone, earlier.delays.arc)
-        return None
-
-
-def _arc_keys(network: NetworkDelays) -> list[tuple[str, str, float]]:
-    arcs = zip(network.links, network.arc_span_s[:, 0].tolist(), strict=True)
-    return [(link.receiver.station, link.satellite.sv, first_s) for link, first_s in arcs]
+    settings: IonosphereSettings
+    """With the interval that the network's samples have."""
 
 
 def screen(
@@ -79,24 +52,26 @@ def screen(
 ) -> ScreenedNetwork:
     """Return the network without its wrong data. Raise ``DataError`` if no data are left."""
     lasting, tentative = _implausible(stations, settings), list[Exclusion]()
+    stations, settings = _thinned(stations, settings)
 
     def remaining() -> NetworkDelays:
         return _join_without(stations, lasting + tentative, settings, published)
 
-    cached = _CachedFilter()
+    day_filter, memory = DayFilter(), ShapeMemory()
+    last: tuple[set[Exclusion], FilteredDay] | None = None
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         network = remaining()
-        filtered = cached.filter(network, lasting + tentative)
-        systems = StationSystems.of(network)
-        levels = check_levels(network, filtered, systems)
+        of_arcs = {each for each in lasting + tentative if not each.signal}
+        if last is None or last[0] != of_arcs:
+            last = of_arcs, _filtered(day_filter, network, of_arcs)
+        filtered, systems = last[1], StationSystems.of(network)
+        whole, single = list[Exclusion](), drifting_arcs(network, filtered, systems)
         # One wild arc makes its whole station look wrong, so such arcs are taken out first.
-        drifting = drifting_arcs(network, filtered, systems)
-        shapes = check_shapes(network, filtered, systems, levels.sets.scatter)
-        whole = shapes.wrong or levels.wrong_systems + levels.wrong_ties
-        if drifting and rounds_left > _MOST_ROUNDS // 2:
-            whole, single = [], drifting
-        else:
-            single = drifting + levels.outliers
+        if not single or rounds_left <= _MOST_ROUNDS // 2:
+            levels = check_levels(network, filtered, systems)
+            shapes = check_shapes(network, filtered, systems, levels.sets.scatter, memory)
+            whole = shapes.wrong or levels.wrong_systems + levels.wrong_ties
+            single += levels.outliers
         if not rounds_left or not whole + single:
             break
         whole = whole or _mostly_excluded(stations, tentative + single)
@@ -109,14 +84,43 @@ def screen(
         tentative += codes
         network = remaining()
     network, doubts = _downweighted(network, systems, levels.sets, shapes.disputed)
-    return ScreenedNetwork(network, filtered, _widened(stations, lasting + tentative), doubts)
+    exclusions = _widened(stations, lasting + tentative)
+    return ScreenedNetwork(network, filtered, exclusions, doubts, settings)
+
+
+def _by_station(exclusions: Iterable[Exclusion]) -> dict[str, list[Exclusion]]:
+    found = defaultdict(list)
+    for each in exclusions:
+        found[each.station].append(each)
+    return found
+
+
+def _thinned(
+    stations: Sequence[StationDelays], settings: IonosphereSettings
+) -> tuple[Sequence[StationDelays], IonosphereSettings]:
+    """So many rays tell no more than a part of them, and would only fill the memory."""
+    factor = _LONGEST_THINNED_S // settings.interval_s
+    if factor < 2 or sum(each.samples.arc.size for each in stations) <= _MOST_SAMPLES:
+        return stations, settings
+    settings = settings.model_copy(update={"interval_s": factor * settings.interval_s})
+    return [each.thinned(settings.interval_s) for each in stations], settings
+
+
+def _filtered(day_filter: DayFilter, network: NetworkDelays, gone: set[Exclusion]) -> FilteredDay:
+    """A large network nearly always has an arc with a wrong level, which the filter never uses."""
+    faults = _by_station(each for each in gone if not (each.fault == "level" and each.span_s))
+    names = list(network.setups)
+    return day_filter(
+        network.delays, names, [frozenset(faults[n]) for n in names], network.arc_index
+    )
 
 
 def _implausible(
     stations: Sequence[StationDelays], settings: IonosphereSettings
 ) -> list[Exclusion]:
     found = plausibility.misplaced_stations(stations)
-    placed = [each for each in stations if each.name not in {e.station for e in found}]
+    misplaced = {each.station for each in found}
+    placed = [each for each in stations if each.name not in misplaced]
     for station in placed:
         found += plausibility.impossible_arcs(station)
     found += plausibility.noisy_systems([station.without(found) for station in placed])
@@ -137,7 +141,8 @@ def _join_without(
 ) -> NetworkDelays:
     exclusions = _widened(stations, exclusions)
     gone = {each.station for each in exclusions if not each.sv}
-    left = [station.without(exclusions) for station in stations if station.name not in gone]
+    own = _by_station(exclusions)
+    left = [station.without(own[station.name]) for station in stations if station.name not in gone]
     if exclusions and not any(station.samples.arc.size for station in left):
         causes = "; ".join(each.notice() for each in exclusions[:3])
         raise DataError(f"no usable slant delays are left ({causes})", code="no-code-biases")
@@ -146,9 +151,9 @@ def _join_without(
 
 def _mostly_excluded(stations: Iterable[StationDelays], arcs: list[Exclusion]) -> list[Exclusion]:
     """The systems of which so many arcs are wrong that the others cannot be trusted either."""
-    found = []
+    found, by_station = [], _by_station(each for each in arcs if not each.signal)
     for station in stations:
-        if own := [each for each in arcs if each.station == station.name and not each.signal]:
+        if own := by_station[station.name]:
             before, after = (s.system[s.samples.arc] for s in (station, station.without(own)))
             for system in np.unique(before).tolist():
                 failed = [each for each in own if each.sv[0] == system]
@@ -164,8 +169,9 @@ def _widened(stations: Iterable[StationDelays], exclusions: list[Exclusion]) -> 
     A station goes if nothing is left of it, or if several systems with most of its data are wrong.
     """
     widened: list[Exclusion] = []
+    by_station = _by_station(dict.fromkeys(exclusions))
     for station in stations:
-        own = list(dict.fromkeys(each for each in exclusions if each.station == station.name))
+        own = by_station[station.name]
         whole = {e.sv: e for e in reversed(own) if len(e.sv) < 2 and not e.signal}
         if "" in whole:
             widened.append(whole[""])

@@ -11,22 +11,31 @@ variance factor is the station's own or its neighbours', whichever is larger, so
 an equatorial evening is no disagreement.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from gnsscore.arrays import SIGMA_PER_MAD, Floats, Ints, group_mean, group_median
+from gnsscore.arrays import (
+    SIGMA_PER_MAD,
+    Bools,
+    Floats,
+    Ints,
+    group_mean,
+    group_median,
+    group_members,
+)
 from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.geometry.shell import chord_km
 from gnsscore.ionosphere.exclusions import Exclusion
-from gnsscore.ionosphere.kriging.estimator import FilteredDay
+from gnsscore.ionosphere.kriging.day_filter import FilteredDay
 from gnsscore.ionosphere.kriging.rays import LAYERS, MEAN_SIGMA_M, Covariance
 from gnsscore.ionosphere.network import NetworkDelays
+from gnsscore.ionosphere.screening.misfits import median_of_others
 from gnsscore.ionosphere.screening.tracking import StationSystems, arc_exclusion
-from gnsscore.matrices import whiten
+from gnsscore.matrices import cholesky_in_place, whiten
 
 # The day's fitted variances would have grown with the very errors that are sought. The
 # nugget allows for antennas, whose phase centres differ by centimetres between the carriers.
@@ -51,6 +60,10 @@ _ERRATIC_RATIO = 3.0
 # Of an arc's innovations, over those of the usual sample. In storms they reach 7.5 and 5.
 _ARC_RMS, _ARC_MEDIAN = 11.0, 7.5
 _LEAST_ARC_EPOCHS = 4
+_ACTIVITY_STEP = 0.05
+
+ShapeMemory = dict[Hashable, Floats]
+"""Whitened delays, which later rounds of the screening need again for most stations."""
 
 
 class ShapeTest(NamedTuple):
@@ -74,18 +87,28 @@ class _Alone(NamedTuple):
 
 
 class _Comparison:
-    def __init__(self, network: NetworkDelays, day: FilteredDay, systems: StationSystems) -> None:
-        self._delays, self._rays, self._station = network.delays, day.rays, systems.station
-        self._activity = day.rays.nugget_gain / day.rays.mapping
-        rows = day.rows[day.epoch % _EPOCH_STRIDE == 0]
-        number = systems.of_arc[network.delays.arc[rows]]
-        own = {index: rows[number == index] for index in range(len(systems.names))}
-        self._rows = {i: r for i, r in own.items() if self._freedom(r) >= _LEAST_FREEDOM}
-        self.alone = {index: self._alone(rows) for index, rows in self._rows.items()}
+    def __init__(
+        self, network: NetworkDelays, day: FilteredDay, systems: StationSystems, memory: ShapeMemory
+    ) -> None:
+        self._up, self._station, self._memory = network.delays.station_up, systems.station, memory
+        self._samples = day.samples(network.delays, day.rows[day.epoch % _EPOCH_STRIDE == 0])
+        self._rays, arc = self._samples.rays(), self._samples.arc
+        own = enumerate(group_members(systems.of_arc[arc]))
+        self._rows = {i: r for i, r in own if self._freedom(r) >= _LEAST_FREEDOM}
+        self._content = {
+            index: (
+                systems.names[index],
+                hash(network.arc_index[arc[rows]].tobytes()),
+                round(np.log(self._samples.activity[rows].mean()) / _ACTIVITY_STEP),
+            )
+            for index, rows in self._rows.items()
+        }
+        self.alone = {index: self._alone(index) for index in self._rows}
         self._by_station: dict[int, list[int]] = {}
         for index in sorted(self.alone, key=lambda index: -self.alone[index].freedom):
             self._by_station.setdefault(int(systems.station[index]), []).append(index)
-        self.disagreement = cache(self._disagreement)
+        self._stations = np.array(list(self._by_station), dtype=int)
+        self.disagreement, self.neighbours = cache(self._disagreement), cache(self._neighbours)
 
     def is_main(self, index: int) -> bool:
         """Tell whether this is the system of which its station has the most data."""
@@ -97,17 +120,16 @@ class _Comparison:
             :1
         ]
 
-    def neighbours(self, index: int) -> tuple[int, ...]:
+    def _neighbours(self, index: int) -> tuple[int, ...]:
         """Return the main systems of the nearest other stations."""
-        up, own = self._delays.station_up, self._station[index]
-        distance_km = chord_km(up[[own]], up)[0]
-        near = [s for s in self._by_station if s != own and distance_km[s] < _REACH_KM]
-        near.sort(key=lambda station: distance_km[station])
-        return tuple(self._by_station[station][0] for station in near[:_NEIGHBOURS])
+        distance_km = chord_km(self._up[[self._station[index]]], self._up[self._stations])[0]
+        near = np.flatnonzero((distance_km < _REACH_KM) & (self._stations != self._station[index]))
+        near = near[np.argsort(distance_km[near], kind="stable")[:_NEIGHBOURS]]
+        return tuple(self._by_station[station][0] for station in self._stations[near].tolist())
 
     def tolerance(self, index: int, others: Iterable[int]) -> float:
         """Return the factor on the limits at this station, on a day such as ``others`` show."""
-        lat_deg = abs(np.degrees(np.arcsin(self._delays.station_up[self._station[index], 2])))
+        lat_deg = abs(np.degrees(np.arcsin(self._up[self._station[index], 2])))
         calm = min(self.alone[other].variance_factor for other in others) < _STORM_VARIANCE_FACTOR
         usual = calm and _MID_LATITUDES_DEG[0] < lat_deg < _MID_LATITUDES_DEG[1]
         return 1.0 if usual else _DISTURBED_TOLERANCE
@@ -116,40 +138,48 @@ class _Comparison:
         if not witnesses:
             return 0.0
         given, alone = np.concatenate([self._rows[other] for other in witnesses]), self.alone[index]
-        squares = self._whitened(np.append(given, self._rows[index]))[:, 0] ** 2
+        squares = self._whitened(*witnesses, index)[:, 0] ** 2
         factor = max(squares[: given.size].sum() / self._freedom(given), alone.variance_factor)
         factor *= self.tolerance(index, witnesses)
         excess = (squares[given.size :].sum() - alone.squares) / factor
         return float(excess / max(alone.freedom, _LEAST_EXCESS / _DISAGREEMENT))
 
-    def _alone(self, rows: Ints) -> _Alone:
-        delay, mapping = self._whitened(rows).T
+    def _alone(self, index: int) -> _Alone:
+        rows, (delay, mapping) = self._rows[index], self._whitened(index).T
         variance_m2 = MEAN_SIGMA_M**2 - MEAN_SIGMA_M**4 * (mapping @ mapping)
         vertical_m = MEAN_SIGMA_M**2 * (mapping @ delay)
-        sigma_m, activity = max(variance_m2, 0.0) ** 0.5, float(self._activity[rows].mean())
+        sigma_m, activity = max(variance_m2, 0.0) ** 0.5, float(self._samples.activity[rows].mean())
         return _Alone(delay @ delay, self._freedom(rows), vertical_m, sigma_m, activity)
 
     def _freedom(self, rows: Ints) -> int:
-        return int(rows.size - np.unique(self._delays.arc[rows]).size)
+        return int(rows.size - np.unique(self._samples.arc[rows]).size)
 
-    def _whitened(self, rows: Ints) -> Floats:
-        """The columns are the delays and the mapping factors."""
-        arc, delay_m = self._delays.arc[rows], self._delays.delay_m[rows]
-        covariance_m2 = _TYPICAL.within(self._rays.take(rows))
-        covariance_m2 += (10.0 * MEAN_SIGMA_M) ** 2 * (arc[:, np.newaxis] == arc)
-        columns = [delay_m - group_mean(arc, delay_m)[arc], self._delays.mapping[rows]]
-        return whiten(linalg.cholesky(covariance_m2, lower=True), np.column_stack(columns))
+    def _whitened(self, *indices: int) -> Floats:
+        """The columns are the delays and the mapping factors of these systems."""
+        if (key := tuple(self._content[index] for index in indices)) not in self._memory:
+            rows = np.concatenate([self._rows[index] for index in indices])
+            arc = np.unique(self._samples.arc[rows], return_inverse=True)[1]
+            rays, delay_m = self._rays.take(rows), self._samples.delay_m[rows]
+            covariance_m2 = _TYPICAL.within(rays)
+            covariance_m2[arc[:, np.newaxis] == arc] += (10.0 * MEAN_SIGMA_M) ** 2
+            columns = np.column_stack([delay_m - group_mean(arc, delay_m)[arc], rays.mapping])
+            self._memory[key] = whiten(cholesky_in_place(covariance_m2.T), columns)
+        return self._memory[key]
 
 
 def check_shapes(
-    network: NetworkDelays, day: FilteredDay, systems: StationSystems, level_scatter: Floats
+    network: NetworkDelays,
+    day: FilteredDay,
+    systems: StationSystems,
+    level_scatter: Floats,
+    memory: ShapeMemory,
 ) -> ShapeTest:
     """Test each station's systems against each other, and against the nearest stations.
 
     Both sides of a contradiction show it. The blame goes to the side that also differs more in
     roughness from its witnesses, and whose levels have the larger ``level_scatter``.
     """
-    compared = _Comparison(network, day, systems)
+    compared = _Comparison(network, day, systems, memory)
     if alone := [*_negative_ionospheres(compared, systems), *_erratic_systems(compared, systems)]:
         return ShapeTest(alone, [])
     witnesses = {i: compared.sibling(i) + compared.neighbours(i) for i in compared.alone}
@@ -200,12 +230,17 @@ def _negative_ionospheres(compared: _Comparison, systems: StationSystems) -> Ite
 
 def _erratic_systems(compared: _Comparison, systems: StationSystems) -> Iterator[Exclusion]:
     """A disturbed ionosphere also bends the arcs. Drifts vary as much, but do not bend them."""
-    for index, alone in compared.alone.items():
-        if not (others := {i: each for i, each in compared.alone.items() if i != index}):
-            return
-        usual = np.median([each.variance_factor**0.5 for each in others.values()])
-        usual *= max(alone.activity / np.median([each.activity for each in others.values()]), 1.0)
+    if len(compared.alone) < 2:
+        return
+    roughness = median_of_others(
+        np.array([a.variance_factor**0.5 for a in compared.alone.values()])
+    )
+    activity = median_of_others(np.array([each.activity for each in compared.alone.values()]))
+    calmest = sorted(compared.alone, key=lambda index: compared.alone[index].variance_factor)[:2]
+    for place, (index, alone) in enumerate(compared.alone.items()):
+        usual = roughness[place] * max(alone.activity / activity[place], 1.0)
         ratio = alone.variance_factor**0.5 / max(usual, _CALMEST)
+        others = [other for other in calmest if other != index]
         if ratio > _ERRATIC_RATIO * compared.tolerance(index, others):
             cause = f"its arcs drift {ratio:.0f} times as much as the ionosphere explains"
             yield systems.exclusion(index, "shape", cause)
@@ -217,7 +252,8 @@ def drifting_arcs(
     """Find the arcs that the filter fails to predict, epoch after epoch.
 
     A wrong arc also spoils the prediction of the rays near it. So of those that are in view
-    together only the worst is returned, and the others are tested again without it.
+    together, and were filtered together, only the worst is returned. The others are tested again
+    without it.
     """
     delays, size = network.delays, np.abs(day.innovation)
     arc, n_arcs = delays.arc[day.rows], systems.of_arc.size
@@ -231,12 +267,21 @@ def drifting_arcs(
     excess = np.fmax(rms / _ARC_RMS, median / _ARC_MEDIAN) / usual
 
     suspects = np.flatnonzero(excess > 1.0)
-    up, (first_s, last_s) = (
-        delays.station_up[delays.arc_station[suspects]],
-        network.arc_span_s[suspects].T,
-    )
-    overlap = first_s[:, np.newaxis] <= last_s
+    station, (first_s, last_s) = delays.arc_station[suspects], network.arc_span_s[suspects].T
+    overlap, up = first_s[:, np.newaxis] <= last_s, delays.station_up[station]
     together = overlap & overlap.T & (chord_km(up, up) < _REACH_KM)
+    together &= _filtered_together(day, station, len(delays.station_up))
     worst = ~(together & (rms[suspects] > rms[suspects, np.newaxis])).any(axis=1)
     cause = "its delay does not follow the ionosphere that the other rays near it show"
     return [arc_exclusion(network, index, "shape", cause) for index in suspects[worst]]
+
+
+def _filtered_together(day: FilteredDay, station: Ints, n_stations: int) -> Bools:
+    """For each pair of these stations, whether some group holds both."""
+    members = [np.append(group.stations.given, group.stations.own) for group in day.groups]
+    starts = np.cumsum([0, *(each.size for each in members)])
+    shape = n_stations, len(members)
+    held = sparse.csc_array((np.ones(starts[-1]), np.concatenate(members), starts), shape=shape)
+    held = held.tocsr()[station]
+    together: Bools = (held @ held.T).toarray() > 0
+    return together

@@ -33,7 +33,9 @@ class TieSet(NamedTuple):
         """Return the weight matrix, and the design for the entries ``biases.ravel()``."""
         weight = 1.0 / variance_m2
         reduced = np.diag(weight) - np.outer(weight, weight) / weight.sum()
-        return reduced, np.kron(np.eye(weight.size), [1.0, -1.0])
+        return reduced, (np.eye(weight.size)[..., np.newaxis] * [1.0, -1.0]).reshape(
+            weight.size, -1
+        )
 
 
 def tie_sets(network: NetworkDelays) -> list[TieSet]:

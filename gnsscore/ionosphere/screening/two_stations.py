@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from gnsscore.arrays import Bools, Floats, Ints, group_median, robust_sigma
-from gnsscore.ionosphere.kriging.estimator import FilteredDay
+from gnsscore.ionosphere.kriging.day_filter import FilteredDay
 from gnsscore.ionosphere.network import NetworkDelays
 from gnsscore.ionosphere.screening.misfits import Misfits
 from gnsscore.ionosphere.screening.tracking import StationSystems
@@ -32,7 +32,7 @@ def without_majority(
     scatter_m, outlying = found.scatter_m.copy(), found.outlying.copy()
     level_m = np.full(systems.of_arc.size, np.nan)
     for group in day.groups:
-        level_m[group.levels.arcs] = group.levels.level_m
+        level_m[group.arcs] = group.level_m
     tested: dict[str, list[int]] = defaultdict(list)
     for number, (_, system) in enumerate(systems.names):
         if np.isfinite(found.scatter[number]):
