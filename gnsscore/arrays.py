@@ -72,6 +72,14 @@ def group_median(group: Ints, values: Floats, size: int = 0) -> Floats:
     return median
 
 
+def finite_median(table: Floats, axis: int = 0) -> Floats:
+    """Return the median of the finite values along an axis, or NaN where there is none."""
+    ordered = np.sort(table, axis=axis)
+    count = np.isfinite(ordered).sum(axis=axis, keepdims=True)
+    low, high = (np.take_along_axis(ordered, i, axis) for i in ((count - 1) // 2, count // 2))
+    return np.squeeze((low + high) / 2.0, axis)
+
+
 def rms(values: Floats) -> float:
     """Root mean square of the finite values; NaN if there are none."""
     finite = values[np.isfinite(values)]

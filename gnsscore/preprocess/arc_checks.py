@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Bools, Floats
+from gnsscore.arrays import Bools, Floats, finite_median
 from gnsscore.preprocess.arc_statistics import ArcStatistics
 from gnsscore.preprocess.arcs import Arc
 from gnsscore.preprocess.code_checks import IMPLAUSIBLE_CODE, LARGEST_BIAS_M
 from gnsscore.preprocess.fault_log import SignalFaultLog
-from gnsscore.preprocess.series import SatelliteSeries, finite_median
+from gnsscore.preprocess.series import SatelliteSeries
 
 # Ten times the usual multipath, and four times that of a bad site.
 LARGEST_MULTIPATH_M = 4.0

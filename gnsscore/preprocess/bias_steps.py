@@ -11,13 +11,13 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from gnsscore.arrays import Floats, Ints, robust_sigma
+from gnsscore.arrays import Floats, Ints, finite_median, robust_sigma
 from gnsscore.formats.observations.dataset import iso_time
 from gnsscore.observables import code_ionosphere_m
 from gnsscore.preprocess.arcs import ReceiverEpochs
 from gnsscore.preprocess.attributes import Equipment
 from gnsscore.preprocess.fault_log import SignalFaultLog
-from gnsscore.preprocess.series import at_rows, finite_median
+from gnsscore.preprocess.series import at_rows
 from gnsscore.preprocess.tracks import Track
 from gnsscore.signals import SYSTEM_NAMES
 

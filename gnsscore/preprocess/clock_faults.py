@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Floats, Ints, Times, robust_sigma
+from gnsscore.arrays import Floats, Ints, Times, finite_median, robust_sigma
 from gnsscore.constants import SECONDS_PER_HOUR, SPEED_OF_LIGHT_M_S
 from gnsscore.gpstime import seconds_since
 from gnsscore.observables import melbourne_wubbena_cycles
 from gnsscore.preprocess.fault_log import SignalFaultLog
-from gnsscore.preprocess.series import at_rows, finite_median
+from gnsscore.preprocess.series import at_rows
 from gnsscore.preprocess.tracks import Track
 
 # A step this large needs only a few satellites that agree on it.

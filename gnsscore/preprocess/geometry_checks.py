@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from gnsscore.arrays import Bools, Floats, Times
+from gnsscore.arrays import Bools, Floats, Times, finite_median
 from gnsscore.errors import DataError
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.preprocess.fault_log import SignalFaultLog
@@ -16,7 +16,6 @@ from gnsscore.preprocess.point_positioning import (
     fit_epochs,
     fit_static,
 )
-from gnsscore.preprocess.series import finite_median
 from gnsscore.preprocess.time_shift import LARGEST_SCATTER_M, find_time_shift_s
 from gnsscore.preprocess.tracks import Track
 

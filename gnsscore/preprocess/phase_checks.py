@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore import signals
-from gnsscore.arrays import Floats, Ints
+from gnsscore.arrays import Floats, Ints, finite_median
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.preprocess.fault_log import SignalFaultLog
-from gnsscore.preprocess.series import SatelliteSeries, at_rows, by_system, finite_median
+from gnsscore.preprocess.series import SatelliteSeries, at_rows, by_system
 
 _LAG_S, _LONGEST_LAG_S = 29.5, 900.0
 _MOST_PAIRS, _FEWEST_PAIRS = 360, 4

@@ -10,14 +10,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gnsscore.arrays import SIGMA_PER_MAD, Bools, Floats, Ints, Times
+from gnsscore.arrays import SIGMA_PER_MAD, Bools, Floats, Ints, Times, finite_median
 from gnsscore.constants import EARTH_RADIUS_KM, SPEED_OF_LIGHT_M_S
 from gnsscore.geometry.frames import rotate_with_earth
 from gnsscore.gpstime import add_seconds
 from gnsscore.observables import ionosphere_free_m
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.preprocess.clock_faults import clock_group
-from gnsscore.preprocess.series import at_rows, finite_median
+from gnsscore.preprocess.series import at_rows
 from gnsscore.preprocess.tracks import Track
 
 _EPOCHS = 144

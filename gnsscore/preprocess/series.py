@@ -116,14 +116,6 @@ def at_rows(own_rows: Ints, values: Floats, rows: Ints) -> Floats:
     return by_row.take(rows + 1, mode="clip")
 
 
-def finite_median(table: Floats, axis: int = 0) -> Floats:
-    """Return the median of the finite values along an axis, or NaN where there is none."""
-    ordered = np.sort(table, axis=axis)
-    count = np.isfinite(ordered).sum(axis=axis, keepdims=True)
-    low, high = (np.take_along_axis(ordered, i, axis) for i in ((count - 1) // 2, count // 2))
-    return np.squeeze((low + high) / 2.0, axis)
-
-
 def by_system(satellites: Iterable[SatelliteSeries]) -> dict[str, list[SatelliteSeries]]:
     """Group satellites by the letter of their system."""
     groups: dict[str, list[SatelliteSeries]] = {}

@@ -6,12 +6,11 @@ when they were measured, to some milliseconds.
 
 import numpy as np
 
-from gnsscore.arrays import Floats
+from gnsscore.arrays import Floats, finite_median
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.gpstime import add_seconds
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.preprocess.point_positioning import Ranges, SampledCodes, StaticFit, fit_static
-from gnsscore.preprocess.series import finite_median
 
 LARGEST_SCATTER_M = 100.0
 """Codes that fit worse do not fit. Selective availability, until May 2000, caused about 30 m."""
