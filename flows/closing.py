@@ -9,7 +9,7 @@ from flows.run_log import RunLog
 from flows.settings import Settings
 from flows.summary import ComparisonRow, RunSummary
 from gnsscore.notices import Notice
-from gnsscore.text_table import table
+from gnsscore.text_table import PAGE_WIDTH, table
 from storage.catalog import Catalog
 from storage.history import RECENT_DAYS, stored_findings
 from tasks.faults import explain
@@ -50,8 +50,9 @@ def _assess(summary: RunSummary, settings: Settings, log: RunLog) -> None:
 def _compare(
     summary: RunSummary, catalog: Catalog, days: list[date], settings: Settings, log: RunLog
 ) -> "References":
+    from gnsscore.compare.centres import product_names
     from gnsscore.compare.code_biases import compare_code_biases
-    from gnsscore.compare.rows import ALL_DAYS
+    from gnsscore.compare.overview import overall
     from storage.references import StoredProducts, references_for
 
     references = references_for(catalog, settings.reference, days, settings.sources)
@@ -61,17 +62,17 @@ def _compare(
     if not rows:
         text = "none of the references has biases of these days, or not yet"
         log.warn(Notice("no-reference", "", text))
-    overall = [row for row in rows if row["day"] == ALL_DAYS] or rows
+    names = product_names(references.files)
     summary.comparison = [
         ComparisonRow(
-            reference=row["reference"],
+            reference=names[row["reference"]],
             system=row["system"],
             signals=row["signals"],
             days=row["days"],
             satellite_rms_ns=row["satellite_rms_ns"],
             receiver_rms_ns=row["receiver_rms_ns"],
         )
-        for row in overall
+        for row in overall(rows, names)
     ]
     return references
 
@@ -95,7 +96,7 @@ def _markdown(summary: RunSummary) -> str:
 
 
 def _block(rows: Sequence[Mapping[str, Any]]) -> str:
-    return "\n".join(f"    {line}" for line in table(rows).splitlines())
+    return "\n".join(f"    {line}" for line in table(rows, PAGE_WIDTH).splitlines())
 
 
 def _escaped(text: str) -> str:

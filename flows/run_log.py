@@ -12,7 +12,7 @@ from flows.stages import wanted_stages
 from flows.summary import DayResult, RunSummary
 from gnsscore.notice_groups import NoticeTally, is_fault
 from gnsscore.notices import Notice
-from gnsscore.text_table import printable
+from gnsscore.text_table import terminal_width, wrapped
 from gnsscore.words import pluralize
 from storage.progress import Progress
 from storage.store.manifest import Manifest
@@ -110,7 +110,7 @@ class RunLog:
 
     def _say(self, text: str) -> None:
         if self._is_watched:
-            print(printable(text), file=sys.stderr)
+            print(wrapped(text, terminal_width(sys.stderr)), file=sys.stderr)
 
 
 def _warnings_of(manifest: Manifest) -> list[Notice]:

@@ -9,8 +9,10 @@ from gnssbias.comparison import Comparison
 from gnssbias.day_results import DayResults, Results, SolvedDays, StoredDays, open_results
 from gnssbias.inputs import Input, Inputs
 from gnssbias.solution import Solution
+from gnsscore.compare.centres import product_names
 from gnsscore.compare.code_biases import compare_code_biases
 from gnsscore.compare.maps import compare_maps
+from gnsscore.compare.overview import both_sides, overview
 from gnsscore.compare.references import Reference, References, references_from
 from gnsscore.compare.repeatability import code_repeatability, wide_lane_repeatability
 from gnsscore.compare.rows import ComparisonTables
@@ -102,14 +104,17 @@ def compare(
     for notice in notices:
         warn(notice)
     if not (tables["code_biases"] or tables["maps"] or tables["wide_lanes"]):
-        cause = (
-            "no reference has biases of the same signals, or maps,"
-            if references.files
-            else "the references hold no bias, clock or IONEX file"
-        )
-        span = f"{ours.days[0]} to {ours.days[-1]}"
-        raise DataError(f"nothing to compare: {cause} for {span}", code="nothing-to-compare")
-    return Comparison(tables, notices)
+        raise DataError(_why_nothing(ours, references, excluded), code="nothing-to-compare")
+    files = references.files
+    return Comparison(tables, notices, overview(tables, files, ours.days), product_names(files))
+
+
+def _why_nothing(ours: DayResults, references: References, exclude: Sequence[str]) -> str:
+    span = " to ".join(map(str, sorted({ours.days[0], ours.days[-1]})))
+    day = next((day for day in ours.days if ours.has(day, "dcb")), ours.days[0])
+    sides = both_sides(ours.read(day, "dcb"), ours.has(day, "maps"), references.files, exclude)
+    none = "; the references hold no bias, clock or IONEX file of these days or near them"
+    return f"nothing to compare for {span}: {sides}" + none * (not references.files)
 
 
 def _other_results(

@@ -5,6 +5,7 @@ from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, cast, get_args
 
+from gnsscore.compare.overview import OverviewRow
 from gnsscore.compare.rows import ALL_DAYS, MEAN_OF_DAYS, ComparisonTables
 from gnsscore.notice_groups import group_notices
 from gnsscore.notices import Notice
@@ -27,6 +28,7 @@ DETAIL_TITLES = {
     "wide_lane_differences": "Each wide-lane bias",
     "wide_lane_repeatability_of_each": "Scatter of each wide-lane bias",
 }
+_IN_SHORT = "RMS differences in short"
 _MOST_ROWS_SHOWN = 20
 
 
@@ -43,6 +45,8 @@ class Comparison:
         The rows of each table, which ``compare`` supplies.
     notices
         What was left out or doubted. They are kept as the attribute ``notices``.
+    overview, names
+        The main figures, and the products' names by those of their files.
 
     Examples
     --------
@@ -51,6 +55,10 @@ class Comparison:
     >>> comparison
     <gnssbias.Comparison>
     <BLANKLINE>
+    RMS differences in short
+    of           reference  day ...
+    GPS C1W-C2W  dcb.bia    2024-03-01 ...
+    <BLANKLINE>
     code_biases: Code biases less the reference's, after aligning the datum
     day         reference  system  signals  days  satellites  satellite_rms_ns  worst ...
     2024-03-01  dcb.bia    G       C1C-C1W     1 ...
@@ -58,7 +66,14 @@ class Comparison:
     ['estimate_ns', 'published_ns', 'difference_ns']
     """
 
-    def __init__(self, tables: ComparisonTables, notices: list[Notice]) -> None:
+    def __init__(
+        self,
+        tables: ComparisonTables,
+        notices: list[Notice],
+        overview: Sequence[OverviewRow] = (),
+        names: Mapping[str, str] | None = None,
+    ) -> None:
+        self._summary, self._names = overview, names or {}
         self._rows = cast(Mapping[str, Sequence[TableRow]], tables)
         self.notices = notices
 
@@ -128,11 +143,44 @@ class Comparison:
         """
         return {**self._rows, "notices": [notice.as_record() for notice in self.notices]}
 
+    def as_text(self, details: bool = False) -> str:
+        """Return what ``gnssbias compare`` prints: the main figures, and then the tables.
+
+        Parameters
+        ----------
+        details
+            Whether to add the tables of each satellite and receiver.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> print(gb.compare("sim.zarr", "sim/reference").as_text())
+        RMS differences in short
+        of ...
+        GPS C1W-C2W     SIM final DCB ...
+        """
+        titles = SUMMARY_TITLES | (DETAIL_TITLES if details else {})
+        tables = {_IN_SHORT: self._summary} | {t: self._named(n) for n, t in titles.items()}
+        return "\n\n".join(f"{title}\n{table(rows)}" for title, rows in tables.items() if rows)
+
+    def _named(self, table_name: str) -> Sequence[TableRow]:
+        """Return a table's rows for people to read, with each product under its centre's name."""
+        return [
+            {**row, "reference": self._names[row["reference"]]}
+            if row.get("reference") in self._names
+            else row
+            for row in self._rows[table_name]
+        ]
+
     def _overview(self) -> dict[str, Sequence[TableRow]]:
         """Return the summaries by heading. Of several days, the rows over all days are shown."""
-        shown: dict[str, Sequence[TableRow]] = {}
+        shown: dict[str, Sequence[TableRow]] = {_IN_SHORT: self._summary}
         for name, title in SUMMARY_TITLES.items():
-            if rows := self._rows[name]:
+            if rows := self._named(name):
                 overall = [row for row in rows if row.get("day") in (ALL_DAYS, MEAN_OF_DAYS)]
                 some = (overall or rows)[:_MOST_ROWS_SHOWN]
                 count = f" ({len(some)} of {len(rows)} rows)" * (len(some) < len(rows))

@@ -73,4 +73,4 @@ class FormatError(GnssBiasError):
 
 def located(name: str, cause: str, line: int | None = None) -> str:
     """Word an error about a file: ``name, line 12: cause``."""
-    return f"{name}: {cause}" if line is None else f"{name}, line {line}: {cause}"
+    return str(file_notice("", name, cause, line))

@@ -37,6 +37,7 @@ class Notice(str):
     text: str
 
     def __new__(cls, code: str, subject: str, text: str) -> Self:
+        text = without_leading_name(subject, text)
         self = super().__new__(cls, f"{subject}: {text}" if subject else text)
         self.code, self.subject, self.text = code, str(subject), str(text)
         return self
@@ -63,9 +64,8 @@ class Notice(str):
         >>> print(Notice("no-orbit", "G04", "left out").about("ONSA"))
         ONSA: G04: left out
         """
-        return Notice(
-            self.code, f"{subject}: {self.subject}" if self.subject else subject, self.text
-        )
+        narrower = self.subject and without_leading_name(subject, f"{self.subject}: ")[:-2]
+        return Notice(self.code, f"{subject}: {narrower}" if narrower else subject, self.text)
 
     def as_record(self) -> dict[str, str]:
         """Take the notice apart, as JSON output has it.
@@ -90,9 +90,18 @@ class Notice(str):
         return core_schema.no_info_plain_validator_function(as_notice)
 
 
+def without_leading_name(subject: str, text: str) -> str:
+    """Keep a message from naming a file or station twice, where its text begins with it too."""
+    name = subject.rpartition(": ")[2]
+    first, colon, rest = text.partition(": ")
+    is_same = name and (f"/{name}".endswith(f"/{first}") or first.endswith(f"/{name}"))
+    return rest if colon and is_same else text
+
+
 def file_notice(code: str, name: str, text: str, line: int | None = None) -> Notice:
     """A notice about a file, or about one of its lines, counted from 1."""
-    return Notice(code, name if line is None else f"{name}, line {line}", text)
+    place = name if line is None else f"{name}, line {line}"
+    return Notice(code, place, without_leading_name(name, text))
 
 
 def as_notice(line: str) -> Notice:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from gnsscore.errors import GnssBiasError, UsageError, located
 from gnsscore.text_table import TableRow, write_csv
-from storage.filesystem import absolute
+from storage.filesystem import absolute, is_local
 from storage.settings import StorageSettings
 from storage.store.objects import StoreError, open_objects
 from storage.tables import column_rows, dataset_columns
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 def write_file(url: str, content: bytes, settings: StorageSettings | None = None) -> None:
     """Write a file whole or not at all, to a disk or an object store, making missing folders."""
     folder, _, name = absolute(url).rpartition("/")
+    if is_local(url) and any(map(Path.is_file, Path(absolute(url)).parents)):
+        raise UsageError(located(url, "cannot be written: a file stands in place of its folder"))
     try:
         open_objects(folder or "/", settings or StorageSettings()).publish(name, content)
     except StoreError as error:

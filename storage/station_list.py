@@ -1,5 +1,6 @@
 """Lists of stations, typed in or kept in a file."""
 
+import csv
 import re
 import unicodedata
 from pathlib import Path
@@ -7,6 +8,9 @@ from pathlib import Path
 from gnsscore.errors import UsageError
 
 _NAME = re.compile(r"\w[\w-]*")
+_USUAL_NAME = re.compile(r"\w{4}(\d\d[A-Z]{3})?", re.IGNORECASE)
+# The title of a column of stations, in lower case and with only its letters.
+_TITLE = re.compile(r"(station|site|marker)s?(name|id|code)?s?|(name|id|code)s?|.*char(acter)?id")
 
 
 def read_text_file(path: Path) -> str:
@@ -32,10 +36,7 @@ def station_names(given: object) -> tuple[str, ...]:
     origin = "stations"
     if isinstance(given, str) and names_a_file(text):
         origin = text.removeprefix("@")
-        text = re.sub("#.*", "", read_text_file(Path(origin)))
-        # Spreadsheets may announce their separator in the first line.
-        if announced := re.match("sep=(.)", text):
-            text = text[announced.end() :].replace(announced[1], " ")
+        text = _listed(read_text_file(Path(origin)))
     names = re.sub("[,;\"']", " ", unicodedata.normalize("NFC", text)).upper().split()
     for name in names:
         if not _NAME.fullmatch(name):
@@ -43,3 +44,34 @@ def station_names(given: object) -> tuple[str, ...]:
     if not names:
         raise UsageError(f"{origin}: the list names no station")
     return tuple(sorted(set(names)))
+
+
+def _listed(text: str) -> str:
+    """Return a file without its comments. Of a table with a header, return the stations' column."""
+    lines = [line for line in text.splitlines() if line.strip()] or [""]
+    # Spreadsheets may announce their separator in the first line.
+    announced = re.match("sep=(.)", lines[0])
+    lines = lines[bool(announced) :]
+    # The IGS's own table has a # before its header.
+    start = next((n for n, line in enumerate(lines) if not re.match(r"\s*#(\s|$)", line)), 0)
+    head, *rest = lines[start:] or [""]
+    body = [line for line in (line.partition("#")[0] for line in rest) if line.strip()]
+    separator = announced[1] if announced else next((s for s in "\t;," if s in head), "")
+    rows = csv.reader([head, *body], delimiter=separator or "\t", skipinitialspace=True)
+    titles, *records = rows if separator or _is_title(head) else map(str.split, [head, *body])
+    # The word "name" may stand over the places, and "id" over numbers.
+    columns = [
+        [record[index].strip() for record in records if index < len(record)]
+        for index, title in enumerate(titles)
+        if _is_title(title) and records and (len(titles) > 1 or not title.startswith("#"))
+    ]
+    if columns:
+        return " ".join(
+            max(columns, key=lambda own: sum(map(bool, map(_USUAL_NAME.fullmatch, own))))
+        )
+    return " ".join([head.partition("#")[0], *body]).replace(separator or " ", " ")
+
+
+def _is_title(cell: str) -> bool:
+    has_number = re.search(r"\d(?!\W?char)", cell, re.IGNORECASE)
+    return not has_number and bool(_TITLE.fullmatch(re.sub("[^a-z]", "", cell.lower())))

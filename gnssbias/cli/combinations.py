@@ -1,6 +1,7 @@
 """``gnssbias combinations``."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
@@ -88,12 +89,25 @@ def _print(found: "Combinations", form: str) -> None:
     tables = {kind: frame.to_dict("records") for kind, frame in frames.items() if frame.shape[1]}
     if form != "table":
         labelled = [{"kind": kind, **row} for kind, rows in tables.items() for row in rows]
+        if form == "csv":
+            labelled = [_by_signal(row, found.signals) for row in labelled]
         print_rows([row | {"signals": found.signals} for row in labelled], form)
         return
     names = ", ".join(found.signals)
     for number, (kind, rows) in enumerate(tables.items()):
         print("\n" * bool(number) + f"{kind.capitalize()} combinations of {names}")
         print_rows([{key: _text(cell) for key, cell in row.items()} for row in rows])
+
+
+def _by_signal(row: dict[str, Any], signals: Sequence[str]) -> dict[str, Any]:
+    """Give each signal's coefficient and weights a column, such as ``coefficients_E1``."""
+    split: dict[str, Any] = {}
+    for name, cell in row.items():
+        if isinstance(cell, tuple):
+            split |= {f"{name}_{signal}": own for signal, own in zip(signals, cell, strict=True)}
+        else:
+            split[name] = cell
+    return split
 
 
 def _text(cell: Any) -> str:

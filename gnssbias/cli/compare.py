@@ -35,18 +35,17 @@ def compare(
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
     settings = load_settings(config, flags | {"reference": reference})
     with warnings_as_lines():
-        tables = comparing.compare(
+        comparison = comparing.compare(
             reference=settings.reference if reference else None,
             exclude=exclude,
             against=against,
             config=settings,
-        ).as_record()
+        )
+    tables = comparison.as_record()
     titles = SUMMARY_TITLES | (DETAIL_TITLES if details else {})
     if form == "json":
         print_json(tables)
     elif form == "csv":
         print_rows([{"table": name, **row} for name in titles for row in tables[name]], form)
     else:
-        for number, name in enumerate(name for name in titles if tables[name]):
-            print("\n" * bool(number) + titles[name])
-            print_rows(tables[name])
+        print(comparison.as_text(details))

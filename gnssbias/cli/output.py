@@ -13,16 +13,24 @@ from gnsscore.text_table import (
     column_names,
     is_missing,
     notes_text,
-    printable,
     table,
+    terminal_width,
+    wrapped,
     write_csv,
 )
 
 _ROWS_PER_TABLE = 100_000
+# Samples keep to one line each, on any terminal: thousands of rows cannot be read in blocks.
+_SAMPLE_WIDTH = 280
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    print(wrapped(text, terminal_width(sys.stderr)), file=sys.stderr)
+
+
+def show(text: str) -> None:
+    """Print a sentence that belongs to the result."""
+    print(wrapped(text, terminal_width(sys.stdout)))
 
 
 def warn(text: str) -> None:
@@ -37,13 +45,13 @@ def warnings_as_lines() -> Iterator[None]:
     with warnings.catch_warnings(action="always", category=NoticeWarning):
         show_other = warnings.showwarning
 
-        def show(message: Warning | str, *where: Any) -> None:
+        def show_warning(message: Warning | str, *where: Any) -> None:
             if isinstance(message, NoticeWarning):
                 warn(message.notice)
             else:
                 show_other(message, *where)
 
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show_warning  # type: ignore[assignment]
         yield
 
 
@@ -63,6 +71,9 @@ def print_rows(rows: Sequence[TableRow], form: str = "table") -> None:
     """Print rows that may differ in their keys."""
     if form == "json":
         print_json(rows)
+    elif form == "table":
+        if rows:
+            print(table(rows))
     else:
         columns = column_names(rows)
         stream_rows(({name: row.get(name) for name in columns} for row in rows), form)
@@ -73,7 +84,7 @@ def stream_rows(rows: Iterable[TableRow], form: str) -> None:
     if form == "table":
         remaining = iter(rows)
         while page := list(islice(remaining, _ROWS_PER_TABLE)):
-            print(table(page))
+            print(table(page, _SAMPLE_WIDTH))
     elif form == "csv":
         write_csv(rows, sys.stdout)
     else:

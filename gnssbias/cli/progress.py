@@ -1,7 +1,7 @@
 """Prints the summary of a run."""
 
 from flows.summary import RunSummary
-from gnssbias.cli.output import print_notes, print_rows
+from gnssbias.cli.output import print_notes, print_rows, show
 from gnsscore.notice_groups import ROUTINE_OMISSIONS
 
 
@@ -13,5 +13,5 @@ def print_summary(summary: RunSummary) -> None:
     print_notes(summary.notes())
     for notice in summary.notices:
         if notice.code == ROUTINE_OMISSIONS:
-            print(f"\n{notice}.")
-    print(f"\n{summary.headline}. Store {summary.store}, campaign {summary.campaign}.")
+            show(f"\n{notice}.")
+    show(f"\n{summary.headline}. Store {summary.store}, campaign {summary.campaign}.")

@@ -108,7 +108,7 @@ def read_source(source: Source, name: str | None, size: int = -1) -> tuple[bytes
         with path.open("rb") as file:
             return file.read(size), name
     except OSError as error:
-        raise FormatError(name, f"cannot open {path}: {error.strerror}") from None
+        raise FormatError(name, f"cannot open it in {path.parent}/: {error.strerror}") from None
 
 
 def _unpacked(data: bytes, stream: Stream) -> Iterator[bytes]:

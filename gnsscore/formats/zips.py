@@ -113,7 +113,8 @@ def _listed_chunks(archive: zipfile.ZipFile, info: zipfile.ZipInfo, name: str) -
     except (*_ZIP_ERRORS, OSError, NotImplementedError) as error:
         if isinstance(error, OSError) and info.compress_type != zipfile.ZIP_BZIP2:
             raise
-        raise FormatError(name, f"the zip member cannot be unpacked ({error})") from None
+        cause = str(error).replace(f" for file {info.filename!r}", "")
+        raise FormatError(name, f"the zip member cannot be unpacked ({cause})") from None
 
 
 def _members_without_directory(data: bytes, name: str) -> Iterator[Member]:

@@ -79,7 +79,8 @@ def test_neither_names_nor_order_decide_between_copies_that_disagree():
             loser, winner = notice.subject, day.filename
             assert (notice.code, {loser, winner}) == ("copies-disagree", {"a", "b"})
             assert "C2W of system G by 3.00 m or 10.0 ns" in notice.text
-            assert f"{winner} is used instead, because a checksum" in notice.text
+            assert notice.text.startswith(f"disagrees with {winner} (")
+            assert "that file is used instead, because a checksum" in notice.text
             xr.testing.assert_equal(day, joined(alone=contents[names.index(winner)]))
             winners.add(names.index(winner))
     assert len(winners) == 1

@@ -178,7 +178,7 @@ def _disagreement(
     share = f"{worst.share:.0%}" if worst.share >= 0.01 else "under 1%"
     text = (
         f"disagrees with {file_name(better)} ({worst.signal} of system {worst.system} by "
-        f"{size}, in {share} of the common values); {file_name(better)} is used "
+        f"{size}, in {share} of the common values); that file is used "
         f"{'instead' if is_lost else 'where they overlap'}, because {reason}"
     )
     return Notice("copies-disagree", file_name(piece), text)
