@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
 
+# Without cached bytecode, each of the many processes of a test run compiles the project again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: install demo test lint lowest validate bench
 
 install: $(VENV)/.product
@@ -23,7 +26,7 @@ demo: install
 	$(BIN)/gnssbias demo
 
 test: $(VENV)/.tools
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

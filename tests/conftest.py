@@ -1,6 +1,7 @@
 """Keeps every test off the network, and finds the real data."""
 
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -21,9 +22,18 @@ os.environ.update(
     AWS_SECRET_ACCESS_KEY="testing",
     AWS_DEFAULT_REGION="us-east-1",
     OPENBLAS_NUM_THREADS="1",
+    # For the processes that this one starts: glibc keeps freed arrays, which spares page faults.
+    MALLOC_TRIM_THRESHOLD_=str(2**27),
+    MALLOC_MMAP_THRESHOLD_=str(2**25),
 )
+gc.set_threshold(20_000)
 
-pytest_plugins = ["tests.support.http", "tests.support.prefect_server", "tests.support.s3"]
+_SHARE_REAL_NETWORKS = {"ionosphere", "phase", "preprocess", "products"}
+_LONGEST_FIRST = ["pipeline", "real-networks", "operations"]
+
+pytest_plugins = [
+    f"tests.support.{name}" for name in ("dask_cluster", "http", "prefect_server", "s3")
+]
 
 
 @pytest.fixture(scope="session")
@@ -37,14 +47,18 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail the run if a test is skipped")
 
 
+def _group(item):
+    folder = item.path.parent.name
+    return "real-networks" if folder in _SHARE_REAL_NETWORKS else folder
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Two halves of like length for two cores. Each makes its own servers and shared results."""
+    """Tests that share results go to one worker. Short groups come last, to even out the end."""
     for item in items:
-        folder = item.path.parent.name
-        is_pipeline = folder in {"operations", "pipeline", "sources"}
-        half = "pipeline" if is_pipeline and item.path.stem != "test_installed" else "library"
-        item.add_marker(pytest.mark.xdist_group(half))
+        item.add_marker(pytest.mark.xdist_group(_group(item)))
+    items.sort(key=lambda item: [*_LONGEST_FIRST, _group(item)].index(_group(item)))
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):

@@ -1,5 +1,6 @@
 """The ``gnssbias`` command: its subcommands, and how an error becomes a line and a status."""
 
+import gc
 import logging
 import os
 import sys
@@ -121,4 +122,8 @@ def invoke(arguments: Sequence[str]) -> int:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    sys.exit(invoke(sys.argv[1:]))
+    # The collector would spend half a second on the libraries as they load, and again at exit.
+    gc.set_threshold(20_000)
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.pipeline.conftest import cli, no_settings_from_outside, scheduler  # noqa: F401
+from tests.pipeline.conftest import cli, no_settings_from_outside  # noqa: F401
 from tests.support import samples as sample_files
 
 

@@ -11,6 +11,7 @@ from gnsscore.simulate.catalogue import SCENARIOS
 from gnsscore.simulate.files import simulated_files
 from gnsscore.simulate.simulation import Simulation
 from storage.catalog import Catalog
+from tests.support.prefect_server import pointed_at
 from tests.support.tiny_files import write_tree
 
 
@@ -38,18 +39,16 @@ class Network:
 
 
 @pytest.fixture(scope="session")
-def network(tmp_path_factory, prefect_server):
-    from prefect.settings import temporary_settings
-
+def network(tmp_path_factory, prefect_server, scheduler):
     folder = tmp_path_factory.mktemp("network")
     simulation = Simulation(
         SCENARIOS["tiny"].changed(stations=4, days=3, interval_s=120, duration_s=7200)
     )
     write_tree(folder, dict(simulated_files(simulation)))
     network = Network(folder, list(simulation.days), list(simulation.stations), {})
-    with pytest.MonkeyPatch.context() as patch, temporary_settings({"api.url": prefect_server}):
-        patch.setenv("PREFECT_API_URL", prefect_server)
-        assert invoke(["run", *network.arguments(folder / "store.zarr"), "--workers", "1"]) == 0
+    with pointed_at(prefect_server):
+        arguments = network.arguments(folder / "store.zarr")
+        assert invoke(["run", *arguments, "--scheduler", scheduler]) == 0
     catalog = Catalog.open(str(folder / "store.zarr"))
     network.biases.update({day: catalog.read(day, "dcb") for day in network.days})
     return network

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
+from gnssbias.cli.app import invoke
 from gnsscore.ionosphere.slant import in_time_order
 from storage import open_archive
 from storage.catalog import Catalog
@@ -99,14 +100,13 @@ with open("solution.pickle", "wb") as file:
 
 
 def test_estimate_gives_the_values_of_a_run_without_prefect_or_dask(
-    from_wheel, data, tmp_path, prefect_server
+    from_wheel, data, tmp_path, prefect_url, scheduler
 ):
     obs, products = (data / "networks/europe-2010" / name for name in ("obs", "products"))
     day, store = date(2010, 1, 1), tmp_path / "store.zarr"
     run(from_wheel.with_name("python"), "-c", _ESTIMATE, obs, products, day, folder=tmp_path)
-    flags = ("--obs", obs, "--products", products, "--from", day, "--store", store, "--workers", 1)
-    env = {"PREFECT_API_URL": prefect_server}
-    Process(from_wheel, "run", *flags, folder=tmp_path, env=env).finish()
+    flags = ("--obs", obs, "--products", products, "--from", day, "--store", store)
+    assert invoke(["run", *map(str, flags), "--scheduler", scheduler]) == 0
 
     solution = pickle.loads((tmp_path / "solution.pickle").read_bytes())
     catalog = Catalog.open(str(store))

@@ -1,6 +1,7 @@
 """SIGKILL to a whole run, at moments from its first write to its last."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -20,12 +21,12 @@ ONE_PROCESS = {
 
 
 @pytest.fixture
-def doomed_run(prefect_url, monkeypatch):
-    for name, value in ONE_PROCESS.items():
-        monkeypatch.setenv(name, value)
+def doomed_run(prefect_url):
     command = [sys.executable, "-m", "tests.support.doomed_runs"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, cwd=ROOT, text=True, **pipes) as runs:
+    with subprocess.Popen(
+        command, cwd=ROOT, env=os.environ | ONE_PROCESS, text=True, **pipes
+    ) as runs:
 
         def run(store, moment, arguments):
             print(
@@ -48,7 +49,7 @@ def telling_moments(changes):
 
 
 def test_each_day_is_whole_or_absent_and_the_next_run_completes_the_rest(
-    network, doomed_run, tmp_path
+    network, doomed_run, scheduler, tmp_path
 ):
     days, spared = network.days[:2], tmp_path / "spared.zarr"
     status, changes = doomed_run(spared, None, network.arguments(spared, days=days))
@@ -68,7 +69,7 @@ def test_each_day_is_whole_or_absent_and_the_next_run_completes_the_rest(
             assert open_archive(store).dcb().sizes["time"] == len(whole)
             assert invoke(["check", "--store", str(store)]) == 0
 
-        assert doomed_run(store, None, arguments)[0] == 0
+        assert invoke(["run", *arguments, "--scheduler", scheduler]) == 0
         assert invoke(["clean", "--store", str(store)]) == 0
         assert invoke(["check", "--store", str(store)]) == 0
         network.check(store, days)

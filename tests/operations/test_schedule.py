@@ -18,6 +18,7 @@ from storage.catalog import Catalog
 from tests.support.data import ROOT
 from tests.support.processes import Process, plant_namesakes, wait_for
 
+pytestmark = pytest.mark.prefect_services
 TODAY = date(2024, 3, 10)
 
 

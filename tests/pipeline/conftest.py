@@ -1,7 +1,6 @@
 """The real commands in this process, on a real Prefect server and a Dask cluster of threads."""
 
 import json
-import logging
 import os
 import shutil
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import pytest
 
 import gnssbias as gb
 from gnssbias.cli.app import invoke
+from tests.support.prefect_server import pointed_at
 
 FIRST, LAST = "2024-03-01", "2024-03-03"
 
@@ -44,37 +44,6 @@ def cli(capsys):
 
 
 @pytest.fixture(scope="session")
-def scheduler():
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-        worker_class=_quiet_worker(),
-    ) as cluster:
-        yield cluster.scheduler_address
-
-
-def _quiet_worker():
-    from distributed import Worker
-
-    class QuietWorker(Worker):
-        def __init__(self, *args, **options):
-            super().__init__(*args, **options)
-            for name in ("profile", "profile-cycle", "monitor", "tick"):
-                self.periodic_callbacks.pop(name, None)
-
-    return QuietWorker
-
-
-@pytest.fixture(scope="session")
 def simulated(tmp_path_factory):
     """Three stations, three days, two hours a day. Not to be changed."""
     folder = tmp_path_factory.mktemp("simulated")
@@ -93,9 +62,10 @@ def store(tmp_path):
 
 
 @pytest.fixture
-def run(cli, network, store, scheduler, prefect_url, monkeypatch):
+def run(cli, network, store, scheduler, prefect_url, monkeypatch, tmp_path_factory):
     """``gnssbias run`` for the code biases of the first day. Later flags override these."""
     monkeypatch.setenv("GNSSBIAS_RETRY_DELAY_S", "0")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
     sources = ["--obs", network / "obs", "--products", network / "products"]
     usual = ["--from", FIRST, "--store", store, "--scheduler", scheduler, "--only", "dcb"]
     return lambda *more: cli("run", *sources, *usual, *more)
@@ -104,12 +74,10 @@ def run(cli, network, store, scheduler, prefect_url, monkeypatch):
 @pytest.fixture(scope="session")
 def finished(simulated, scheduler, prefect_server, tmp_path_factory):
     """A store of all three days and all stages, made from Python. Not to be changed."""
-    from prefect.settings import temporary_settings
-
     from flows import reprocess
 
     store = tmp_path_factory.mktemp("finished") / "store.zarr"
-    with temporary_settings({"api.url": prefect_server}):
+    with pointed_at(prefect_server):
         summary = reprocess(
             simulated / "obs",
             simulated / "products",

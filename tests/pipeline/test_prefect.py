@@ -19,6 +19,8 @@ from tasks.runtime.prefect_api import EmbeddedServer, flush
 from tests.support.data import ROOT
 from tests.support.processes import wait_for
 
+pytestmark = pytest.mark.prefect_services
+
 
 @pytest.fixture
 def store(tmp_path):

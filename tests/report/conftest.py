@@ -7,6 +7,7 @@ import pytest
 from gnssbias import simulate
 from gnssbias.cli.app import invoke
 from gnsscore.simulate.catalogue import SCENARIOS
+from tests.support.prefect_server import pointed_at
 
 SCENARIO = SCENARIOS["tiny"].changed(stations=4, days=3, interval_s=120, duration_s=10_800)
 
@@ -17,10 +18,8 @@ def markup():
 
 
 @pytest.fixture(scope="session")
-def campaign(tmp_path_factory, prefect_server, markup):
+def campaign(tmp_path_factory, prefect_server, scheduler, markup):
     """The folder of the simulation, which holds ``store.zarr``."""
-    from prefect.settings import temporary_settings
-
     folder = tmp_path_factory.mktemp("campaign")
     simulate(folder, SCENARIO)
     for path in folder.glob("obs/*/*/S001*"):
@@ -32,10 +31,7 @@ def campaign(tmp_path_factory, prefect_server, markup):
     damaged.write_bytes(b"not an observation file")
     sources = ["--obs", str(folder / "obs"), "--products", str(folder / "products")]
     days = ["--from", "2024-03-01", "--to", "2024-03-04"]
-    store = ["--store", str(folder / "store.zarr")]
-    with pytest.MonkeyPatch.context() as patch, temporary_settings({"api.url": prefect_server}):
-        patch.setenv("PREFECT_API_URL", prefect_server)
-        assert (
-            invoke(["run", *sources, *days, *store, "--also", "baselines", "--workers", "1"]) == 1
-        )
+    store = ["--store", str(folder / "store.zarr"), "--scheduler", scheduler]
+    with pointed_at(prefect_server):
+        assert invoke(["run", *sources, *days, *store, "--also", "baselines"]) == 1
     return folder

@@ -4,6 +4,7 @@ import gzip
 import json
 from datetime import date
 
+import pytest
 from prefect.client.orchestration import get_client
 
 from gnssbias.cli.app import invoke
@@ -11,6 +12,11 @@ from storage.catalog import Catalog
 from tests.support import tiny_files as tiny
 
 SECRET = "pa55w0rd"
+
+
+@pytest.fixture(autouse=True)
+def _on_the_cluster(scheduler, monkeypatch):
+    monkeypatch.setenv("GNSSBIAS_SCHEDULER", scheduler)
 
 
 def satellite_rms_ns(capsys, store, reference, *more):
@@ -25,7 +31,7 @@ def run(tmp_path, archive, root, day, *more):
     config = tmp_path / "replica.toml"
     config.write_text(f'[sources]\nbackoff_s = 0\narchives.{archive}.root = "{root}"\n')
     arguments = ["--obs", archive, "--from", str(day), "--store", str(tmp_path / "store.zarr")]
-    cheap = ["--only", "dcb", "--systems", "G", "--workers", "1"]
+    cheap = ["--only", "dcb", "--systems", "G"]
     assert invoke(["run", *arguments, *cheap, "--config", str(config), *more]) == 0
     return Catalog.open(str(tmp_path / "store.zarr")).manifest(day)
 
@@ -71,7 +77,11 @@ def test_the_sapos_zip_from_a_flaky_server_with_a_login(data, web, prefect_url, 
     assert manifest.used_stations == ["DELF", "EIJS", "WSRA"]
     assert [file.name for file in manifest.product_files] == [[*members][-1]]
     with get_client(sync_client=True) as client:
-        told = [client.read_flow_runs(), client.read_logs(), client.read_artifacts()]
+        told = [
+            client.read_flow_runs(sort="START_TIME_DESC"),
+            client.read_logs(sort="TIMESTAMP_DESC"),
+            client.read_artifacts(sort="CREATED_DESC"),
+        ]
     stored = [path.read_text() for path in (tmp_path / "store.zarr").rglob("*.json")]
     assert web.url in repr(told[0])
     assert SECRET not in repr([told, stored, capsys.readouterr()])

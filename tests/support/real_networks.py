@@ -58,9 +58,13 @@ def station_days(network, day):
     return found
 
 
-@cache
 def code_biases(network, method="kriging"):
     """The bias table of each day."""
+    return _code_biases(network, method)
+
+
+@cache
+def _code_biases(network, method):
     settings = IonosphereSettings(method=method)
     return {
         day: solve_ionosphere(station_days(network, day), settings, with_maps=False).biases
@@ -68,7 +72,8 @@ def code_biases(network, method="kriging"):
     }
 
 
-def scores(network, method="kriging"):
+@cache
+def scores(network, method):
     """The summary rows of ``gnssbias compare``."""
     estimates = code_biases(network, method)
     return compare_code_biases(estimates, references(network), EXCLUDED.get(network, ())).summary
