@@ -53,7 +53,7 @@ class SimulatedDay:
 
     def score(self, with_maps=False, **settings):
         """Of the first system's pair of codes to which the arcs are levelled."""
-        biases, maps = solve_ionosphere(
+        biases, maps, _ = solve_ionosphere(
             self.station_days, IonosphereSettings(**settings), with_maps=with_maps
         )
         system = self.simulation.scenario.systems[0]

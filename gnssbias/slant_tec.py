@@ -15,7 +15,7 @@ from gnssbias.published_biases import biases_of_day
 from gnssbias.solution import Solution
 from gnsscore.compare.references import References, references_from
 from gnsscore.errors import DataError
-from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
+from gnsscore.ionosphere.slant import in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notice_groups import NoticeTally
 from gnsscore.notices import Notice, as_notices
@@ -150,8 +150,7 @@ def _day_tec(
         cautions = [Notice("no-published-biases", name, text) for name in published.files]
         published = None
     solution = solve_day(prepared, settings, published.table if published else None)
-    dcb = solution.datasets.get("dcb")
-    samples = xr.concat([calibrated_stec(d, dcb) for d in solution.station_days.values()], "sample")
+    samples = solution.tec()
     cautions = [*cautions, *solution.dropped.values(), *solution.failures.values()]
     # Of the biases without a value, only those matter here that leave samples without one.
     notices = [notice for notice in solution.notices if notice.code != "undetermined-bias"]

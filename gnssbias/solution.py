@@ -12,6 +12,7 @@ import xarray as xr
 from flows.settings import Settings
 from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.observations.station import nearest_hint, resolve_station
+from gnsscore.ionosphere.arc_levels import LEVEL_PRODUCTS
 from gnsscore.ionosphere.slant import calibrated_stec, in_time_order
 from gnsscore.netcdf import saveable
 from gnsscore.notices import Notice
@@ -140,7 +141,8 @@ class Solution:
         """
         names = list(self.station_days) if station is None else [self._station(station)]
         biases = trusted_biases(self.datasets.get("dcb"), self.dropped)
-        parts = [calibrated_stec(self.station_days[name], biases) for name in names]
+        levels = [self.datasets[name] for name in LEVEL_PRODUCTS if name in self.datasets]
+        parts = [calibrated_stec(self.station_days[name], biases, levels) for name in names]
         return saveable(in_time_order(xr.concat(parts, "sample")))
 
     def _station(self, typed: str) -> str:

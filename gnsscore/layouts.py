@@ -6,6 +6,7 @@ _TIME = "datetime64[ns]"
 _SAMPLE, _ARC, _BIAS = ("sample",), ("arc",), ("bias",)
 _SAMPLE_SLOT, _ARC_SLOT, _ARC_SIGNAL = ("sample", "slot"), ("arc", "slot"), ("arc", "signal")
 _MAP = ("time", "lat", "lon")
+_LEVEL = ("level",)
 
 STATION_DAY: Layout = {
     "time": Variable(("time",), _TIME, "", "epochs of the day's grid that hold data, GPS time"),
@@ -64,6 +65,18 @@ BIAS_TABLE: Layout = {
 
 A row with a station and a full satellite name holds for that link and overrides the station's
 row for the system: GLONASS channels, and BeiDou-2 beside BeiDou-3.
+"""
+
+ARC_LEVELS: Layout = {
+    "station": Variable(_LEVEL, "str", "", "station"),
+    "arc_index": Variable(_LEVEL, "i4", "", "arc of the station-day"),
+    "start": Variable(_LEVEL, _TIME, "", "first epoch of the arc, or of this piece of it"),
+    "level_m": Variable(_LEVEL, "f8", "m", "slant delay less the ionosphere; NaN if not known"),
+    "sigma_m": Variable(_LEVEL, "f4", "m", "standard deviation beyond that of the code biases"),
+}
+"""What biases and levelling errors add to the slant delays of a day's station-days.
+
+The attribute ``levelled_by`` is ``network`` or ``integer``.
 """
 
 VTEC_MAPS: Layout = {

@@ -57,7 +57,8 @@ def _biases(solution: "IonosphereSolution") -> Outcome:
     if missing := int((is_dsb & ~is_known).sum()):
         text = f"{missing} DSBs that the data do not determine (see `query dcb --as-stored`)"
         left_out.append(Notice("undetermined-bias", "", text))
-    return Outcome({"dcb": table}, left_out, summary)
+    levels = {} if solution.levels is None else {"levels": solution.levels}
+    return Outcome({"dcb": table, **levels}, left_out, summary)
 
 
 def _maps(solution: "IonosphereSolution") -> Outcome:

@@ -81,12 +81,14 @@ def _solve_alone(
     return outer_part(station.read(INPUT_VARIABLES), products, dcb.read(), core.terms, settings)
 
 
-def _outcome(attempt: _CoreAttempt, others: "list[SolvedStations]") -> Outcome:
+def _outcome(
+    attempt: _CoreAttempt, others: "list[SolvedStations]", levels: Readable | None
+) -> Outcome:
     from gnsscore.phase.solve import join_parts
 
     if attempt.core is None:
         return Outcome({}, attempt.left_out)
-    solution = join_parts(attempt.core, others)
+    solution = join_parts(attempt.core, others, levels.read() if levels else None)
     attrs = solution.attributes
     products = {
         "phase" if name == "biases" else name: dataset
@@ -112,7 +114,7 @@ def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
         job.submit(_solve_alone, name, job.stations[name].data, *shared, core, job.settings)
         for name in outside
     ]
-    return job.submit(_outcome, attempt, others)
+    return job.submit(_outcome, attempt, others, job.results.get("levels"))
 
 
 PHASE = Stage("phase", version=2, start=_start, needs=("dcb",))

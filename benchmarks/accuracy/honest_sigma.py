@@ -26,7 +26,7 @@ def checks():
         for seed in SEEDS:
             scenario = Scenario(seed=seed, systems="G", interval_s=60, **changes)
             network = SimulatedNetwork(scenario, interval_s=60)
-            biases, maps = network.solve(with_maps=True, maps={"interval_s": 3600})
+            biases, maps, _ = network.solve(with_maps=True, maps={"interval_s": 3600})
             for found, errors in zip(
                 (satellites, receivers), network.errors_ns(biases, "G", ("C1C", "C2W")), strict=True
             ):

@@ -98,6 +98,10 @@ class Fit:
     """What the method has fitted to the day, by name."""
     variogram: VariogramCurve | None = None
     station_weight: Floats | None = None
+    level_m: Floats | None = None
+    """Of each arc: its two biases and its levelling error. NaN for an arc that was not used."""
+    level_error_m2: Floats | None = None
+    """The variance that is left of the levelling error."""
 
     @property
     def bias_m(self) -> Floats:

@@ -5,6 +5,8 @@ change of slant TEC from one epoch of an arc to the next, per minute, and its in
 standard deviation of ROT over five minutes. These two come from the phases alone, and need no bias.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
@@ -12,6 +14,7 @@ from gnsscore.arrays import Floats, Ints
 from gnsscore.constants import L1_M_PER_TECU, M_PER_NS
 from gnsscore.geometry.shell import mapping_factor
 from gnsscore.gpstime import day_start, seconds_since
+from gnsscore.ionosphere.arc_levels import sample_levels
 from gnsscore.ionosphere.diagnostics import link_sigmas_m
 from gnsscore.ionosphere.exclusions import excluded_arcs
 from gnsscore.ionosphere.network import ARC_VARIABLES, station_links
@@ -55,16 +58,21 @@ SLANT_TEC: Layout = {
 }
 
 
-def calibrated_stec(station_day: xr.Dataset, biases: xr.Dataset | None) -> xr.Dataset:
-    """Return a row for each sample. ``stec_tecu`` is NaN where a DSB that it needs is missing."""
+def calibrated_stec(
+    station_day: xr.Dataset, biases: xr.Dataset | None, levels: Iterable[xr.Dataset] = ()
+) -> xr.Dataset:
+    """Return a row for each sample. ``stec_tecu`` is NaN where a DSB that it needs is missing.
+
+    ``levels`` are the ``ARC_LEVELS`` of the solution that gave the biases, the best one last.
+    """
     check(station_day, STATION_DAY, "a station-day", INPUT_VARIABLES)
     info = StationDayInfo.of(station_day)
     arc = station_day["arc_index"].values
     time = station_day["time"].values[station_day["epoch"].values]
     bias_m, bias_sigma_m = arc_biases_m(station_day, biases)
     delay_m = station_day["slant_delay_m"].values
-    stec_tecu = (delay_m - bias_m[arc]) / L1_M_PER_TECU
-    sigma_m = np.hypot(bias_sigma_m, station_day["levelling_sigma_m"].values)
+    best = sample_levels(station_day, time, bias_m, levels)
+    stec_tecu = (delay_m - best.level_m) / L1_M_PER_TECU
     pairs = np.array(["-".join(codes[:2]) for codes in station_day["code_signal"].values])
     # The mapping function is the one with which the biases were estimated.
     zenith_scale = 1.0 if biases is None else biases.attrs.get("zenith_scale", 1.0)
@@ -82,13 +90,13 @@ def calibrated_stec(station_day: xr.Dataset, biases: xr.Dataset | None) -> xr.Da
         signals=pairs[arc],
         **{n: station_day[n].values for n in SLANT_TEC if n.endswith(("_deg", "_index"))},
         stec_tecu=stec_tecu,
-        sigma_tecu=sigma_m[arc] / L1_M_PER_TECU,
+        sigma_tecu=np.hypot(bias_sigma_m[arc], best.sigma_m) / L1_M_PER_TECU,
         uncalibrated_stec_tecu=delay_m / L1_M_PER_TECU,
         vtec_tecu=stec_tecu / mapping,
         mapping=mapping,
         rot_tecu_per_min=rot,
         roti_tecu_per_min=rate_index(arc, time_s, rot, step_s),
-        levelled_by=np.full(arc.size, "code"),
+        levelled_by=best.levelled_by,
     )
 
 

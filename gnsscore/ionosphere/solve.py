@@ -9,6 +9,7 @@ import xarray as xr
 
 from gnsscore.errors import DataError
 from gnsscore.ionosphere import maps as vtec_maps
+from gnsscore.ionosphere.arc_levels import network_levels
 from gnsscore.ionosphere.background import background_m, less_background
 from gnsscore.ionosphere.biases.equations import BiasSolution
 from gnsscore.ionosphere.biases.table import bias_table
@@ -50,6 +51,8 @@ class IonosphereSolution(NamedTuple):
     """A ``BIAS_TABLE``. Its attributes hold the diagnostics, the exclusions and the warnings."""
     maps: xr.Dataset | None
     """``VTEC_MAPS``, or None if they were not wanted or no node has a value."""
+    levels: xr.Dataset | None = None
+    """``ARC_LEVELS``, or None if the method does not estimate them."""
 
 
 def solve_ionosphere(
@@ -146,8 +149,9 @@ def _solve_screened(
     if not np.isfinite(biases["value_ns"].values[biases["kind"].values == "DSB"]).any():
         text = f"the slant delays of {network.day} are too few to determine any code bias"
         raise DataError(text, code="no-code-biases")
+    levels = network_levels(network, fit)
     if grid is None or fit.vertical_m is None or fit.vertical_sigma_m is None:
-        return IonosphereSolution(biases, None)
+        return IonosphereSolution(biases, None, levels)
 
     vertical_m = fit.vertical_m
     if background is not None:
@@ -156,9 +160,9 @@ def _solve_screened(
     if grid.supported is not None:
         vertical_m = np.where(grid.supported, vertical_m, np.nan)
     if not np.isfinite(vertical_m).any():
-        return IonosphereSolution(biases, None)
+        return IonosphereSolution(biases, None, levels)
     maps = vtec_maps.build_maps(network.day, grid, vertical_m, fit.vertical_sigma_m, model)
-    return IonosphereSolution(biases, maps)
+    return IonosphereSolution(biases, maps, levels)
 
 
 def _systems_not_held(biases: xr.Dataset) -> list[Notice]:

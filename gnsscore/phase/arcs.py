@@ -38,6 +38,8 @@ class PhaseArcs(NamedTuple):
     beidou3: Bools
     third_code_m: Floats
     """The mean of the third code, less what the first two predict for it."""
+    delay_offset_m: Floats
+    """The station-day's slant delay less that of the modelled phases; NaN on other bands."""
 
     def take(self, rows: Ints) -> "PhaseArcs":
         return PhaseArcs._make(np.take(column, rows, axis=0) for column in self)

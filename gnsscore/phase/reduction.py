@@ -138,6 +138,8 @@ def reduce_station(
     )
     code_m = np.take_along_axis(station_day["code_m"].values - model.code_m, slot[arc], axis=1)
     phase_m = np.take_along_axis(station_day["phase_m"].values - model.phase_m, slot[arc], axis=1)
+    delay_m = station_day["slant_delay_m"].values + code_ionosphere_m(phase_m, frequency_hz[arc])
+    on_third_slot = (slot[:, :2] == 2).any(axis=1)
     code_m, phase_m, hz = code_m - code_bias_m[arc], phase_m - phase_bias_m[arc], frequency_hz[arc]
     free_m = ionosphere_free_m(phase_m, hz)
     less_code_m = free_m - ionosphere_free_m(code_m, hz)
@@ -174,6 +176,9 @@ def reduce_station(
             calibrated=calibrated,
             beidou3=np.isin(sv, sorted(beidou3_in_biases(corrections.code_biases, info.day))),
             third_code_m=group_mean(arc, third_m, sine**2, sv.size),
+            delay_offset_m=np.where(
+                on_third_slot, np.nan, group_mean(arc, delay_m, sine**2, sv.size)
+            ),
         ),
         Samples(
             arc=arc,
@@ -200,7 +205,7 @@ def reduce_station(
     )
     keep = np.isfinite(less_code_m) & (model.elevation_deg >= settings.elevation_mask_deg)
     # A pair that draws on the third slot also breaks where that phase does.
-    piece = np.where((slot[:, :2] == 2).any(axis=1)[arc], third_arc, 0)
+    piece = np.where(on_third_slot[arc], third_arc, 0)
     # A satellite's warning is the same at every station, and so is left without the station.
     warnings += [w.about(name) if w.code == "no-receiver-antenna" else w for w in model.warnings]
     if crossed := corrections.code_biases.attrs.get("only_cross_correlated"):

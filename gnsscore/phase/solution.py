@@ -120,6 +120,8 @@ class PhaseSolution(NamedTuple):
     clocks: xr.Dataset | None = None
     stations: xr.Dataset | None = None
     events: xr.Dataset | None = None
+    integer_levels: xr.Dataset | None = None
+    """``layouts.ARC_LEVELS``, for slant TEC."""
 
     @property
     def attributes(self) -> PhaseAttributes:

@@ -20,6 +20,7 @@ from gnsscore.phase.biases import osb_table, satellite_biases
 from gnsscore.phase.code_level import code_levels
 from gnsscore.phase.core import SatelliteTerms, core_products
 from gnsscore.phase.estimation import estimate
+from gnsscore.phase.integer_levels import integer_levels
 from gnsscore.phase.quality.control import StationsRejectedError, check_network
 from gnsscore.phase.quality.core_stations import (
     NUMERICAL_ERRORS,
@@ -40,7 +41,7 @@ from gnsscore.variables import check
 
 INPUT_VARIABLES = (
     *("time", "time_offset_s", "epoch", "arc_index", "code_m", "phase_m", "third_arc"),
-    *("sv", "setup", "code_signal", "phase_signal", "frequency_hz", "half_cycle"),
+    *("sv", "setup", "code_signal", "phase_signal", "frequency_hz", "half_cycle", "slant_delay_m"),
 )
 """What is read of a station-day."""
 PRODUCT = "the phase biases"
@@ -72,6 +73,7 @@ def solve_phase(
     products: DayProducts,
     code_biases: xr.Dataset,
     settings: PhaseSettings,
+    levels: xr.Dataset | None = None,
 ) -> PhaseSolution:
     """Estimate a day's phase biases, satellite clocks and integers.
 
@@ -88,6 +90,8 @@ def solve_phase(
         The day's ``BIAS_TABLE``, with the code OSBs in nanoseconds.
     settings
         The method and its options.
+    levels
+        The ``ARC_LEVELS`` that came with the code biases. The integers then refine them.
 
     Returns
     -------
@@ -105,7 +109,7 @@ def solve_phase(
         outer_part(stations.read(name), products, code_biases, core.terms, settings)
         for name in sorted(stations.candidates.keys() - core.settled)
     ]
-    return join_parts(core, others)
+    return join_parts(core, others, levels)
 
 
 def core_part(
@@ -206,7 +210,9 @@ def outer_part(
     return SolvedStations(results, reduced.notices, excluded)
 
 
-def join_parts(core: Core, others: Iterable[SolvedStations]) -> PhaseSolution:
+def join_parts(
+    core: Core, others: Iterable[SolvedStations], levels: xr.Dataset | None = None
+) -> PhaseSolution:
     """Put the results of the core and of the other stations into one set of tables."""
     parts = [core.stations, *others]
     results = [part.results for part in parts if part.results is not None]
@@ -232,6 +238,7 @@ def join_parts(core: Core, others: Iterable[SolvedStations]) -> PhaseSolution:
         core.terms.clocks,
         _joined([result.stations for result in results], "station"),
         _joined(events, "event") if events else None,
+        None if levels is None else integer_levels([each.delays for each in results], levels),
     )
 
 

@@ -10,6 +10,7 @@ from gnsscore.arrays import Floats, Strings, group_mean
 from gnsscore.phase.biases import LANE_NAMES, LaneBiases
 from gnsscore.phase.code_level import CodeLevels
 from gnsscore.phase.estimation import Estimate
+from gnsscore.phase.integer_levels import FixedDelays, fixed_delays
 from gnsscore.phase.lanes import Lane
 from gnsscore.phase.solution import AMBIGUITIES, STATIONS
 from gnsscore.phase.statistics import FixCounts, count_fixes, residual_cycles
@@ -26,6 +27,7 @@ class StationTables(NamedTuple):
     counts: dict[str, FixCounts]
     phases: set[tuple[str, str]]
     """The systems and phase signals that were seen."""
+    delays: FixedDelays
 
 
 def station_results(found: Estimate, levels: CodeLevels | None) -> StationTables:
@@ -36,13 +38,15 @@ def station_results(found: Estimate, levels: CodeLevels | None) -> StationTables
         for system, signal in zip(network.system, signals, strict=True)
         if signal
     }
+    ambiguities = _ambiguities(found, levels)
     return StationTables(
-        _ambiguities(found, levels),
+        ambiguities,
         _stations(found),
         found.events,
         list(_receiver_biases(found, levels)),
         {name: count_fixes(lane, network.long) for name, lane in _lanes(found).items()},
         phases,
+        fixed_delays(found, ambiguities),
     )
 
 

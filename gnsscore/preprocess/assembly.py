@@ -7,6 +7,7 @@ import xarray as xr
 
 from gnsscore import signals
 from gnsscore.arrays import Floats, Ints, Times, group_mean, rms
+from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.geometry.frames import geodetic
 from gnsscore.geometry.shell import pierce_points_deg
 from gnsscore.layouts import STATION_DAY
@@ -26,9 +27,17 @@ class LevelledArcs(NamedTuple):
 
 
 def assemble(
-    arcs: list[Arc], time: Times, grid: Grid, marker_m: Floats, shell_height_km: float
+    arcs: list[Arc],
+    time: Times,
+    grid: Grid,
+    marker_m: Floats,
+    shell_height_km: float,
+    wind_up_cycles: Floats,
 ) -> LevelledArcs:
-    """Level each arc's phase delay to its codes, and put all arcs into one Dataset."""
+    """Level each arc's phase delay to its codes, and put all arcs into one Dataset.
+
+    The wind-up of each sample is taken out of the delays, but stays in the phases.
+    """
     tracks = [arc.track for arc in arcs]
     arc_index = np.repeat(np.arange(len(arcs)), [arc.epoch.size for arc in arcs])
     epoch = np.concatenate([arc.epoch for arc in arcs])
@@ -39,7 +48,8 @@ def assemble(
     frequency_hz = np.array([track.frequency_hz for track in tracks])
     along_arcs = (arc_index, grid.time_s[epoch], elevation_deg, len(arcs))
 
-    phase_delay_m = -code_ionosphere_m(phase_m, frequency_hz[arc_index])
+    wind_up_m = wind_up_cycles[:, None] * (SPEED_OF_LIGHT_M_S / frequency_hz)[arc_index, :2]
+    phase_delay_m = -code_ionosphere_m(phase_m[:, :2] - wind_up_m, frequency_hz[arc_index, :2])
     difference_m = code_ionosphere_m(code_m, frequency_hz[arc_index]) - phase_delay_m
     level = arc_means(difference_m, *along_arcs)
     delay_m = phase_delay_m + level.mean_m[arc_index]

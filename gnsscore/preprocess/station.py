@@ -40,6 +40,7 @@ from gnsscore.preprocess.series import (
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.system_checks import check_system
 from gnsscore.preprocess.tracks import extract_tracks
+from gnsscore.preprocess.wind_up import arc_wind_up_cycles
 
 # How often the arcs are made, each time with other signals in place of the faulty ones.
 _ROUNDS = 5
@@ -253,7 +254,9 @@ def _station_day(request: _Request, made: _Round, arcs: list[Arc]) -> xr.Dataset
     if generations and "C" in systems:
         attrs["beidou_generations"] = generations
     time = add_seconds(day_start(request.day), grid.time_s)
-    levelled = assemble(arcs, time, grid, made.position.marker_m, settings.shell_height_km)
+    marker_m = made.position.marker_m
+    wind_up = arc_wind_up_cycles(arcs, time, marker_m, request.products.orbits, request.day)
+    levelled = assemble(arcs, time, grid, marker_m, settings.shell_height_km, wind_up)
     station_day, events = levelled.station_day, made.cut.events
     epochs = np.unique(station_day["epoch"].values)
     attrs["quality"] = StationQuality(

@@ -90,7 +90,7 @@ def test_the_estimator_itself_gives_a_bad_arc_and_a_bad_station_less_weight(netw
 )
 def test_any_network_and_time_of_day(changes, limit_ns):
     network = SimulatedNetwork(BASE.changed(**changes), interval_s=120)
-    biases, maps = network.solve(with_maps=True, maps=COARSE_MAPS)
+    biases, maps, _ = network.solve(with_maps=True, maps=COARSE_MAPS)
     satellites, _ = network.errors_ns(biases, "G", P_CODES)
     # Satellites that a short span shows only at the horizon are poor, and say so by their σ.
     assert np.median(np.abs(satellites[:, 0])) < limit_ns
@@ -101,7 +101,7 @@ def test_any_network_and_time_of_day(changes, limit_ns):
 
 def test_a_background_is_taken_out_and_put_back(network, solution):
     background = network.simulation.maps(network.day)
-    biases, maps = network.solve(with_maps=True, background=background, maps=COARSE_MAPS)
+    biases, maps, _ = network.solve(with_maps=True, background=background, maps=COARSE_MAPS)
     assert rms(network.map_errors_tecu(maps)) < 1.0
     bulge = "daily_bulge_sigma_m"
     assert biases.attrs["parameters"][bulge] < solution.biases.attrs["parameters"][bulge] / 2

@@ -69,7 +69,7 @@ def test_a_wrong_station_is_left_out(network, without_first, fault, amount, foun
 def test_every_method_gives_the_biases_and_maps_of_the_other_two_stations(network, method):
     settings = {"method": method, "interval_s": 1800, "with_maps": True, "maps": COARSE_MAPS}
     settings["grid_filter"] = {"max_points": 30}
-    biases, maps = solve_spoiled(network, "scale", 3.0, count=3, **settings)
+    biases, maps, _ = solve_spoiled(network, "scale", 3.0, count=3, **settings)
     expected = network.solve(network.station_days[1:3], **settings)
     assert list(excluded_stations(biases)) == ["S001"]
     assert largest_change_ns(biases, expected.biases) < SAME_NS
@@ -109,7 +109,7 @@ def test_a_large_network_drops_a_wrong_level_without_filtering_again(network, mo
     monkeypatch.setattr(
         day_filter, "run_jobs", lambda f, jobs: runs.extend(j := list(jobs)) or real(f, j)
     )
-    biases, maps = solve_spoiled(network, "arc", 50.0, with_maps=True, maps=COARSE_MAPS)
+    biases, maps, _ = solve_spoiled(network, "arc", 50.0, with_maps=True, maps=COARSE_MAPS)
     assert (codes(biases), len(runs)) == ([("arc-excluded", "S001")], 1)
     assert largest_change_ns(biases, expected) < 0.1
     assert np.nanmedian(np.abs(network.map_errors_tecu(maps))) < 1.0

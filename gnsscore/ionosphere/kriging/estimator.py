@@ -43,6 +43,8 @@ def fit_filtered(
         _parameters(day.covariance, solution),
         _variogram(delays, day, solution),
         1.0 / solution.station_factor,
+        solution.level_m,
+        solution.error_m2,
     )
 
 
