@@ -198,6 +198,9 @@ def _filter_epochs(delays: SlantDelays) -> tuple[Ints, Ints]:
     spacing_s = np.median(np.diff(times_s)) if times_s.size > 1 else 1.0
     step_s = spacing_s * np.ceil(times_s.size / _FILTER_STEPS)
     epoch = ((delays.time_s - times_s[0] + 1e-6) // step_s).astype(int)
+    # The last epoch is a step of its own, for the arcs that begin shortly before it.
+    last = delays.time_s > times_s[-1] - spacing_s / 2
+    epoch[last] = epoch[~last].max(initial=-1) + 1
     key = epoch * len(delays.station_up) + delays.arc_station[delays.arc]
     first_s = np.full(key.max() + 1, np.inf)
     np.minimum.at(first_s, key, delays.time_s)
