@@ -39,17 +39,11 @@ class SimulatedDay:
         is_thin = scenario.ionosphere.kind == "smooth"
         settings = PreprocessSettings(interval_s=scenario.interval_s, **(shell if is_thin else {}))
         self.station_days = [
-            preprocess_station(self._observations(station), products, self.day, settings)
+            preprocess_station(
+                self.simulation.observations(station, self.day), products, self.day, settings
+            )
             for station in self.simulation.stations
         ]
-
-    def _observations(self, station):
-        """The papers take wind-up as corrected, and so does a scenario with their ionosphere."""
-        observations, truth = self.simulation.observe(station, self.day)
-        if self.simulation.scenario.ionosphere.kind == "smooth":
-            for phase in [name for name in observations if name[0] == "L" and len(name) == 3]:
-                observations[phase] = observations[phase] - truth["wind_up_cycles"]
-        return observations
 
     def score(self, with_maps=False, **settings):
         """Of the first system's pair of codes to which the arcs are levelled."""

@@ -137,6 +137,7 @@ class StoreReader:
 
     def slant_tec(self, min_elevation_deg: float | None = None) -> Iterator["xr.Dataset"]:
         """Yield one station-day at a time."""
+        from gnsscore.ionosphere.arc_levels import LEVEL_PRODUCTS
         from gnsscore.ionosphere.slant import INPUT_VARIABLES, calibrated_stec
 
         if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
@@ -147,9 +148,12 @@ class StoreReader:
             stations = list(filter(selection.has_station, manifest.used_stations))
             biases = catalog.read(day, "dcb") if stations else None
             biases = trusted_biases(biases, exclusions(manifest))
+            tables = (catalog.read(day, name) for name in LEVEL_PRODUCTS if stations)
+            levels = [table for table in tables if table is not None]
             names = self.spacecraft(day)
             for station in stations:
-                stec = calibrated_stec(catalog.station_day(day, station, INPUT_VARIABLES), biases)
+                station_day = catalog.station_day(day, station, INPUT_VARIABLES)
+                stec = calibrated_stec(station_day, biases, levels)
                 links = zip(stec["sv"].values, stec["signals"].values, strict=True)
                 chosen = np.array([selection.has_link(*link) for link in links], bool)
                 if selection.svns:

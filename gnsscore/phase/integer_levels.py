@@ -25,7 +25,7 @@ from gnsscore.variables import build
 # What the antennas' patterns, phase multipath and the receiver's drift leave in an arc's level.
 _PHASE_SIGMA_M = 0.01
 _OUTLIER_SIGMAS = 5.0
-_ROUNDS = 3
+_ROUNDS = 6
 # A weight in m⁻² that only settles the constant which moves between receivers and satellites.
 _DATUM_WEIGHT = 1e-6
 
@@ -106,9 +106,16 @@ def _tied(pieces: FixedDelays, levels: xr.Dataset) -> tuple[Floats, Floats]:
         weight = full_weight * ~outlying
         normal = design.T @ sparse.diags_array(weight) @ design + datum
         constant_m = design @ spsolve(normal.tocsc(), design.T @ (weight * np.nan_to_num(offset_m)))
-        misfit = (offset_m - constant_m) / sigma_m
-        outlying = np.abs(misfit) > _OUTLIER_SIGMAS * max(1.0, robust_sigma(misfit[weight > 0]))
-    node_weight = np.array([np.bincount(node, weight)[node] for node in nodes])
-    checked = (node_weight > 1.001 * weight).all(axis=0) & ~outlying
+        node_weight = np.array([np.bincount(node, weight)[node] for node in nodes])
+        redundancy = 1.0 - weight / np.maximum(node_weight.min(axis=0), _DATUM_WEIGHT)
+        checked = (node_weight > 0).all(axis=0) & (redundancy > 1e-3) & ~outlying
+        w = (offset_m - constant_m) / sigma_m / np.sqrt(np.where(checked, redundancy, np.nan))
+        # A wrong integer spreads over its pass, so only the worst piece of each is blamed.
+        worst = np.full(nodes[1].max() + 1, _OUTLIER_SIGMAS * np.fmax(robust_sigma(w), 1.0))
+        np.fmax.at(worst, nodes[1], np.abs(w))
+        if not (blamed := np.abs(w) >= worst[nodes[1]] - 1e-6).any():
+            break
+        outlying |= blamed
+    checked &= ~outlying
     variance_m2 = (1.0 / np.where(checked, node_weight, np.nan)).sum(axis=0) + _PHASE_SIGMA_M**2
     return np.where(checked, pieces.level_m + constant_m, np.nan), np.sqrt(variance_m2)

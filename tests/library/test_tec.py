@@ -59,7 +59,7 @@ def test_one_station_calibrates_itself_within_its_sigma(tec, true_tecu):
     assert (
         rms_tecu < np.sqrt(np.mean(error_tecu(tec, true_tecu, "uncalibrated_stec_tecu") ** 2)) / 3
     )
-    assert set(tec["levelled_by"].values) == {"code"}
+    assert (tec["levelled_by"].values == "network").mean() > 0.9
 
 
 def test_vertical_tec_is_slant_tec_over_the_thin_shells_factor(tec):
@@ -117,7 +117,8 @@ def test_published_biases_are_held_and_the_receivers_is_estimated(biases, true_t
     assert (tec.attrs["calibration"], tec.attrs["bias_files"]) == ("published", biases)
     assert np.std(error_tecu(tec, true_tecu)) < 1.0
 
-    # What was taken out is the satellite's true DSB plus one value for the receiver.
+    # A method that leaves the arcs' levels takes out the true DSB and one value for the receiver.
+    tec = gb.tec("s001061a.24o", ORBITS, biases, ionosphere={"method": "grid-planar"})
     rows = gb.read("dcb.bia").to_dataframe()
     true_ns = rows.query("station == '' and obs1 == 'C1W' and obs2 == 'C2W'").set_index("sv")
     taken_tecu = (tec["stec_tecu"] - tec["uncalibrated_stec_tecu"]).values
