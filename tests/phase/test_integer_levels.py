@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from gnsscore.arrays import group_mean
 from gnsscore.constants import L1_M_PER_TECU
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.slant import calibrated_stec
@@ -15,13 +16,13 @@ from tests.phase.conftest import SMALL
 
 
 @pytest.fixture(scope="module")
-def true_m(small):
-    """For each station-day, the true delay of its samples."""
+def truths(small):
+    """For each station-day, the truth at its samples."""
     simulation, found = Simulation(SMALL), []
     for each in small.station_days:
         truth = simulation.observe(each.attrs["station"], simulation.days[0])[1]
         at = {"time": each["time"][each["epoch"]], "sv": each["sv"][each["arc_index"]]}
-        found.append(truth["slant_delay_m"].sel(at).values)
+        found.append(truth.sel(at))
     return found
 
 
@@ -30,28 +31,33 @@ def network(small):
     return solve_ionosphere(small.station_days, IonosphereSettings(), with_maps=False)
 
 
-def test_the_delay_of_an_arc_has_the_true_shape_because_wind_up_is_taken_out(small, true_m):
-    day = small.station_days[0]
-    error_m, arc = day["slant_delay_m"].values - true_m[0], day["arc_index"].values
-    high = day["elevation_deg"].values > 15
-    ends = [error_m[high & (arc == n)] for n in np.unique(arc[high])]
-    drift_m = [each[-40:].mean() - each[:40].mean() for each in ends]
-    assert np.sqrt(np.mean(np.square(drift_m))) < 0.006
+def test_wind_up_is_taken_out_of_the_delays(small, truths):
+    def along_arcs(values, day):
+        return values - group_mean(day["arc_index"].values, values)[day["arc_index"].values]
+
+    error_m, cycles = [], []
+    for day, truth in zip(small.station_days, truths, strict=True):
+        error_m.extend(along_arcs((day["slant_delay_m"] - truth["slant_delay_m"]).values, day))
+        cycles.extend(along_arcs(truth["wind_up_cycles"].values, day))
+    # Left in, it would give 0.083 m for each cycle.
+    assert abs(np.polyfit(cycles, error_m, 1)[0]) < 0.015
 
 
-def test_each_kind_of_level_is_better_than_the_one_before(small, true_m, network):
+def test_each_kind_of_level_is_better_than_the_one_before(small, truths, network):
     # One station lies outside the core.
     inputs = small.station_days, small.products, network.biases, PhaseSettings(core_stations=3)
     tables = [network.levels, solve_phase(*inputs, network.levels).integer_levels]
     scatter_tecu = []
     for count, kind in enumerate(["code", "network", "integer"]):
         errors = []
-        for day, delay_m in zip(small.station_days, true_m, strict=True):
+        for day, truth in zip(small.station_days, truths, strict=True):
             tec = calibrated_stec(day, network.biases, tables[:count])
             high = tec["elevation_deg"].values > 15
             assert np.mean(tec["levelled_by"].values[high] == kind) > 0.95
-            errors.append((tec["stec_tecu"].values - delay_m / L1_M_PER_TECU)[high])
-        scatter_tecu.append(np.std(np.concatenate(errors)))
+            errors.append(
+                (tec["stec_tecu"].values - truth["slant_delay_m"].values / L1_M_PER_TECU)[high]
+            )
+        scatter_tecu.append(np.nanstd(np.concatenate(errors)))
     assert scatter_tecu[0] > 2 * scatter_tecu[1] > 2 * scatter_tecu[2]
 
 
