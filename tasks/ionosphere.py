@@ -81,5 +81,5 @@ def _start_maps(job: Job[IonosphereSettings]) -> Pending[Outcome]:
     return job.submit(_maps, job.handed_on.pop("maps", None) or _solution(job, True))
 
 
-DCB = Stage("dcb", version=2, start=_start_dcb)
-MAPS = Stage("maps", version=2, start=_start_maps, needs=("dcb",))
+DCB = Stage("dcb", version=3, start=_start_dcb)
+MAPS = Stage("maps", version=3, start=_start_maps, needs=("dcb",))

@@ -117,4 +117,4 @@ def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
     return job.submit(_outcome, attempt, others, job.results.get("levels"))
 
 
-PHASE = Stage("phase", version=2, start=_start, needs=("dcb",))
+PHASE = Stage("phase", version=3, start=_start, needs=("dcb",))

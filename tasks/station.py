@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from gnsscore.orbits.products import DayProducts
 
-VERSION = 2
+VERSION = 3
 """Part of the key of every station-day: raise it with any change that alters one."""
 _ANOTHER_SITE, _UNEXPECTED_ERROR = "another-site", "unexpected-error"
 
