@@ -60,11 +60,14 @@ def adjust(first: FirstPass, wide: Lane, max_failure_rate: float) -> Adjusted:
     ready = np.flatnonzero(np.isfinite(floats + wide.integer))
     integer = np.full(network.size, np.nan)
     columns = (floats, weight, *nodes, network.receiver, numbered(network.system))
-    integer[ready] = fix_narrow_lanes(
-        FloatNarrowLanes._make(column[ready] for column in columns),
-        _inflated_covariance(batch.covariance(model.constant[ready]), network.narrow_lane_m[ready]),
-        max_failure_rate,
-    )
+    covariance = batch.covariance(model.constant[ready])
+    float_offset_m = batch.state[model.position]
+    # Each of these takes over 100 MB for a core of 30 stations.
+    del batch
+    _inflate(covariance, network.narrow_lane_m[ready])
+    lanes = FloatNarrowLanes._make(column[ready] for column in columns)
+    integer[ready] = fix_narrow_lanes(lanes, covariance, max_failure_rate)
+    del covariance
     held_m = to_cycles.inverse(integer + fit_biases(floats - integer, weight, *nodes).total)
     state, position_sigma_m = _fixed_solution(equations, model, held_m, nodes)
     constant_m = np.where(observed, state[model.constant], np.nan)
@@ -76,7 +79,7 @@ def adjust(first: FirstPass, wide: Lane, max_failure_rate: float) -> Adjusted:
         *fit_clocks(network, network.samples.phase_m - modelled_m(network, model, state), sigma_m),
         markers_m + state[model.position],
         position_sigma_m,
-        markers_m + batch.state[model.position],
+        markers_m + float_offset_m,
         state[model.zenith].mean(axis=1),
     )
 
@@ -103,12 +106,12 @@ class _ConstantToCycles(NamedTuple):
         return (cycles - self.offset_cycles) * self.wavelength_m
 
 
-def _inflated_covariance(covariance_m2: Floats, wavelength_m: Floats) -> Floats:
+def _inflate(covariance: Floats, wavelength_m: Floats) -> None:
+    """Turn a formal covariance in m² into a realistic one in cycles², in place."""
     scale = _SIGMA_INFLATION / wavelength_m
-    covariance: Floats = covariance_m2 * scale
+    covariance *= scale
     covariance *= scale[:, None]
     covariance[np.diag_indices(scale.size)] += _FLOOR_CYCLES**2
-    return covariance
 
 
 def _fixed_solution(

@@ -71,6 +71,12 @@ class Samples(NamedTuple):
     carriers_m: Floats
     """Three phases and three codes less the model; no columns unless the method needs them."""
 
+    @property
+    def sine(self) -> Floats:
+        """Of the elevation."""
+        sine: Floats = np.sin(self.elevation_deg * (np.pi / 180.0))
+        return sine
+
     def take(self, rows: Ints) -> "Samples":
         return Samples._make(np.take(column, rows, axis=0) for column in self)
 
@@ -116,11 +122,10 @@ class PhaseNetwork:
         """Only the kept samples, with a new arc wherever ``piece`` changes."""
         rows = np.flatnonzero(keep)
         samples = self.samples if rows.size == keep.size else self.samples.take(rows)
-        starts = np.diff(samples.arc, prepend=-1) != 0
-        if piece is not None:
-            starts[1:] |= np.diff(piece[rows]) != 0
+        starts = run_starts(samples.arc) if piece is None else run_starts(samples.arc, piece[rows])
+        arc = np.repeat(np.arange(starts.size), np.diff(starts, append=rows.size))
         arcs = self.arcs.take(samples.arc[starts])
-        return replace(self, arcs=arcs, samples=samples._replace(arc=np.cumsum(starts) - 1))
+        return replace(self, arcs=arcs, samples=samples._replace(arc=arc))
 
     def without_idle_stations(self) -> Self:
         """Return the network of the stations that have arcs."""
@@ -202,6 +207,18 @@ class PhaseNetwork:
             return epoch[self._starts[:-1]], epoch[self._starts[1:] - 1]
         return spans(arc[among], epoch[among], self.size)
 
+    def cells(self, owner: Ints) -> Ints:
+        """One number for the samples of each epoch and each ``owner`` of arcs."""
+        epoch = self.samples.epoch
+        cell: Ints = np.repeat(owner * (epoch.max(initial=0) + 1), self.lengths) + epoch
+        return cell
+
+    def periods(self, length_s: float) -> Ints:
+        """Each sample's period of the day, such as its hour."""
+        epochs = np.arange(self.samples.epoch.max(initial=0) + 1)
+        period: Ints = (epochs * self.interval_s // length_s).astype(int)[self.samples.epoch]
+        return period
+
     def times(self, epoch: Ints) -> Times:
         return add_seconds(self.start, epoch * self.interval_s)
 
@@ -212,6 +229,13 @@ def spans(group: Ints, values: Ints, size: int) -> tuple[Ints, Ints]:
     np.minimum.at(first, group, values.astype(int))
     np.maximum.at(last, group, values.astype(int))
     return np.minimum(first, last), last
+
+
+def run_starts(*keys: Ints) -> Ints:
+    """The first row, and those at which any of the keys changes."""
+    starts = np.ones(keys[0].size, dtype=bool)
+    starts[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
+    return np.flatnonzero(starts)
 
 
 def numbered(*keys: NDArray[Any]) -> Ints:

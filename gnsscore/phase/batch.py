@@ -46,7 +46,7 @@ class BatchSolution:
             ) @ part.root
 
     def covariance(self, columns: Ints) -> Floats:
-        """Return the covariance of the states in ``columns``, without that of all others.
+        """Return the covariance of the distinct states in ``columns``, and of no others.
 
         Going back in time, it needs only that of the front with itself and with the wanted states
         that have been reached (Takahashi's recursion).
@@ -54,6 +54,9 @@ class BatchSolution:
         wanted = np.zeros(self.state.size, dtype=bool)
         wanted[columns] = True
         order = np.concatenate([part.ended[wanted[part.ended]] for part in self._eliminations])
+        position = np.zeros(self.state.size, dtype=int)
+        position[columns] = np.arange(columns.size)
+        position = position[order]
         found = np.empty((order.size, order.size))
         # A state takes the row of one that is no longer in the front.
         size = max(part.ended.size + part.kept.size for part in self._eliminations)
@@ -70,11 +73,11 @@ class BatchSolution:
             own = new[wanted[part.ended]]
             now = slice(done, done + own.size)
             to_wanted[:, now] = front[own].T
-            found[now, : now.stop] = to_wanted[own, : now.stop]
-            found[:done, now] = found[now, :done].T
+            reached = to_wanted[own, : now.stop]
+            found[np.ix_(position[now], position[: now.stop])] = reached
+            found[np.ix_(position[:done], position[now])] = reached[:, :done].T
             done = now.stop
-        place[order] = np.arange(order.size)
-        return found[np.ix_(place[columns], place[columns])]
+        return found
 
 
 def _eliminate(equations: PhaseEquations) -> Iterator[_Elimination]:

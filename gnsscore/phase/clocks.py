@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Floats, Ints, group_mean, group_median
+from gnsscore.arrays import Bools, Floats, Ints, group_mean, group_median
 from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
 
 # An orbit product's clock is interpolated and may follow another antenna model. As a prior this
@@ -13,6 +13,8 @@ from gnsscore.phase.arcs import PhaseNetwork, numbered, spans
 _PRODUCT_SIGMA_M = 0.15
 _UNTRUSTED_SIGMA_M = 30.0
 _UNKNOWN_SIGMA_M = 1e4
+# The matrices of so many epochs stay in the processor's cache.
+_EPOCHS_AT_ONCE = 48
 CLIP_SIGMAS = 3.0
 """A sample whose residual is larger than this loses weight."""
 _LEAST_REDUNDANCY = 0.1
@@ -34,6 +36,11 @@ class ClockFit(NamedTuple):
 
     clocks: EpochClocks
     residual_m: Floats
+
+    @property
+    def values_m(self) -> Floats:
+        """What the clocks were fitted to."""
+        return self.residual_m + self.clocks.receiver_m + self.clocks.satellite_m
 
     def standardised(self, sigma_m: Floats) -> Floats:
         """Return each residual over its own σ; NaN where the clocks absorb the sample's error."""
@@ -69,6 +76,7 @@ class ClockSolver:
         if not self._known:
             self.satellite = cells(satellite, satellites)
             self._link = cells(receiver * satellites[system] + satellite, receivers * satellites)
+            self._links = np.zeros(epochs * (receivers @ satellites))
 
     def solve(self, values_m: Floats, weight: Floats, prior_sigma_m: Floats) -> EpochClocks:
         """All arguments have a row for each sample. Values that are NaN take no part."""
@@ -99,16 +107,18 @@ class ClockSolver:
 
     def _satellites_m(self, roots: Floats, total: Floats, right_m: Floats) -> Floats:
         """Solve the normal equations that the receivers leave: diag(total) − linksᵀ links."""
-        all_links = np.zeros(sum(math.prod(shape) for shape in self._shapes))
-        all_links[self._link] = roots
+        self._links[self._link] = roots
         found_m, link, clock = np.empty(total.size), 0, 0
-        for shape in self._shapes:
-            links = all_links[link : link + math.prod(shape)].reshape(shape)
-            own = slice(clock, clock + shape[0] * shape[2])
-            normal = -links.mT @ links
-            np.einsum("tss->ts", normal)[:] += total[own].reshape(shape[::2])
-            found_m[own] = np.linalg.solve(normal, right_m[own].reshape(*shape[::2], 1)).ravel()
-            link, clock = link + links.size, own.stop
+        for epochs, receivers, satellites in self._shapes:
+            for first in range(0, epochs, _EPOCHS_AT_ONCE):
+                shape = min(_EPOCHS_AT_ONCE, epochs - first), receivers, satellites
+                links = self._links[link : link + math.prod(shape)].reshape(shape)
+                own = slice(clock, clock + shape[0] * satellites)
+                normal = -links.mT @ links
+                np.einsum("tss->ts", normal)[:] += total[own].reshape(-1, satellites)
+                right = right_m[own].reshape(-1, satellites, 1)
+                found_m[own] = np.linalg.solve(normal, right).ravel()
+                link, clock = link + links.size, own.stop
         return found_m
 
 
@@ -129,30 +139,51 @@ def fit_clocks(network: PhaseNetwork, values_m: Floats, sigma_m: Floats) -> Cloc
     return ClockFit(clocks, residual_m)
 
 
+def refitted(
+    fit: ClockFit, network: PhaseNetwork, rows: Bools, values_m: Floats, sigma_m: Floats
+) -> ClockFit:
+    """Return the fit, made anew at some ``rows`` that make up whole epochs of a system."""
+    part = fit_clocks(network.edited(rows), values_m[rows], sigma_m[rows])
+    columns = [column.copy() for column in (*fit.clocks, fit.residual_m)]
+    for column, new in zip(columns, (*part.clocks, part.residual_m), strict=True):
+        column[rows] = new
+    return ClockFit(EpochClocks(*columns[:-1]), columns[-1])
+
+
 def with_prior_clocks(network: PhaseNetwork) -> PhaseNetwork:
     """Keep the orbit product's clocks, or the code's where those are absent or far off."""
-    samples, solver = network.samples, ClockSolver(network)
+    samples, moment = network.samples, network.cells(numbered(network.system))
     known = np.isfinite(samples.clock_m)
     given_m = np.where(known, samples.clock_m, 0.0)
-    loose_m = np.where(known, _UNTRUSTED_SIGMA_M, _UNKNOWN_SIGMA_M)
     # The phase has been levelled to the code, so it stands for a code without noise.
-    error_m = solver.solve(samples.phase_m + given_m, np.ones(known.size), loose_m).satellite_m
-    system = numbered(network.system)
-    moment = samples.epoch * (system.max() + 1) + system[samples.arc]
-    error_m -= np.nan_to_num(group_median(moment, np.where(known, error_m, np.nan)))[moment]
-    trusted = known & (np.abs(error_m) < _UNTRUSTED_SIGMA_M)
+    values_m = samples.phase_m + given_m
+    # No clock is far off at an epoch at which all receivers agree well with all of them.
+    doubtful = np.abs(_less_receiver_means(network, values_m)) > _UNTRUSTED_SIGMA_M / 3.0
+    rows = np.isin(moment, moment[doubtful | ~known], kind="table")
+    clock_m, sigma_m = given_m, np.full(known.size, _PRODUCT_SIGMA_M)
+    if rows.any():
+        known, moment = known[rows], moment[rows]
+        loose_m = np.where(known, _UNTRUSTED_SIGMA_M, _UNKNOWN_SIGMA_M)
+        solver = ClockSolver(network.edited(rows))
+        error_m = solver.solve(values_m[rows], np.ones(known.size), loose_m).satellite_m
+        error_m -= np.nan_to_num(group_median(moment, np.where(known, error_m, np.nan)))[moment]
+        trusted = known & (np.abs(error_m) < _UNTRUSTED_SIGMA_M)
+        clock_m[rows] -= np.where(trusted, 0.0, error_m)
+        sigma_m[rows] = np.where(trusted, _PRODUCT_SIGMA_M, _UNTRUSTED_SIGMA_M)
     # The stations' values of one clock differ in the last digits, or by a missing one.
-    clock_m = group_mean(solver.satellite, np.where(trusted, given_m, given_m - error_m))
-    sigma_m = np.where(trusted, _PRODUCT_SIGMA_M, _UNTRUSTED_SIGMA_M)
-    return network.with_samples(clock_m=clock_m[solver.satellite], clock_sigma_m=sigma_m)
+    cell = network.cells(network.satellite)
+    return network.with_samples(clock_m=group_mean(cell, clock_m)[cell], clock_sigma_m=sigma_m)
 
 
 def without_clocks(network: PhaseNetwork) -> PhaseNetwork:
     """Take the prior satellite clocks off the phases, and each receiver's mean at every epoch."""
-    samples, receiver = network.samples, network.receiver
-    phase_m = samples.phase_m + samples.clock_m
-    clock = samples.epoch * (receiver.max() + 1) + receiver[samples.arc]
-    return network.with_samples(phase_m=phase_m - group_mean(clock, phase_m)[clock])
+    phase_m = network.samples.phase_m + network.samples.clock_m
+    return network.with_samples(phase_m=_less_receiver_means(network, phase_m))
+
+
+def _less_receiver_means(network: PhaseNetwork, values_m: Floats) -> Floats:
+    clock = network.cells(network.receiver)
+    return values_m - group_mean(clock, values_m)[clock]
 
 
 def with_wider_priors(network: PhaseNetwork, found: EpochClocks) -> PhaseNetwork:

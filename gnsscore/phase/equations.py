@@ -105,7 +105,8 @@ def filter_stride(network: PhaseNetwork, interval_s: float) -> int:
 
 def at_steps(network: PhaseNetwork, stride: int) -> Bools:
     """The samples that the filter takes."""
-    taken: Bools = (network.samples.epoch % stride == 0) & np.isfinite(network.samples.phase_m)
+    epoch = network.samples.epoch
+    taken: Bools = (epoch // stride * stride == epoch) & np.isfinite(network.samples.phase_m)
     return taken
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from gnsscore.arrays import Bools, Floats, Ints
 from gnsscore.phase.arcs import PhaseNetwork, numbered
 from gnsscore.phase.batch import BatchSolution
-from gnsscore.phase.clocks import ClockFit, fit_clocks, with_prior_clocks, without_clocks
+from gnsscore.phase.clocks import ClockFit, fit_clocks, refitted, with_prior_clocks, without_clocks
 from gnsscore.phase.equations import (
     PhaseModel,
     at_steps,
@@ -87,13 +87,13 @@ def without_outliers(first: FirstPass) -> tuple[FirstPass, Bools]:
     sigma_m = phase_sigma_m(samples.elevation_deg)
     outliers = np.zeros(sigma_m.size, dtype=bool)
     for _ in range(_OUTLIER_ROUNDS):
-        w = np.nan_to_num(fit.standardised(sigma_m))
-        rows = np.flatnonzero(
-            (np.abs(w) > _OUTLIER_SIGMAS) & (samples.epoch % first.model.stride > 0)
-        )
+        w = fit.standardised(sigma_m)
+        rows = np.flatnonzero(np.abs(w) > _OUTLIER_SIGMAS)
+        rows = rows[samples.epoch[rows] % first.model.stride > 0]
         if rows.size == 0:
             break
-        moment = numbered(samples.epoch[rows], network.system[samples.arc[rows]])
+        moments = network.cells(numbered(network.system))
+        moment = moments[rows]
         worst = np.zeros(moment.max() + 1)
         np.maximum.at(worst, moment, np.abs(w[rows]))
         rows = rows[np.abs(w[rows]) >= _AS_BAD * worst[moment]]
@@ -104,11 +104,8 @@ def without_outliers(first: FirstPass) -> tuple[FirstPass, Bools]:
         events = xr.concat([events, found], "event")
         outliers[rows] = True
         network = network.with_samples(phase_m=np.where(outliers, np.nan, samples.phase_m))
-        fit = fit_clocks(
-            network,
-            network.samples.phase_m - modelled_m(network, first.model, first.state),
-            sigma_m,
-        )
+        values_m = np.where(outliers, np.nan, fit.values_m)
+        fit = refitted(fit, network, np.isin(moments, moment, kind="table"), values_m, sigma_m)
     return first._replace(network=network, fit=fit, events=events), outliers
 
 

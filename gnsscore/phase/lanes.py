@@ -47,17 +47,21 @@ def fit_biases(values: Floats, weight: Floats, receiver: Ints, satellite: Ints) 
 
     The rank defect is one per connected part, whose satellite biases are given a mean of zero.
     """
-    incidence = incidence_matrix(receiver, satellite)
+    one, other = receiver, receiver.max(initial=-1) + 1 + satellite
+    nodes = other.max(initial=-1) + 1
     weight = np.where(np.isfinite(values), weight, 0.0)
-    normal = (incidence.T @ sparse.diags_array(weight) @ incidence).toarray()
-    part = csgraph.connected_components(normal > 0, directed=False)[1]
-    one, other = incidence.indices.reshape(-1, 2).T
+    ties = np.bincount(one * nodes + other, weight, nodes**2).reshape(nodes, nodes)
+    ties = ties + ties.T
+    normal = ties + np.diag(ties.sum(axis=1))
+    part = csgraph.connected_components(sparse.csr_array(ties), connection="strong")[1]
+    weighted = np.where(weight > 0, weight * values, 0.0)
+    right = np.bincount(one, weighted, nodes) + np.bincount(other, weighted, nodes)
     unseen = np.diag(normal) == 0
     in_datum = (np.arange(part.size) > receiver.max(initial=-1)) | unseen
     datum = (part[:, None] == part) & in_datum[:, None] & in_datum
     inverse = np.linalg.inv(normal + datum * max(weight.max(initial=0.0), 1.0))
     covariance = inverse @ normal @ inverse
-    bias = np.where(unseen, np.nan, inverse @ (incidence.T @ (weight * np.nan_to_num(values))))
+    bias = np.where(unseen, np.nan, inverse @ right)
     own = np.where(unseen, np.nan, np.maximum(np.diag(covariance), 0.0))
     variance = np.maximum(own[one] + own[other] + 2.0 * covariance[one, other], 0.0)
     variance[part[one] != part[other]] = np.inf
@@ -77,7 +81,7 @@ def circular_biases(cycles: Floats, weight: Floats, receiver: Ints, satellite: I
     Nodes are settled one at a time, the best tied first, each by the circular mean of its arcs to
     those before it. Sweeps then let every arc count.
     """
-    one, other = incidence_matrix(receiver, satellite).indices.reshape(-1, 2).T
+    one, other = receiver, receiver.max(initial=-1) + 1 + satellite
     nodes = other.max(initial=-1) + 1
     ties = np.zeros((nodes, nodes), dtype=complex)
     np.add.at(ties, (one, other), weight * np.exp(2j * np.pi * np.nan_to_num(cycles)))

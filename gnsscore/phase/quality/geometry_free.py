@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsscore.arrays import Floats, Ints, circular_mean, group_mean, group_median, rms
-from gnsscore.phase.arcs import PhaseNetwork, numbered
+from gnsscore.phase.arcs import PhaseNetwork, numbered, run_starts
 from gnsscore.phase.lanes import circular_biases, fraction
 from gnsscore.phase.quality.rejections import (
     Extent,
@@ -52,9 +52,10 @@ def inconstant_arcs(network: PhaseNetwork, *, filtered: bool) -> Iterator[Reject
     spared, unless it is far beyond the limit or much of its receiver's data is like it.
     """
     samples = network.samples
+    scatter = _Scatter(network)
     excess = np.fmax(
-        _excess(network, samples.wide_lane_cycles, _LANE_CYCLES),
-        _excess(network, samples.phase_less_code_m, _IONOSPHERE_FREE_M),
+        scatter.excess(samples.wide_lane_cycles, _LANE_CYCLES),
+        scatter.excess(samples.phase_less_code_m, _IONOSPHERE_FREE_M),
     )
     repairable = network.precise & ~mostly_lost(network, excess > 1.0)[network.receiver]
     repairable &= not filtered
@@ -68,7 +69,7 @@ def inconstant_arcs(network: PhaseNetwork, *, filtered: bool) -> Iterator[Reject
 def wrong_third_bands(network: PhaseNetwork) -> Iterator[Rejection]:
     """Reject third bands whose phase or code contradicts the first two bands."""
     arcs = network.arcs
-    excess = _excess(network, _extra_wide_lane_cycles(network), _LANE_CYCLES)
+    excess = _Scatter(network).excess(_extra_wide_lane_cycles(network), _LANE_CYCLES)
     signals = numbered(network.receiver, arcs.beidou3, *arcs.code_signal.T)
     offset_m = arcs.third_code_m - group_median(signals, arcs.third_code_m)[signals]
 
@@ -87,7 +88,7 @@ def receivers_without_integers(network: PhaseNetwork) -> Iterator[Rejection]:
         ("wide", "system", network.samples.wide_lane_cycles, slice(0, 2)),
         ("extra-wide", "third band", _extra_wide_lane_cycles(network), slice(1, 3)),
     ]
-    weight = np.sin(np.radians(network.samples.elevation_deg)) ** 2
+    weight = network.samples.sine**2
     for name, extent, cycles, slots in lanes:
         means = group_mean(network.samples.arc, cycles, weight)
         usable = np.isfinite(means) & network.long & ~network.arcs.half_cycle
@@ -137,16 +138,21 @@ def _extra_wide_lane_cycles(network: PhaseNetwork) -> Floats:
     return np.where(longest_third(network), network.samples.extra_wide_lane_cycles, np.nan)
 
 
-def _excess(network: PhaseNetwork, values: Floats, limits: _Limits) -> Floats:
-    """Return each arc's scatter about its mean, as a multiple of the limit that it is nearest."""
-    samples = network.samples
-    sine = np.sin(np.radians(samples.elevation_deg), dtype=float)
-    deviation = values - group_mean(samples.arc, values, sine**2)[samples.arc]
-    period = samples.epoch * network.interval_s // _BLOCK_S
-    block = np.cumsum((np.diff(samples.arc, prepend=-1) != 0) | (np.diff(period, prepend=-1) != 0))
-    of_samples, of_means = (
-        np.sqrt(group_mean(samples.arc, (each * sine) ** 2))
-        for each in (deviation, group_mean(block, deviation)[block])
-    )
-    excess: Floats = np.fmax(of_samples / limits.samples, of_means / limits.means)
-    return excess
+class _Scatter:
+    """How values scatter along the arcs of a network."""
+
+    def __init__(self, network: PhaseNetwork) -> None:
+        self._arc, self._weight = network.samples.arc, network.samples.sine.astype(float) ** 2
+        self._blocks = run_starts(self._arc, network.periods(_BLOCK_S))
+        self._lengths = np.diff(self._blocks, append=self._arc.size)
+
+    def excess(self, values: Floats, limits: _Limits) -> Floats:
+        """Each arc's scatter about its mean, as a multiple of the limit that it is nearest."""
+        arc, weight, blocks, lengths = self._arc, self._weight, self._blocks, self._lengths
+        deviation = values - group_mean(arc, values, weight)[arc]
+        of_samples = np.sqrt(group_mean(arc, deviation**2 * weight))
+        means = group_mean(np.repeat(np.arange(blocks.size), lengths), deviation)
+        squares = means**2 * np.add.reduceat(weight, blocks) / lengths
+        of_means = np.sqrt(group_mean(arc[blocks], squares, 1.0 * lengths))
+        excess: Floats = np.fmax(of_samples / limits.samples, of_means / limits.means)
+        return excess

@@ -54,7 +54,7 @@ class RangeCheck(NamedTuple):
 
 def check_ranges(network: PhaseNetwork, stride: int) -> RangeCheck:
     """Reject a station whose position is far off, or the receivers and arcs whose ranges are."""
-    sine = np.sin(np.maximum(network.samples.elevation_deg, 1.0) * (np.pi / 180.0))
+    sine = np.maximum(network.samples.sine, np.sin(np.radians(1.0)))
     zenith_time_s = network.interval_s * np.bincount(network.samples.arc, sine**2)
     shortness = np.sqrt(1.0 + _AVERAGING_S / zenith_time_s)
     thinned, left = _thinned(network, stride), np.ones(network.size, dtype=bool)
@@ -84,7 +84,7 @@ def check_ranges(network: PhaseNetwork, stride: int) -> RangeCheck:
 
 def _arc_errors_m(network: PhaseNetwork, residual_m: Floats) -> tuple[Floats, Floats]:
     """Return the size of each arc's mean residual, and its largest excursion from that."""
-    arc, sine = network.samples.arc, np.sin(np.radians(network.samples.elevation_deg))
+    arc, sine = network.samples.arc, network.samples.sine
     offset_m, excursion_m = group_mean(arc, residual_m), np.zeros(network.size)
     np.fmax.at(excursion_m, arc, np.abs(residual_m - offset_m[arc]) * sine)
     return np.abs(offset_m), excursion_m
@@ -135,8 +135,10 @@ def _too_far_off(
 def _thinned(network: PhaseNetwork, stride: int) -> PhaseNetwork:
     """Keep the filter's epochs, and one more for each arc that would otherwise be lost."""
     epoch = network.samples.epoch
-    missed = network.spans(epoch % stride == 0)[0] < 0
-    return network.edited((epoch % stride == 0) | np.isin(epoch, network.spans()[0][missed]))
+    taken = np.arange(epoch.max() + 1) % stride == 0
+    missed = network.spans(taken[epoch])[0] < 0
+    taken[network.spans()[0][missed]] = True
+    return network.edited(taken[epoch])
 
 
 def _robust_fit(network: PhaseNetwork) -> tuple[Floats, Floats, Floats]:
