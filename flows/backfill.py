@@ -7,7 +7,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from datetime import UTC, datetime
 
-from flows.closing import assess, publish
+from flows.added_stations import continued
+from flows.closing import assess, publish, replacement_notices
+from flows.costs import CostTally, DayLoad
 from flows.day_manifest import ManifestDraft
 from flows.plan import DayPlan
 from flows.planner import Planner
@@ -15,7 +17,7 @@ from flows.run_context import DayReport, RunContext
 from flows.run_log import RunLog, RunLogger
 from flows.settings import Settings
 from flows.stages import campaign_name
-from flows.summary import DayResult, RunSummary
+from flows.summary import RunSummary
 from gnsscore.errors import GnssBiasError, UsageError
 from gnsscore.notices import Notice
 from storage.catalog import commit_if_new
@@ -52,8 +54,10 @@ class Backfill:
         self, settings: Settings, logger: RunLogger | None = None, progress: bool = False
     ) -> None:
         _refuse_range_into_future(settings)
-        self._settings = settings
         self._objects = open_objects(settings.store_url, settings.storage)
+        if settings.add_stations:
+            settings = continued(settings, self._objects)
+        self._settings = settings
         campaign = campaign_name(settings)
         name = f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
         self._summary = RunSummary(self._objects.url, campaign, name)
@@ -68,16 +72,23 @@ class Backfill:
     def run(self) -> RunSummary:
         with self._log:
             if self._settings.dry_run:
-                root.is_free(self._objects)
-                for plan in self._plans():
-                    self._record(DayReport(plan.foreseen()))
+                self._foresee()
             else:
                 self._run_with_lease()
                 assess(self._summary, self._settings, self._log)
+            self._log.warn(*replacement_notices(self._summary, self._planner.pinned))
             self._log.warn(*(problem.notice for problem in self._planner.sources.strays()))
         if not self._settings.dry_run:
             publish(self._summary)
         return self._summary
+
+    def _foresee(self) -> None:
+        root.is_free(self._objects)
+        costs = CostTally(self._settings, self._planner.sources.settings)
+        for plan in self._plans():
+            self._record(DayReport(plan.foreseen()))
+            costs.add(plan)
+        self._summary.estimate = costs.estimate()
 
     def _run_with_lease(self) -> None:
         root.create(self._objects)
@@ -107,6 +118,8 @@ class Backfill:
                         self._wait_until(running, self._cluster.days_in_flight() - 1)
                     if self._summary.stopped:
                         break
+                    if plan.needs_workers:
+                        self._log.planned(plan.inputs.day, DayLoad.of(plan).cpu_s(self._settings))
                     if not (plan.is_up_to_date and self._confirm(plan)):
                         # Prefect finds the parent flow run in the copied context.
                         running.add(threads.submit(contextvars.copy_context().run, self._day, plan))
@@ -130,6 +143,7 @@ class Backfill:
                 return
             if not wait(running, _POLL_S, FIRST_COMPLETED).done:
                 self._cluster.check_alive()
+                self._log.show_progress()
 
     def _day(self, plan: DayPlan) -> DayReport | None:
         from flows.day_flow import run_day
@@ -143,14 +157,13 @@ class Backfill:
 
     def _confirm(self, plan: DayPlan) -> bool:
         """Make an up-to-date day's results current. If the store refuses, its flow will say so."""
-        manifest = ManifestDraft.up_to_date(plan).manifest(
-            self._summary.campaign, self._summary.run
-        )
+        draft = ManifestDraft.up_to_date(plan)
+        manifest = draft.manifest(self._summary.campaign, self._summary.run)
         try:
             is_new = self._with_retries(commit_if_new, self._objects, manifest)
         except StoreError:
             return False
-        self._record(DayReport(DayResult.of(manifest, "up to date"), manifest if is_new else None))
+        self._record(DayReport(draft.result(manifest), manifest if is_new else None))
         return True
 
     def _record(self, report: DayReport) -> None:

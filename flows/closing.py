@@ -1,15 +1,16 @@
 """The end of a run: comparison, findings, and the summary as a Prefect artifact."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
 from flows.run_log import RunLog
 from flows.settings import Settings
-from flows.summary import ComparisonRow, RunSummary
+from flows.summary import POORER_RESULT, ComparisonRow, RunSummary
 from gnsscore.notices import Notice
 from gnsscore.text_table import PAGE_WIDTH, table
+from gnsscore.words import pluralize
 from storage.catalog import Catalog
 from storage.history import RECENT_DAYS, stored_findings
 from tasks.faults import explain
@@ -26,6 +27,20 @@ def assess(summary: RunSummary, settings: Settings, log: RunLog) -> None:
         _assess(summary, settings, log)
     except Exception as error:
         log.warn(explain(error).about("the results were not assessed"))
+
+
+def replacement_notices(summary: RunSummary, pinned: str | None) -> Iterator[Notice]:
+    """Warn if readers get less through this run, or do not get its results."""
+    if poorer := [result for result in summary.days if result.losses]:
+        text = (
+            f"on {pluralize(len(poorer), 'day')} this run replaces a result by one with fewer "
+            "stations, data or products. The earlier one stays in the store, and `gnssbias pin` "
+            "chooses which is read. To add stations to a day, use --add-stations"
+        )
+        yield Notice(POORER_RESULT, "", text)
+    if pinned and pinned != summary.campaign:
+        text = f"{pinned} is pinned, so these results are read only with --campaign "
+        yield Notice("other-campaign-pinned", "", text + summary.campaign)
 
 
 def publish(summary: RunSummary) -> None:

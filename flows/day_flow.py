@@ -17,7 +17,7 @@ from flows.plan import DayPlan, no_usable_station
 from flows.redaction import RedactingFlow
 from flows.run_context import DayReport, RunContext
 from flows.stages import STAGES, wanted_stages
-from flows.summary import DAY, DayResult
+from flows.summary import DAY
 from gnsscore.notices import Notice
 from storage.catalog import commit_if_new
 from storage.store.objects import StoreError
@@ -61,7 +61,7 @@ def _process_day(day: date, plan: DayPlan, run: RunContext) -> State[Any]:
         with suppress(StoreError):
             commit_if_new(run.objects, manifest)
 
-    result = DayResult.of(manifest, "made", len(plan.new_stations))
+    result = draft.result(manifest)
     report = DayReport(result, manifest if is_new else None, fault)
     for line in result.errors:
         get_run_logger().error("%s", line)

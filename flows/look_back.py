@@ -63,7 +63,10 @@ def verdict(summary: RunSummary, today: date, patience_days: int) -> State[None]
     if not judged.succeeded:
         return Failed(message=str(RunFailed(judged)))
     waiting = "; waiting for " + ", ".join(str(day.day) for day in recent) if recent else ""
-    return Completed(message=judged.headline + waiting)
+    poorer = ", ".join(str(day.day) for day in summary.days if day.losses)
+    return Completed(
+        message=judged.headline + waiting + f"; less than before on {poorer}" * bool(poorer)
+    )
 
 
 def report_url(settings: Settings) -> str:

@@ -1,19 +1,28 @@
-"""What a day still needs and why, judged from file listings and its last manifest alone."""
+"""What a day still needs and why, judged from its files and its last manifest alone."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
+from flows.known_files import recognised, same_contents
+from flows.reasons import reasons
 from flows.settings import Settings
 from flows.stages import STAGES, station_recipe, wanted_stages
-from flows.summary import DAY, DayResult
+from flows.summary import DAY, POORER_RESULT, DayResult
 from gnsscore.errors import DataError, GnssBiasError
 from gnsscore.notices import Notice
+from storage.losses import Loss
 from storage.sources.errors import SourceError
+from storage.sources.files import InputFile
 from storage.store.manifest import FileRecord, Manifest, StageRecord, StationRecord
 from storage.store.results import key_over
 from tasks.day_products import ProductsRecord
 from tasks.day_work import StageInputs, StageRequest, StationResults, StationsRequest
 from tasks.inputs import DayInputs, fingerprints, hashes
+from tasks.kept_station import EarlierStation
+
+_Files = Sequence[InputFile | FileRecord]
+_NO_RECORD = StationRecord()
 
 
 def no_usable_station() -> DataError:
@@ -22,6 +31,10 @@ def no_usable_station() -> DataError:
 
 class DayPlan:
     """``previous`` is the manifest whose results are reused as far as they still hold.
+
+    ``replaced`` are the results that a new one would take the place of: the campaign's own, and
+    that of another campaign which readers get now. The stations of ``held`` stay in the day even
+    if the sources have no file of them.
 
     This is a parameter of the day's flow. It is no dataclass, because Prefect would then search
     all its files and records for the results of other tasks.
@@ -33,55 +46,118 @@ class DayPlan:
         settings: Settings,
         previous: Manifest | None,
         search_error: SourceError | None = None,
+        replaced: Sequence[Manifest] = (),
+        held: Collection[str] = (),
     ) -> None:
         self.inputs, self.settings, self.previous = inputs, settings, previous
-        self.search_error = search_error
+        self.search_error, self.replaced, self.held = search_error, replaced, held
+        self._records = previous.stations if previous else {}
+        self._product_files = previous.product_files if previous else []
+
+    @cached_property
+    def _recipe(self) -> dict[str, Any]:
+        return station_recipe(self.settings).described()
+
+    def _inputs_key(self, files: _Files, products: _Files) -> str:
+        return key_over(fingerprints(files), (fingerprints(products), self._recipe))
+
+    def has_recipe(self, record: StationRecord) -> bool:
+        """Tell whether a station of ``previous`` was made with today's settings and version."""
+        return record.inputs_key == self._inputs_key(record.offered_files, self._product_files)
+
+    def has_stage_recipe(self, name: str) -> bool:
+        """Tell the same of one of its stages."""
+        assert self.previous
+        products, background = self.known_results.products, self.previous.background_files
+        before = StationResults(self._records, products, background)
+        return self.stage_request(name, before, self.previous.stages).known is not None
+
+    @cached_property
+    def _carried(self) -> dict[str, StationRecord]:
+        """The stored station-days that stand in for held stations without files."""
+        absent = (name for name in self.held if name not in self.inputs.stations)
+        records = {name: self._records[name] for name in absent if name in self._records}
+        return {name: own for name, own in records.items() if own.path and self.has_recipe(own)}
 
     @cached_property
     def inputs_keys(self) -> dict[str, str]:
-        shared = fingerprints(self.inputs.products), station_recipe(self.settings).described()
-        stations = self.inputs.stations
-        return {name: key_over(fingerprints(files), shared) for name, files in stations.items()}
+        files: dict[str, _Files] = {name: own.offered_files for name, own in self._carried.items()}
+        files |= self.inputs.stations
+        return {name: self._inputs_key(own, self.inputs.products) for name, own in files.items()}
+
+    def _recognised(self, files: list[InputFile], known: list[FileRecord]) -> list[FileRecord]:
+        return recognised(files, known, self.inputs.source_settings)
+
+    @cached_property
+    def _offered(self) -> dict[str, list[FileRecord]]:
+        return {
+            name: self._recognised(files, self._records.get(name, _NO_RECORD).offered_files)
+            for name, files in self.inputs.stations.items()
+        }
+
+    @cached_property
+    def _offered_products(self) -> list[FileRecord]:
+        return self._recognised(self.inputs.products, self._product_files)
+
+    @cached_property
+    def _offered_background(self) -> list[FileRecord]:
+        known = self.previous.background_files if self.previous else []
+        return self._recognised(self.inputs.background, known)
+
+    @cached_property
+    def _has_same_products(self) -> bool:
+        """Their names count, since they tell final orbits from rapid ones."""
+        return hashes(self._offered_products) == hashes(self._product_files)
 
     @cached_property
     def known_stations(self) -> dict[str, StationRecord]:
-        """The stations whose files, products and settings are what they were."""
-        records = self.previous.stations if self.previous else {}
+        """The stations whose files, products and settings are what they were, wherever they lie."""
+        if not self._has_same_products:
+            return {}
+        known = dict(self._carried)
+        for name, files in self._offered.items():
+            record = self._records.get(name, _NO_RECORD)
+            if same_contents(files, record.offered_files) and self.has_recipe(record):
+                if record.thinner_files:
+                    known[name] = record.model_copy(update={"thinner_files": files})
+                elif not record.is_of_other_products:
+                    known[name] = record.model_copy(update={"files": files})
         return {
-            name: records[name]
-            for name, key in self.inputs_keys.items()
-            if name in records and records[name].inputs_key == key
+            name: record.model_copy(update={"inputs_key": self.inputs_keys[name]})
+            for name, record in known.items()
         }
 
     @property
     def new_stations(self) -> list[str]:
         return [name for name in self.inputs.stations if name not in self.known_stations]
 
-    @property
-    def _known_background(self) -> list[FileRecord] | None:
-        known = self.previous.background_files if self.previous and self.inputs.background else []
-        return known if fingerprints(known) == fingerprints(self.inputs.background) else None
-
     @cached_property
     def known_results(self) -> StationResults:
         previous, products = self.previous, ProductsRecord([], {}, [])
         if previous and self.known_stations:
             products = ProductsRecord(
-                previous.product_files,
+                self._offered_products,
                 previous.orbit_sources,
                 previous.product_warnings,
                 previous.conventions,
             )
-        return StationResults(self.known_stations, products, self._known_background or [])
+        background = [file for file in self._offered_background if file.sha256]
+        return StationResults(self.known_stations, products, background)
 
     @cached_property
     def stations_request(self) -> StationsRequest:
+        unsettled = self.inputs_keys.keys() - self.known_stations.keys()
         return StationsRequest(
             self.known_results,
             {name: self._station_reason(name) for name in self.new_stations},
             self.inputs_keys,
             station_recipe(self.settings),
-            has_new_background=self._known_background is None,
+            has_new_background=self.known_results.background != self._offered_background,
+            earlier={
+                name: EarlierStation(record, self._product_files)
+                for name, record in self._records.items()
+                if name in unsettled and record.path and self.has_recipe(record)
+            },
         )
 
     @property
@@ -94,9 +170,9 @@ class DayPlan:
         record = self.previous.stations.get(name)
         if record is None or not record.files:
             return "the day's last result was made without them"
-        if fingerprints(record.files) != fingerprints(self.inputs.stations[name]):
+        if not same_contents(record.offered_files, self._offered[name]):
             return "their observation files have changed"
-        if fingerprints(self.previous.product_files) != fingerprints(self.inputs.products):
+        if not self._has_same_products or record.is_of_other_products:
             return "the orbits or other products have changed"
         if record.inputs_key is None:
             return "the last attempt failed"
@@ -157,7 +233,7 @@ class DayPlan:
         day = self.inputs.day
         if self.search_error:
             return self.search_error
-        if not self.inputs.stations:
+        if not self.inputs.stations and not (self.settings.add_stations and self._carried):
             if any(problem.station for problem in self.inputs.problems):
                 return no_usable_station()
             return DataError(f"no observation file of {day} was found", code="no-observations")
@@ -184,27 +260,67 @@ class DayPlan:
         others = []
         for problem in self.inputs.problems:
             station = problem.station
-            if station is None or station in self.inputs.stations or station in dropped:
+            if station in self._carried and problem.code == "no-file":
+                continue
+            if station is None or station in self.inputs_keys or station in dropped:
                 others.append(problem.notice)
             else:
                 dropped[station] = problem.notice
         return dropped, others
 
+    def with_dropped(self, records: Mapping[str, StationRecord]) -> dict[str, StationRecord]:
+        """Add the stations that are dropped before any work, and sort all by name."""
+        dropped = {name: StationRecord(dropped=why) for name, why in self.input_problems[0].items()}
+        return dict(sorted({**dropped, **records}.items()))
+
+    @property
+    def displacement(self) -> tuple[str, ...]:
+        """What is to be said of an up-to-date day whose result becomes current again."""
+        others = [old.campaign for old in self.replaced if old is not self.previous]
+        return tuple(f"current again, in place of {campaign}" for campaign in others)
+
+    def losses(
+        self, stations: Mapping[str, StationRecord | None], products: Collection[str]
+    ) -> tuple[Notice, ...]:
+        """Say what the replaced results have, and one with these stations and products lacks."""
+        return tuple(
+            Notice(POORER_RESULT, f"campaign {old.campaign}", f"its replacement lacks {loss}")
+            for old in self.replaced
+            if (loss := Loss.of(old, stations, products))
+        )
+
     def foreseen(self) -> DayResult:
         """Return what a run would do."""
-        day, known = self.inputs.day, self.known_stations.items()
-        dropped = {name: record.dropped for name, record in known if record.dropped}
-        count = len(self.inputs.stations) - len(dropped)
+        day, known = self.inputs.day, self.known_stations
+        dropped = {name: record.dropped for name, record in known.items() if record.dropped}
+        stations = {name: known.get(name) for name in self.inputs_keys if name not in dropped}
         dropped |= self.input_problems[0]
         if self.obstacle:
-            return DayResult(day, "failed", count, (), dropped, {DAY: self.obstacle.notice()})
+            failures = {DAY: self.obstacle.notice()}
+            return DayResult(day, "failed", len(stations), (), dropped, failures)
+        unread = {
+            name: StationRecord(files=files, inputs_key=self.inputs_keys[name])
+            for name, files in self._offered.items()
+        }
+        offered = StationResults(
+            unread | self._carried | known,
+            ProductsRecord(self._offered_products, {}, []),
+            self._offered_background,
+        )
+        # A stage that is made again is expected to give the products that it gave before.
+        stages = [*self.known_stages.values()]
+        stages += [
+            old.stages[n] for old in self.replaced for n in self.new_stages if n in old.stages
+        ]
         return DayResult(
             day,
             "to do" if self.new_stages else "up to date",
-            count,
+            len(stations),
             tuple(self.new_stages or wanted_stages(self.settings)),
             dropped,
             new_stations=len(self.new_stations),
+            reasons=reasons(self, offered, self.new_stages) or self.displacement,
+            losses=self.losses(stations, {name for stage in stages for name in stage.products}),
         )
 
     def as_parameter(self) -> dict[str, object]:

@@ -3,29 +3,34 @@
 import logging
 import sys
 import threading
+import time
+from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import ExitStack
 from datetime import date
 from typing import Any, Self
 
+from flows.run_progress import RunProgress, duration_text
 from flows.settings import Settings
-from flows.stages import wanted_stages
-from flows.summary import DayResult, RunSummary
+from flows.summary import DAY, DayResult, RunSummary
 from gnsscore.notice_groups import NoticeTally, is_fault
 from gnsscore.notices import Notice
 from gnsscore.text_table import terminal_width, wrapped
 from gnsscore.words import pluralize
 from storage.progress import Progress
 from storage.store.manifest import Manifest
-from tasks.day_work import STATIONS
 
 RunLogger = logging.Logger | logging.LoggerAdapter  # type: ignore[type-arg]
+_QUIET_S = 30.0
+_LACKING_INPUTS = {"no-observations", "no-orbit", "no-background", "no-usable-station"}
 
 
 class RunLog:
     """Keeps the run's notices in its summary, and writes them to ``logger`` if there is one.
 
     With ``progress`` they also go to standard error, beside a progress bar. Where no bar can be
-    shown, each finished day gets a line. Only ``working`` is called from the days' threads.
+    shown, each finished day gets a line, and so does the progress after half a minute without one.
+    Only ``working`` is called from the days' threads.
     """
 
     def __init__(
@@ -33,12 +38,14 @@ class RunLog:
     ) -> None:
         self._summary, self._logger, self._is_watched = summary, logger, progress
         self._total, self._dry_run = len(settings.days), settings.dry_run
-        self._steps = [STATIONS, *wanted_stages(settings)]
         self._opening = (
             f"Run {summary.run} looks at {pluralize(self._total, 'day')} for the campaign "
             f"{summary.campaign} in {summary.store}. A day that is up to date gets no subflow run."
         )
-        self._shares: dict[date, float] = {}
+        self._progress = RunProgress(self._total)
+        self._activities: dict[date, str] = {}
+        self._last_line_s = time.monotonic()
+        self._failed_days: dict[str, list[DayResult]] = defaultdict(list)
         self._tally = NoticeTally()
         self._lock = threading.Lock()
         self._bar = Progress("Processing", self._total)
@@ -52,6 +59,7 @@ class RunLog:
 
     def __exit__(self, kind: type[BaseException] | None, *error: Any) -> None:
         self._stack.close()
+        self._show_errors(self._repeated_failures())
         self._show_warnings([*self._tally.recurrences(), *self._tally.conditions()])
         for line in self._tally.routine():
             self._summary.notices.append(line)
@@ -62,32 +70,82 @@ class RunLog:
             self._log(logging.WARNING, text)
             self._say(text)
 
-    def working(self, day: date, step: str, share: float = 0.0) -> None:
-        """A step of a day has begun, or a share of it is done."""
+    def planned(self, day: date, steps_cpu_s: Mapping[str, float]) -> None:
+        """A day is about to begin, with steps that are expected to take these times."""
         with self._lock:
-            self._shares[day] = (self._steps.index(step) + share) / len(self._steps)
-            self._update_bar(f"{day} {step}")
+            self._progress.plan(day, steps_cpu_s)
+            self._activities[day] = "products"
+        self.show_progress()
+
+    def working(self, day: date, step: str, done: int = 0, count: int = 0) -> None:
+        """A step of a day has begun, or is done for ``done`` of its ``count`` stations."""
+        with self._lock:
+            self._progress.advance(day, step, done / (count or 1), time.monotonic())
+            self._activities[day] = f"{done}/{count} {step}" if count else step
+        self.show_progress()
+
+    def show_progress(self) -> None:
+        """Show the days that are done, what the earliest open day is at, and the time left."""
+        with self._lock:
+            parts = [f"{len(self._summary.days)}/{self._total} days"]
+            parts += [f"{day} {step}" for day, step in sorted(self._activities.items())[:1]]
+            text = ", ".join(parts) + self._time_left()
+            self._bar.update(self._progress.days_done, text)
+            if not self._bar.is_shown and time.monotonic() - self._last_line_s > _QUIET_S:
+                self._log(logging.INFO, text)
+                self._say(text)
+
+    def _time_left(self) -> str:
+        is_over = len(self._summary.days) == self._total
+        left_s = None if is_over else self._progress.left_s(time.monotonic())
+        return "" if left_s is None else f", about {duration_text(left_s)} left"
 
     def day_finished(self, result: DayResult, new_manifest: Manifest | None) -> None:
         """The day's own flow run has logged its warnings, so they are only shown here."""
         with self._lock:
-            self._shares.pop(result.day, None)
-            self._update_bar(f"{result.day} {result.state}")
+            self._activities.pop(result.day, None)
+            self._progress.finish(result.day, time.monotonic())
+            time_left = self._time_left()
         warnings = _warnings_of(new_manifest) if new_manifest else []
         faults = self._tally.add(warnings, result.day, result.dropped)
         for line in faults:
             self._summary.notices.append(line)
             self._say(f"warning: {line}")
-        for line in result.errors:
-            self._summary.notices.append(line)
-            self._log(logging.ERROR, line)
-            self._say(f"error: {line}")
+        if not self._repeats_failure(result):
+            self._show_errors(result.errors)
         if not result.failures:
             text = f"{result.day}: {result.description}"
             counted = f", with {pluralize(len(faults), 'warning')}" if faults else ""
             self._log(logging.INFO, text + counted)
             if not self._bar.is_shown and not self._dry_run:
-                self._say(f"[{len(self._summary.days)}/{self._total}] {text}")
+                self._say(f"[{len(self._summary.days)}/{self._total}] {text}{time_left}")
+        self.show_progress()
+
+    def _repeats_failure(self, result: DayResult) -> bool:
+        """Keep a day for a closing line if it lacks the same inputs as an earlier one."""
+        cause = result.failures.get(DAY)
+        if cause is None or cause.code not in _LACKING_INPUTS:
+            return False
+        self._failed_days[cause.code].append(result)
+        return len(self._failed_days[cause.code]) > 1
+
+    def _repeated_failures(self) -> list[Notice]:
+        lines = []
+        for _, *later in self._failed_days.values():
+            if len(later) > 1:
+                days = [result.day for result in later]
+                subject = f"{len(days)} more days failed, from {min(days)} to {max(days)}"
+                cause = later[0].failures[DAY]
+                lines.append(Notice(cause.code, subject, f"as in: {cause}"))
+            elif later:
+                lines += later[0].errors
+        return lines
+
+    def _show_errors(self, lines: list[Notice]) -> None:
+        for line in lines:
+            self._summary.notices.append(line)
+            self._log(logging.ERROR, line)
+            self._say(f"error: {line}")
 
     def warn(self, *notices: Notice) -> None:
         """Report what concerns the run as a whole."""
@@ -99,16 +157,12 @@ class RunLog:
             self._log(logging.WARNING, line)
             self._say(f"warning: {line}")
 
-    def _update_bar(self, activity: str) -> None:
-        finished = len(self._summary.days)
-        completed = finished + sum(self._shares.values())
-        self._bar.update(completed, f"{finished}/{self._total} days, {activity}")
-
     def _log(self, level: int, text: str) -> None:
         if self._logger:
             self._logger.log(level, "%s", text)
 
     def _say(self, text: str) -> None:
+        self._last_line_s = time.monotonic()
         if self._is_watched:
             print(wrapped(text, terminal_width(sys.stderr)), file=sys.stderr)
 

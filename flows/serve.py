@@ -34,7 +34,7 @@ def check_schedule(settings: Settings) -> None:
             f"schedule.cron = {schedule.cron!r}: write minute, hour, day, month and weekday, "
             "such as '0 6 * * *'"
         ) from None
-    for key in ("force", "dry_run"):
+    for key in ("force", "dry_run", "add_stations"):
         if getattr(settings, key):
             raise UsageError(f"{key} is for `gnssbias run`: take it out of a schedule's settings")
     Backfill(windowed(settings, today_utc()))

@@ -73,6 +73,8 @@ class Settings(Options):
     """Last day, included. A run takes `from` by default."""
     stations: Annotated[tuple[str, ...], BeforeValidator(station_names)] = ()
     """Station names, or a file that lists them. By default all that are found."""
+    add_stations: Annotated[tuple[str, ...], BeforeValidator(station_names)] = ()
+    """Stations to add to those that the days have. What is not given is taken from those days."""
     only: Stages = Field(default=("dcb", "maps", "phase"), min_length=1)
     """The stages to run. Those that they need run too."""
     also: Stages = ()

@@ -64,6 +64,12 @@ def with_flags(settings: Settings, flags: Mapping[str, Any]) -> Settings:
     return _validated(_flattened(stated, ""), stated_values(settings))
 
 
+def with_defaults(settings: Settings, defaults: Mapping[str, Any], origin: str) -> Settings:
+    """Return ``settings`` with other values for those that were not given."""
+    stated = settings.model_dump(by_alias=True, exclude_unset=True)
+    return _validated(_flattened(defaults, origin) | _flattened(stated, ""), {})
+
+
 def stated_values(settings: Settings) -> dict[str, Any]:
     """Return the top-level values and groups that were given, under their keys in the file."""
     return {

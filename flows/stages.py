@@ -1,6 +1,6 @@
 """The stages of a day in the order in which they run, and the settings of each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from flows.settings import Settings
@@ -50,15 +50,16 @@ def station_recipe(settings: Settings) -> Recipe:
     return Recipe(settings.preprocess, settings.reader)
 
 
+def setting_groups(settings: Settings, stages: Iterable[str]) -> set[str]:
+    """Return the names of the groups that hold the settings of some stages."""
+    options = [STAGES[name].options(settings) for name in stages]
+    return {name for name, value in settings if any(value is own for own in options)}
+
+
 def science_settings(settings: Settings) -> dict[str, Any]:
     """All that shapes the results, apart from the files."""
     shared = {"stations", "reader", "background", "preprocess"}
-    groups = {
-        name
-        for name, value in settings
-        if any(value is configured.options(settings) for configured in STAGES.values())
-    }
-    return settings.model_dump(mode="json", include=shared | groups)
+    return settings.model_dump(mode="json", include=shared | setting_groups(settings, STAGES))
 
 
 def campaign_name(settings: Settings) -> str:

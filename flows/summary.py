@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import TYPE_CHECKING, Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict
 
 from gnsscore.errors import DataError, GnssBiasError
 from gnsscore.notices import UNCLASSIFIED, Notice, as_notice
@@ -22,6 +22,7 @@ DAY = "day"
 """The key among a day's failures that stands for the whole day."""
 INTERRUPTED = "Interrupted by Ctrl-C. Running it again resumes the work."
 """The message of a cancelled flow run."""
+POORER_RESULT = "poorer-result"
 
 _MAX_DAYS_LISTED = 40
 _MAX_NOTES_LISTED = 20
@@ -36,8 +37,9 @@ class DayRow(TypedDict):
     stations: int
     new: int
     dropped: int
+    excluded: int
     stages: list[str]
-    excluded: NotRequired[int]
+    why: str
 
 
 class ComparisonRow(TypedDict):
@@ -49,6 +51,32 @@ class ComparisonRow(TypedDict):
     days: int
     satellite_rms_ns: float | None
     receiver_rms_ns: float | None
+
+
+class CostEstimate(NamedTuple):
+    """What a dry run expects the run to cost."""
+
+    station_days: int
+    """Those that have to be read."""
+    download_bytes: int
+    """Files that the cache may already hold are included."""
+    core_hours: float
+    store_bytes: int
+    """By how much the store will grow."""
+
+    def __str__(self) -> str:
+        download = _size_text(self.download_bytes) if self.download_bytes else "nothing"
+        hours = float(f"{self.core_hours:.2g}")
+        return (
+            f"{pluralize(self.station_days, 'station-day')} to read, {download} to download, "
+            f"about {hours:,g} core-hours, and about {_size_text(self.store_bytes)} to store"
+        )
+
+
+def _size_text(size_bytes: float) -> str:
+    units = (("TB", 1e12), ("GB", 1e9), ("MB", 1e6))
+    unit, unit_bytes = next((each for each in units if size_bytes >= each[1]), units[-1])
+    return f"{float(f'{size_bytes / unit_bytes:.2g}'):g} {unit}"
 
 
 @dataclass(frozen=True)
@@ -70,6 +98,10 @@ class DayResult:
     """How many stations this run had to read."""
     excluded: Mapping[str, tuple[Notice, ...]] = field(default_factory=dict)
     """Why a network stage has left out each of these stations, or one of their systems."""
+    reasons: tuple[str, ...] = ()
+    """Why the day was made, such as ``new station ONSA`` or ``new orbits``."""
+    losses: tuple[Notice, ...] = ()
+    """What each result that this one replaces has, and this one lacks."""
 
     @classmethod
     def of(cls, manifest: "Manifest", state: DayState, new_stations: int = 0) -> "DayResult":
@@ -108,17 +140,16 @@ class DayResult:
         return f"{self.state} ({', '.join(self.stages)})"
 
     def as_row(self) -> DayRow:
-        row: DayRow = {
+        return {
             "day": str(self.day),
             "state": self.state,
             "stations": self.stations,
             "new": self.new_stations,
             "dropped": len(self.dropped),
+            "excluded": len(self.excluded),
             "stages": list(self.stages),
+            "why": "; ".join(self.reasons),
         }
-        if self.excluded:
-            row["excluded"] = len(self.excluded)
-        return row
 
 
 @dataclass(repr=False)
@@ -135,7 +166,8 @@ class RunSummary:
         The name of this run. Readers take it in place of a campaign.
     days
         For each day its ``day``, ``state``, ``stations`` (a count), ``stages``, ``dropped``,
-        ``excluded``, ``failures``, ``left_out`` and ``new_stations``.
+        ``excluded``, ``failures``, ``left_out``, ``new_stations``, the ``reasons`` why it was made,
+        and its ``losses`` against the results that it replaces.
     stopped
         Why the run ended before its last day, if it did.
     comparison
@@ -144,6 +176,9 @@ class RunSummary:
         What needs attention in the last days of the range, such as a step in a bias.
     notices
         The run's warnings and errors. Those that repeat are listed once, with a count.
+    estimate
+        Of a dry run that finds work: ``station_days`` to read, ``download_bytes``, ``core_hours``
+        and ``store_bytes``.
 
     Examples
     --------
@@ -160,12 +195,14 @@ class RunSummary:
     comparison: list[ComparisonRow] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    estimate: CostEstimate | None = None
 
     def __repr__(self) -> str:
         parts = [f"<RunSummary of {self.store}, campaign {self.campaign}: {self.headline}>"]
         parts += [table(rows)] if (rows := self.day_rows()) else []
         parts += [f"Stopped early: {self.stopped}"] if self.stopped else []
         parts += ["\n  ".join([f"{heading}:", *lines]) for heading, lines in self.notes().items()]
+        parts += [f"Estimate: {self.estimate}"] if self.estimate else []
         if self.notices:
             parts.append(f"{pluralize(len(self.notices), 'notice')}: see .notices")
         return "\n".join(parts)
@@ -194,20 +231,21 @@ class RunSummary:
         -------
         pandas.DataFrame
             Indexed by ``day``. It has the ``state``, the counts of the ``stations`` that were
-            used, ``new``, ``dropped`` and ``excluded``, and the ``stages`` that gave products.
+            used, ``new``, ``dropped`` and ``excluded``, the ``stages`` that gave products, and
+            ``why`` the day was made.
 
         Examples
         --------
         >>> from flows import RunSummary
         >>> list(RunSummary("europe.zarr", "final", "run").to_dataframe())
-        ['state', 'stations', 'new', 'dropped', 'excluded', 'stages']
+        ['state', 'stations', 'new', 'dropped', 'excluded', 'stages', 'why']
         """
         import pandas as pd
 
         return pd.DataFrame(
-            [{"excluded": 0, **result.as_row()} for result in self.days],
+            [result.as_row() for result in self.days],
             index=pd.DatetimeIndex([result.day for result in self.days], name="day"),
-            columns=["state", "stations", "new", "dropped", "excluded", "stages"],
+            columns=["state", "stations", "new", "dropped", "excluded", "stages", "why"],
         )
 
     def take_findings(self, findings: Iterable["Finding"]) -> None:
@@ -239,7 +277,8 @@ class RunSummary:
         Returns
         -------
         list of dict
-            A row for every day, or in a range of more than 40 days for those that failed.
+            A row for every day. Of more than 40 days, those that are up to date are left out, and
+            if too many remain, all but the first 40 that failed.
 
         Examples
         --------
@@ -247,9 +286,12 @@ class RunSummary:
         >>> RunSummary("europe.zarr", "final", "run").day_rows()
         []
         """
-        is_short = len(self.days) <= _MAX_DAYS_LISTED
-        listed = self.days if is_short else self.failed_days[:_MAX_DAYS_LISTED]
-        return [result.as_row() for result in listed]
+        return [result.as_row() for result in self._listed_days()]
+
+    def _listed_days(self) -> list[DayResult]:
+        changed = [result for result in self.days if result.state != "up to date"]
+        fitting = (days for days in (self.days, changed) if len(days) <= _MAX_DAYS_LISTED)
+        return next(fitting, self.failed_days[:_MAX_DAYS_LISTED])
 
     def notes(self) -> dict[str, list[str]]:
         """Return what went wrong, for people to read. What happened on several days is said once.
@@ -257,8 +299,8 @@ class RunSummary:
         Returns
         -------
         dict
-            Lines under those of the headings Failed, Dropped, Excluded, Left out and Findings that
-            have any.
+            Lines under those of the headings Failed, Replaced by less, Dropped, Excluded, Left
+            out and Findings that have any. Why has the reasons of the days without a row.
 
         Examples
         --------
@@ -276,6 +318,10 @@ class RunSummary:
         notes = defaultdict(list)
         for (heading, _, _), occurrences in causes.items():
             notes[heading].append(_note(occurrences))
+        listed = {result.day for result in self._listed_days()}
+        why = Counter(why for each in self.days if each.day not in listed for why in each.reasons)
+        if why:
+            notes["Why"] = [f"{pluralize(n, 'day')}: {reason}" for reason, n in why.most_common()]
         if self.findings:
             notes["Findings"] = self.findings
         return {heading: _shortened(lines) for heading, lines in notes.items()}
@@ -313,6 +359,7 @@ def _notes_of(result: DayResult) -> Iterator[tuple[str, Notice]]:
     """A station's note leaves out the file, which its warning has named and which changes daily."""
     for stage, cause in result.failures.items():
         yield "Failed", as_notice(cause) if stage == DAY else as_notice(cause).about(stage)
+    yield from (("Replaced by less", loss) for loss in result.losses)
     for station, reason in result.dropped.items():
         yield "Dropped", Notice(as_notice(reason).code, station, as_notice(reason).text)
     yield from (("Excluded", reason) for reasons in result.excluded.values() for reason in reasons)

@@ -27,6 +27,7 @@ class DayRecord(TypedDict):
     campaign: str
     run: str
     software: str
+    reasons: list[str]
     stations: list[str]
     dropped: Mapping[str, Notice]
     excluded: Mapping[str, Mapping[str, Notice]]
@@ -96,6 +97,7 @@ def day_record(manifest: Manifest, failed_attempt: Manifest | None) -> DayRecord
         campaign=manifest.campaign,
         run=manifest.run,
         software=manifest.software,
+        reasons=manifest.reasons,
         stations=manifest.used_stations,
         dropped=manifest.dropped_stations,
         excluded=exclusions(manifest),

@@ -224,6 +224,9 @@ class Status:
             for name in manifest.used_stations
         ]
         tables: dict[str, list[TableRow]] = {
+            "Why": [
+                {"day": str(m.day), "why": why} for m in self._manifests() for why in m.reasons
+            ],
             "Stations": quality,
             "Files": [{k: v for k, v in row.items() if k != "url"} for row in self._file_rows()],
             "History": [entry._asdict() for entry in self._entries],

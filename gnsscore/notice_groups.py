@@ -37,6 +37,7 @@ CONDITION_CODES = frozenset(
         "no-satellite-antenna",
         "partial-orbits",
         "stale-coordinates",
+        "thinner-copy",
         "undetermined-bias",
         "unhealthy-satellite",
         "unknown-validity",

@@ -62,7 +62,7 @@ def read_manifests(objects: Objects, entries: Iterable[ManifestEntry]) -> Iterat
 def commit_if_new(objects: Objects, manifest: Manifest) -> bool:
     """Make a day current with one atomic put, unless it already is. Nothing is overwritten."""
     earlier = list_entries(objects, manifest.day, manifest.day)
-    incidental = {"run", "created", "software"}
+    incidental = {"run", "created", "software", "reasons"}
     with suppress(DamagedStoreError):
         for last in read_manifests(objects, earlier[-1:]):
             if last.model_dump(exclude=incidental) == manifest.model_dump(exclude=incidental):

@@ -27,6 +27,7 @@ _UNUSED_CODES = frozenset(
 """A file that is the subject of such a notice gave nothing, even if its station is used."""
 _OVERRULED_CODES = frozenset({"another-site", "copies-disagree"})
 """A file that is the subject of such a notice gave way to other data, wholly or in part."""
+_THINNER_COPY = "thinner-copy"
 
 
 class DayNotice(NamedTuple):
@@ -86,9 +87,13 @@ def file_rows(manifest: Manifest) -> list[FileRow]:
     """Return a row for each file of the day: by station, then products, then those of no use."""
     rows, states = [], station_states(manifest)
     for name, record in manifest.stations.items():
-        codes = _codes_by_file([*record.warnings, *filter(None, [record.dropped])])
+        notices = [*record.warnings, *filter(None, [record.dropped])]
+        codes = _codes_by_file(notice for notice in notices if notice.code != _THINNER_COPY)
         files = _offered_files(record)
         rows += [_row("observations", name, file, states[name][0], codes) for file in files]
+        # A thinner copy may have the name of its original.
+        for file in record.thinner_files:
+            rows.append(_row("observations", name, file, "unused", {file.name: {_THINNER_COPY}}))
     codes = _codes_by_file([*manifest.product_warnings, *manifest.warnings])
     for name, files in manifest.unread_files.items():
         rows += [_row("observations", name, file, "unused", codes) for file in files]

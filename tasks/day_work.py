@@ -18,6 +18,7 @@ from storage.store.objects import Objects
 from storage.store.results import DayFolder, provenance
 from tasks.day_products import ProductsRecord, load_background, load_day_products
 from tasks.inputs import DayInputs
+from tasks.kept_station import EarlierStation
 from tasks.outcome import found_outcome, store_outcome
 from tasks.runtime.cluster import Cluster
 from tasks.stage import Job, Pending, Stage, StoredStation
@@ -47,10 +48,12 @@ class StationsRequest:
     inputs_keys: Mapping[str, str]
     recipe: Recipe
     has_new_background: bool
+    earlier: Mapping[str, EarlierStation]
+    """The station-days that may be kept. Those that are not read are kept with the new products."""
 
     @property
     def is_met(self) -> bool:
-        return not self.reasons and not self.has_new_background
+        return not (self.reasons or self.earlier or self.has_new_background)
 
 
 class StageInputs(TypedDict):
@@ -77,8 +80,8 @@ class StageRequest:
 
 
 class ProgressListener(Protocol):
-    def working(self, day: date, step: str, share: float = 0.0) -> None:
-        """A step of a day has begun, or a share of it is done."""
+    def working(self, day: date, step: str, done: int = 0, count: int = 0) -> None:
+        """A step of a day has begun, or is done for ``done`` of its ``count`` stations."""
 
 
 class DayWork:
@@ -135,8 +138,7 @@ class DayWork:
         return self._submit(getitem, loaded, 1).result()
 
     @contextmanager
-    def _attempt(self, step: str) -> Iterator[None]:
-        self._listener.working(self.day, step)
+    def _attempt(self) -> Iterator[None]:
         try:
             yield
         except Exception:
@@ -146,7 +148,7 @@ class DayWork:
 
     def make_stations(self, request: StationsRequest) -> StationResults:
         """Read and pre-process the stations in parallel, one Dask future each."""
-        with self._attempt(STATIONS):
+        with self._attempt():
             background = request.known.background
             if request.has_new_background:
                 background = self._record(self._background())
@@ -157,17 +159,21 @@ class DayWork:
                 for name in request.reasons
                 if name not in self.stations_read
             }
-            faults = []
+            faults, count = [], len(request.reasons)
             for name, record in pending.items():
+                self._listener.working(self.day, STATIONS, len(self.stations_read), count)
                 try:
                     self.stations_read[name] = record.result()
                 except Exception as error:
                     faults.append(error)
-                share = len(self.stations_read) / len(request.reasons)
-                self._listener.working(self.day, STATIONS, share)
             if faults:
                 raise faults[0]
-        return StationResults({**request.known.records, **self.stations_read}, products, background)
+        kept = {
+            name: earlier.kept(products.files, request.inputs_keys[name])
+            for name, earlier in request.earlier.items()
+        }
+        records = {**request.known.records, **kept, **self.stations_read}
+        return StationResults(records, products, background)
 
     def _job(self, name: str, request: StationsRequest, products: ProductsRecord) -> StationJob:
         return StationJob(
@@ -178,6 +184,7 @@ class DayWork:
             request.recipe,
             self._inputs.source_settings,
             self._folder.narrowed(result_name(name)),
+            request.earlier.get(name),
         )
 
     def make_stage(
@@ -185,7 +192,8 @@ class DayWork:
     ) -> StageRecord:
         """Make a stage's result, unless the store has one with its key."""
         name = request.stage.name
-        with self._attempt(name):
+        self._listener.working(self.day, name)
+        with self._attempt():
             if group := self._folder.find(name, request.key):
                 return found_outcome(name, group)
             job = Job(

@@ -6,17 +6,21 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from gnsscore.errors import DataError, FormatError
 from gnsscore.formats.observations.identity import SAME_SITE_M
 from gnsscore.notices import Notice, as_notices
 from gnsscore.preprocess.settings import PreprocessSettings
 from storage.sources.files import InputFile
 from storage.sources.settings import SourceSettings
-from storage.store.groups import ROOT, plain_json
+from storage.store.groups import ROOT, Stored, plain_json
 from storage.store.manifest import FileRecord, StationRecord
 from storage.store.results import DayFolder, key_over, provenance
 from tasks.faults import explain
 from tasks.inputs import Contents, fetch_available, hashes
+from tasks.kept_station import EarlierStation
+from tasks.stage import InMemory, Readable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,6 +54,8 @@ class StationJob:
     recipe: Recipe
     sources: SourceSettings
     folder: DayFolder
+    earlier: EarlierStation | None = None
+    """The station-day that is kept if the files are only a thinner copy of its own."""
 
 
 class UnusableStationError(DataError):
@@ -89,7 +95,7 @@ def process_station(job: StationJob, products: "DayProducts") -> StationRecord:
     if not contents:
         return record.model_copy(update={"dropped": lost[0], "warnings": lost[1:]})
     try:
-        key, path, attrs = _stored_station_day(job, contents, files, products)
+        stored = _stored_station_day(job, contents, files, products)
     except UnusableStationError as error:
         is_final = error.code not in (_ANOTHER_SITE, _UNEXPECTED_ERROR)
         return record.model_copy(
@@ -99,19 +105,31 @@ def process_station(job: StationJob, products: "DayProducts") -> StationRecord:
                 "warnings": [*lost, *error.warnings],
             }
         )
+    if stored is None:
+        assert job.earlier
+        return job.earlier.kept_for(files, job.product_files, job.inputs_key)
+    key, path, attrs = stored
     made = {name: attrs[name] for name in ("quality", "position_ecef_m", "setups")}
+    made["logged_interval_s"] = attrs.get("logged_interval_s")
     warnings = as_notices([*lost, *attrs["warnings"]])
     return record.model_copy(update={"key": key, "path": path, "warnings": warnings, **made})
 
 
 def _stored_station_day(
     job: StationJob, contents: Contents, files: list[FileRecord], products: "DayProducts"
-) -> tuple[str, str, Mapping[str, Any]]:
-    """Return the key, the path and the attributes of the group."""
+) -> tuple[str, str, Mapping[str, Any]] | None:
+    """Return the key, the path and the attributes of the group, or None for a thinner copy."""
+
+    def is_thinner_copy(station_day: Readable) -> bool:
+        return bool(job.earlier and job.earlier.is_original_of(station_day, job.folder.objects))
+
+    if job.earlier and hashes(job.earlier.record.thinner_files) == hashes(files):
+        return None
     name, recipe = result_name(job.station), job.recipe.described()
     key = key_over(job.station, job.folder.day, hashes(files), hashes(job.product_files), recipe)
     if group := job.folder.find(name, key):
-        return key, group.path, group.attrs
+        is_copy = is_thinner_copy(Stored(group.objects, group.path))
+        return None if is_copy else (key, group.path, group.attrs)
     try:
         station_day = preprocess_files(job.station, job.folder.day, contents, products, job.recipe)
     except (UnusableStationError, MemoryError):
@@ -119,6 +137,8 @@ def _stored_station_day(
     except Exception as error:
         names = _in_short([name for name, _ in contents])
         raise UnusableStationError(Notice(_UNEXPECTED_ERROR, names, explain(error))) from None
+    if is_thinner_copy(InMemory(station_day)):
+        return None
     _check_site(job, station_day)
     path = job.folder.new_path(name, key)
     inputs = [file.model_dump() for file in [*files, *job.product_files]]
@@ -209,4 +229,7 @@ def _preprocess(
     except DataError as error:
         cause = error.notice(_in_short(file_name(obs).split(", ")))
         raise UnusableStationError(cause, [*unreadable, *obs.attrs["warnings"]]) from None
-    return station_day.assign_attrs(warnings=[*unreadable, *station_day.attrs["warnings"]])
+    return station_day.assign_attrs(
+        warnings=[*unreadable, *station_day.attrs["warnings"]],
+        logged_interval_s=float(np.median(np.diff(obs["time"].values) / np.timedelta64(1, "s"))),
+    )

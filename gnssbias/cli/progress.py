@@ -14,4 +14,6 @@ def print_summary(summary: RunSummary) -> None:
     for notice in summary.notices:
         if notice.code == ROUTINE_OMISSIONS:
             show(f"\n{notice}.")
+    if summary.estimate:
+        show(f"\nEstimate: {summary.estimate}.")
     show(f"\n{summary.headline}. Store {summary.store}, campaign {summary.campaign}.")

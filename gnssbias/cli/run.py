@@ -35,6 +35,9 @@ def run(
     last: Last = None,
     store: Store = None,
     stations: Stations = None,
+    add_stations: Annotated[
+        str | None, _text("A,B", "Solve the days again with their stations, and these.")
+    ] = None,
     systems: Annotated[str | None, _text("GRECJ", "Letters of the systems to use.")] = None,
     only: Annotated[str | None, _text("dcb,maps,phase", "The stages to run.")] = None,
     also: Annotated[str | None, _text("STAGES", "Optional stages: baselines, ephemeris.")] = None,

@@ -58,6 +58,11 @@ class StationRecord(Record):
         """The files that the sources had when they were last looked at."""
         return self.thinner_files or self.files
 
+    @property
+    def is_of_other_products(self) -> bool:
+        """Whether the group was made with other orbits than the day's, and kept all the same."""
+        return bool(self.path and f"_{self.key}_" not in self.path)
+
     def is_denser_than(self, interval_s: float | None) -> bool:
         """Tell whether the files had clearly more epochs than others with this spacing."""
         own_s = self.logged_interval_s
@@ -88,6 +93,8 @@ class Manifest(Record):
     """The spacecraft, antenna models and frame. The first release did not keep them."""
     background_files: list[FileRecord] = []
     stations: dict[str, StationRecord] = {}
+    added_stations: list[str] = []
+    """Those that ``--add-stations`` brought. Later runs of the campaign keep them."""
     unread_files: dict[str, list[FileRecord]] = {}
     """By station, the observation files that the day failed too early to read."""
     stages: dict[str, StageRecord] = {}
@@ -95,6 +102,8 @@ class Manifest(Record):
     """Why a stage gave nothing. Under ``day``: why the day did."""
     warnings: list[Notice] = []
     """Files that were found but of no use."""
+    reasons: list[str] = []
+    """Why the result was made, such as ``new station ONSA``."""
 
     def to_json(self) -> bytes:
         return to_json(with_codes(self.model_dump()), inf_nan_mode="null")

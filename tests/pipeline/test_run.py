@@ -75,7 +75,8 @@ def test_a_late_station_costs_itself_and_its_day(run, network, store, tmp_path):
     before, made = snapshot(store), groups(store)
 
     dry = run("--to", "2024-03-02", "--dry-run")
-    assert dry.out.splitlines()[2].split() == ["2024-03-02", "to", "do", "3", "1", "0", "dcb"]
+    row = " ".join(dry.out.splitlines()[2].split())
+    assert row == "2024-03-02 to do 3 1 0 0 dcb new station S003"
     assert (dry.status, snapshot(store)) == (0, before)
 
     assert "1 up to date, 1 made" in run("--to", "2024-03-02").out
