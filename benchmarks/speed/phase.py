@@ -9,8 +9,9 @@ import time
 
 from benchmarks.checks import Check, verdict
 from gnsscore.phase.choice import Candidate, choose_core
+from gnsscore.phase.quality.core_stations import StationSource
 from gnsscore.phase.settings import PhaseSettings
-from gnsscore.phase.solve import core_part, join_parts, outer_part
+from gnsscore.phase.solve import core_part, join_parts, outer_parts
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from gnsscore.simulate.scenario import Scenario
@@ -36,10 +37,10 @@ def cost_s(stations):
     inside = choose_core(candidates, settings.core_stations)
     core, core_s = timed(core_part, [*map(station_day, inside)], products, biases, settings)
     others = [
-        timed(outer_part, station_day(name), products, biases, core.terms, settings)
+        timed(outer_parts, StationSource.of([station_day(name)]), products, biases, core, settings)
         for name in sorted(candidates.keys() - inside)
     ]
-    solution, join_s = timed(join_parts, core, [part for part, _ in others])
+    solution, join_s = timed(join_parts, core, [part for (part,), _ in others])
     serial_s, parallel_s = core_s + join_s, sum(seconds for _, seconds in others)
     fixed = solution.biases.attrs["statistics"]["narrow_lane"]["fix_rate"]
     times = f"{serial_s:.0f} s serial, {parallel_s:.0f} s parallel"

@@ -3,7 +3,10 @@
 Long lists of vectors are several times faster in Fortran order, with each component contiguous.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gnsscore.arrays import Floats, Ints
 
@@ -20,7 +23,7 @@ def cross(first: Floats, second: Floats) -> Floats:
     return np.moveaxis(np.array([y * w - z * v, z * u - x * w, x * v - y * u]), 0, -1)
 
 
-def repeated(vectors: Floats, rows: Ints) -> Floats:
+def repeated(vectors: NDArray[Any], rows: Ints) -> NDArray[Any]:
     """Return ``vectors[rows]`` in Fortran order."""
     return vectors.T.take(rows, axis=1).T
 

@@ -1,7 +1,7 @@
 """From a station-day to its arcs: the observation model and known biases are taken off."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from gnsscore.beidou import beidou3_in_biases
 from gnsscore.constants import M_PER_NS, SECONDS_PER_DAY
 from gnsscore.errors import DataError
 from gnsscore.geometry.observation_model import model_station_day
+from gnsscore.geometry.vectors import repeated
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.exclusions import excluded_arcs, exclusions_in
 from gnsscore.notices import Notice
@@ -27,6 +28,8 @@ from gnsscore.words import pluralize
 
 # No RINEX field holds a range this long.
 _LONGEST_M = 1e11
+# What the reduction reads of the attributes of the code biases, besides the exclusions.
+_SATELLITE_ATTRIBUTES = ("beidou3", "only_cross_correlated")
 
 
 class Corrections(NamedTuple):
@@ -45,6 +48,26 @@ class Corrections(NamedTuple):
     def of(cls, bands: Mapping[str, str], code_biases: xr.Dataset) -> Self:
         """Return the corrections for a network whose phase biases are still to be estimated."""
         return cls(bands, osbs_m(code_biases, "C"), {}, code_biases)
+
+    def divided(self, groups: Sequence[Collection[str]]) -> list[Self]:
+        """Return what each group of stations needs, which does not grow with the network."""
+        code_m: dict[str, dict[tuple[str, str, str], float]] = defaultdict(dict)
+        for key, bias_m in self.code_m.items():
+            code_m[key[0]][key] = bias_m
+        excluded = defaultdict(list)
+        for each in exclusions_in(self.code_biases):
+            excluded[each.station].append(each.as_record())
+        table = self.code_biases.isel(bias=self.code_biases["station"].values == "")
+        attrs = {key: value for key, value in table.attrs.items() if key in _SATELLITE_ATTRIBUTES}
+
+        def of_group(names: Collection[str]) -> Self:
+            own = table.drop_attrs(deep=False).assign_attrs(
+                attrs, excluded=[record for name in names for record in excluded[name]]
+            )
+            known_m = {key: value for name in ("", *names) for key, value in code_m[name].items()}
+            return self._replace(code_m=known_m, code_biases=own)
+
+        return [of_group(names) for names in groups]
 
 
 class ReducedStation(NamedTuple):
@@ -117,7 +140,7 @@ def reduce_station(
     station-day has no valid position, or no valid sample.
     """
     info = StationDayInfo.of(station_day)
-    station_day, warnings = _valid_samples(station_day, info)
+    station_day, warnings = _valid_samples(station_day, info, corrections.bands)
     name, sv = info.station, station_day["sv"].values.astype("U3")
     arc, third_arc = station_day["arc_index"].values, station_day["third_arc"].values
     slot, present = _slots(station_day, corrections.bands)
@@ -136,11 +159,13 @@ def reduce_station(
     model = model_station_day(
         station_day, products.orbits, products.antennas, loading=products.loading
     )
-    code_m = np.take_along_axis(station_day["code_m"].values - model.code_m, slot[arc], axis=1)
-    phase_m = np.take_along_axis(station_day["phase_m"].values - model.phase_m, slot[arc], axis=1)
-    delay_m = station_day["slant_delay_m"].values + code_ionosphere_m(phase_m, frequency_hz[arc])
+    place = (repeated(slot, arc) + slot.shape[1] * np.arange(arc.size)[:, None]).T
+    code_m = (station_day["code_m"].values - model.code_m).take(place).T
+    phase_m = (station_day["phase_m"].values - model.phase_m).take(place).T
+    hz = repeated(frequency_hz, arc)
+    delay_m = station_day["slant_delay_m"].values + code_ionosphere_m(phase_m, hz)
     on_third_slot = (slot[:, :2] == 2).any(axis=1)
-    code_m, phase_m, hz = code_m - code_bias_m[arc], phase_m - phase_bias_m[arc], frequency_hz[arc]
+    code_m, phase_m = code_m - repeated(code_bias_m, arc), phase_m - repeated(phase_bias_m, arc)
     free_m = ionosphere_free_m(phase_m, hz)
     less_code_m = free_m - ionosphere_free_m(code_m, hz)
     level_m = group_mean(arc, less_code_m, size=sv.size)
@@ -152,6 +177,7 @@ def reduce_station(
     )
     sine = np.sin(np.radians(model.elevation_deg))
 
+    free_range = settings.method == "free-range"
     start, interval_s = day_start(info.day), float(info.interval_s)
     epoch = np.rint(seconds_since(station_day["time"].values, start) / interval_s).astype(int)
     network = PhaseNetwork(
@@ -195,10 +221,10 @@ def reduce_station(
             third_arc=third_arc,
             elevation_deg=model.elevation_deg.astype("f4"),
             azimuth_deg=model.azimuth_deg.astype("f4"),
-            line_of_sight=model.line_of_sight,
-            wet_mapping=model.wet_mapping,
+            line_of_sight=model.line_of_sight.astype("f4", order="C"),
+            wet_mapping=model.wet_mapping.astype("f4"),
             antenna_partials=offset_partials(station_day, model, products, info.day),
-            carriers_m=np.hstack([phase_m, code_m])[:, : 6 * (settings.method == "free-range")],
+            carriers_m=np.hstack([phase_m, code_m]) if free_range else np.empty((arc.size, 0)),
         ),
         start,
         interval_s,
@@ -218,13 +244,16 @@ def reduce_station(
 
 
 def _valid_samples(
-    station_day: xr.Dataset, info: StationDayInfo
+    station_day: xr.Dataset, info: StationDayInfo, bands: Mapping[str, str]
 ) -> tuple[xr.Dataset, list[Notice]]:
-    """Blank the values that are no ranges, and drop the samples that lack one or a valid time."""
+    """Blank the values that are no ranges, and drop the samples that lack one or a valid time.
+
+    The satellites without ``bands`` are dropped too, so that nobody computes their model.
+    """
     if not np.isfinite(info.position_ecef_m).all():
         raise DataError("its position is not a number")
     ranges = {
-        name: station_day[name].where(np.abs(station_day[name]) < _LONGEST_M)
+        name: np.where(np.abs(values := station_day[name].values) < _LONGEST_M, values, np.nan)
         for name in ("code_m", "phase_m")
     }
     time_s = seconds_since(station_day["time"].values, day_start(info.day))
@@ -235,17 +264,20 @@ def _valid_samples(
     )
     valid = in_day[station_day["epoch"].values]
     for values in ranges.values():
-        valid &= np.isfinite(values.values[:, :2]).all(axis=1)
+        valid &= np.isfinite(values[:, 0] + values[:, 1])
     if not valid.any():
         raise DataError("none of its samples has a time within the day, two codes and two phases")
-    station_day = station_day.assign(ranges)
-    if valid.all():
-        return station_day, []
+    station_day = station_day.assign(
+        {name: station_day[name].variable.copy(data=values) for name, values in ranges.items()}
+    )
     count = pluralize(int((~valid).sum()), "sample")
     text = f"the phase solution leaves out {count} without a valid time, code or phase"
-    kept = station_day.isel(sample=valid, time=in_day)
+    warnings = [] if valid.all() else [Notice("invalid-samples", info.station, text)]
+    used = np.array([bool(bands.get(sv)) for sv in station_day["sv"].values])
+    wanted = valid & used[station_day["arc_index"].values]
+    kept = station_day.isel(sample=np.flatnonzero(wanted if wanted.any() else valid), time=in_day)
     epoch = (np.cumsum(in_day) - 1)[kept["epoch"].values]
-    return kept.assign(epoch=("sample", epoch)), [Notice("invalid-samples", info.station, text)]
+    return kept.assign(epoch=("sample", epoch)), warnings
 
 
 def _excluded_codes(station: str, svs: Strings, signals: Strings, code_biases: xr.Dataset) -> Bools:

@@ -1,11 +1,14 @@
 """A day's phase biases: solve a core, solve every other station alone against it, and join them.
 
-``solve_phase`` runs the three steps in turn. The daily flow runs the second in parallel.
+The other stations are jobs of a few stations each. A job reads them one at a time, and is sent only
+their own code biases, so its time and memory do not depend on the size of the network.
 """
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ import xarray as xr
 
 from gnsscore.errors import DataError
 from gnsscore.gpstime import day_start
+from gnsscore.jobs import run_jobs
 from gnsscore.layouts import BIAS_TABLE, STATION_DAY
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
@@ -28,14 +32,16 @@ from gnsscore.phase.quality.core_stations import (
     NoArcsError,
     StationSource,
     failure,
+    in_batches,
     solve_healthy_core,
 )
+from gnsscore.phase.reduction import Corrections
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.skip_reasons import core_omissions, narrow_lane_omissions
 from gnsscore.phase.solution import CoreAttributes, PhaseAttributes, PhaseSolution
 from gnsscore.phase.station_results import StationTables, station_results
 from gnsscore.phase.statistics import fix_statistics
-from gnsscore.phase.user import user_network
+from gnsscore.phase.user import corrected_network, user_corrections
 from gnsscore.preprocess.attributes import StationDayInfo
 from gnsscore.variables import check
 
@@ -103,13 +109,19 @@ def solve_phase(
     NoArcsError
         If the data support no phase bias at all.
     """
-    stations = StationSource.of(station_days)
+    return solve_stations(StationSource.of(station_days), products, code_biases, settings, levels)
+
+
+def solve_stations(
+    stations: StationSource,
+    products: DayProducts,
+    code_biases: xr.Dataset,
+    settings: PhaseSettings,
+    levels: xr.Dataset | None = None,
+) -> PhaseSolution:
+    """Do as ``solve_phase`` does, but read each station only where it is solved."""
     core = solve_core(stations, products, code_biases, settings)
-    others = [
-        outer_part(stations.read(name), products, code_biases, core.terms, settings)
-        for name in sorted(stations.candidates.keys() - core.settled)
-    ]
-    return join_parts(core, others, levels)
+    return join_parts(core, outer_parts(stations, products, code_biases, core, settings), levels)
 
 
 def core_part(
@@ -142,11 +154,12 @@ def solve_core(
 def checked_inputs(stations: StationSource, code_biases: xr.Dataset) -> StationSource:
     """Check the layout of the code biases now, and that of each station-day as it is read."""
     check(code_biases, BIAS_TABLE, "a bias table", ("kind", "station", "sv", "obs1", "value_ns"))
-    return stations._replace(read=lambda name: _checked(stations.read(name)))
+    readers = {name: partial(_checked, read) for name, read in stations.readers.items()}
+    return stations._replace(readers=readers)
 
 
-def _checked(station_day: xr.Dataset) -> xr.Dataset:
-    return check(station_day, STATION_DAY, "a station-day", INPUT_VARIABLES)
+def _checked(read: Callable[[], xr.Dataset]) -> xr.Dataset:
+    return check(read(), STATION_DAY, "a station-day", INPUT_VARIABLES)
 
 
 def _solved_core(
@@ -185,17 +198,51 @@ def _solved_core(
     return Core(terms, stations, attrs, phases, frozenset(core.station_days))
 
 
-def outer_part(
-    station_day: xr.Dataset,
+def outer_parts(
+    stations: StationSource,
     products: DayProducts,
     code_biases: xr.Dataset,
+    core: Core,
+    settings: PhaseSettings,
+) -> list[SolvedStations]:
+    """Solve each station that the core has not settled against its biases and clocks."""
+    batches = in_batches(sorted(stations.readers.keys() - core.settled))
+    if not batches:
+        return []
+    corrections = user_corrections(core.terms, code_biases)
+    jobs = [
+        _Job([stations.readers[name] for name in names], own)
+        for names, own in zip(batches, corrections.divided(batches), strict=True)
+    ]
+    parts = run_jobs(partial(_outer_job, products, core.terms, settings), jobs)
+    return list(itertools.chain(*parts))
+
+
+class _Job(NamedTuple):
+    readers: list[Callable[[], xr.Dataset]]
+    corrections: Corrections
+
+
+def _outer_job(
+    products: DayProducts, terms: SatelliteTerms, settings: PhaseSettings, job: _Job
+) -> list[SolvedStations]:
+    return [
+        _outer_part(_checked(read), products, job.corrections, terms, settings)
+        for read in job.readers
+    ]
+
+
+def _outer_part(
+    station_day: xr.Dataset,
+    products: DayProducts,
+    corrections: Corrections,
     terms: SatelliteTerms,
     settings: PhaseSettings,
 ) -> SolvedStations:
-    """Solve one station against the core's biases and clocks. A failure costs only that station."""
-    name = StationDayInfo.of(_checked(station_day)).station
+    """A failure costs only that station."""
+    name = StationDayInfo.of(station_day).station
     try:
-        reduced = user_network(station_day, products, code_biases, terms, settings)
+        reduced = corrected_network(station_day, products, corrections, terms, settings)
         if not reduced.usable:
             return SolvedStations(None, reduced.notices, [])
         checked = check_network(reduced.network, settings)

@@ -26,10 +26,20 @@ def user_network(
     settings: PhaseSettings,
 ) -> ReducedStation:
     """Reduce a station to the arcs that the product serves, of which there may be none."""
-    start = terms.lanes["time"].values[0].astype("datetime64[D]")
-    corrections = _corrections(terms.lanes, code_biases, start)
+    corrections = user_corrections(terms, code_biases)
+    return corrected_network(station_day, products, corrections, terms, settings)
+
+
+def corrected_network(
+    station_day: xr.Dataset,
+    products: DayProducts,
+    corrections: Corrections,
+    terms: SatelliteTerms,
+    settings: PhaseSettings,
+) -> ReducedStation:
+    """Do as ``user_network`` does, with ``user_corrections`` that many stations share."""
     network, warnings = reduce_station(station_day, products, corrections, settings)
-    if network.start != start:
+    if network.start != _day(terms.lanes):
         raise DataError("its day is not that of the other stations")
     if network.size == 0:
         return ReducedStation(network, warnings)
@@ -41,7 +51,14 @@ def user_network(
     return ReducedStation(network, warnings)
 
 
-def _corrections(lanes: xr.Dataset, code_biases: xr.Dataset, start: np.datetime64) -> Corrections:
+def _day(lanes: xr.Dataset) -> np.datetime64:
+    day: np.datetime64 = lanes["time"].values[0].astype("datetime64[D]")
+    return day
+
+
+def user_corrections(terms: SatelliteTerms, code_biases: xr.Dataset) -> Corrections:
+    """Return the code and phase OSBs, on the bands that the product serves."""
+    lanes, start = terms.lanes, _day(terms.lanes)
     one_per_band = {system: [f"L{band}" for band in bands(system)] for system in SYSTEMS}
     table = osb_table(satellite_biases(lanes, one_per_band, start), {})
     phase_m = {(sv, signal[1]): bias_m for (_, sv, signal), bias_m in osbs_m(table, "L").items()}

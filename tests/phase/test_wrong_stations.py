@@ -181,10 +181,12 @@ def test_a_wrong_third_band_costs_only_that_band(two_systems):
 
 @pytest.mark.parametrize("fault", ["no frequencies", "10 cm of noise"])
 def test_a_wrong_station_outside_the_core(network, fault):
-    solve = partial(solve_module.outer_part, products=network.products, code_biases=network.biases)
-    core = solve_module.core_part(network.others, network.products, network.biases, PhaseSettings())
-    part = solve(WRONG[fault](network.first), terms=core.terms, settings=PhaseSettings())
-    found = solve_module.join_parts(core, [part])
+    inputs, settings = (network.products, network.biases), PhaseSettings()
+    core = solve_module.core_part(network.others, *inputs, settings)
+    stations = StationSource.of([WRONG[fault](network.first)])
+    found = solve_module.join_parts(
+        core, solve_module.outer_parts(stations, *inputs, core, settings)
+    )
     assert excluded(found) == STATION
     assert_same(found, network.without_station())
 

@@ -20,7 +20,7 @@ from gnsscore.phase.quality.rejections import Rejection, widened, without_reject
 from gnsscore.phase.quality.residuals import misfits
 from gnsscore.phase.settings import PhaseSettings
 
-# Each further solution costs a third of the stage's time, and finds smaller faults.
+# Each further solution costs a tenth of the stage's time, and finds smaller faults.
 _ARC_ROUNDS = 4
 # The ranges give a position to a metre or two, even with broadcast orbits.
 _RANGE_POSITION_LIMIT_M = 3.0
@@ -30,7 +30,7 @@ class CheckedNetwork(NamedTuple):
     """The outcome of ``check_network``."""
 
     network: PhaseNetwork
-    """Without what was rejected."""
+    """Without what was rejected. The method ``network`` has that of ``first``, to spare a copy."""
     first: FirstPass | None
     """The first pass over that network, if it has phases with precise orbits."""
     rejections: list[Rejection]
@@ -66,9 +66,8 @@ def check_network(network: PhaseNetwork, settings: PhaseSettings) -> CheckedNetw
         # A pass holds a copy of all samples, which is freed before the next is made.
         tests, first = first.tests, None
         control.reject(found)
-    return CheckedNetwork(
-        _resurveyed(control.network, ranges.position_error_m), first, control.rejections
-    )
+    network = first.network if first and settings.method == "network" else control.network
+    return CheckedNetwork(_resurveyed(network, ranges.position_error_m), first, control.rejections)
 
 
 class _Control:

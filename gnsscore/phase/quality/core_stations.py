@@ -7,13 +7,14 @@ therefore exactly that of a day on which the station had no file.
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from typing import Generic, NamedTuple, Self, TypeVar
 
 import xarray as xr
 
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.exclusions import excluded_stations
+from gnsscore.jobs import run_jobs
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork
@@ -29,6 +30,7 @@ T = TypeVar("T")
 NUMERICAL_ERRORS = (ArithmeticError, LookupError, ValueError, RuntimeWarning)
 """What absurd data can raise. NumPy's ``LinAlgError`` is a ``ValueError``."""
 FAILED_CODE_BIASES = "the code bias solution found it to be wrong"
+_STATIONS_PER_JOB = 5
 
 
 class NoArcsError(DataError):
@@ -42,21 +44,21 @@ class NoArcsError(DataError):
 
 
 class StationSource(NamedTuple):
-    """The stations of a day, and a function that reads the station-day of one of them."""
+    """The stations of a day, and for each a picklable function that reads its station-day."""
 
     candidates: Mapping[str, Candidate]
-    read: Callable[[str], xr.Dataset]
+    readers: Mapping[str, Callable[[], xr.Dataset]]
 
     @classmethod
     def of(cls, station_days: Sequence[xr.Dataset]) -> Self:
         """Offer station-days that are in memory."""
-        candidates, by_name = {}, {}
+        candidates, readers = {}, {}
         for station_day in station_days:
             info = StationDayInfo.of(station_day)
             position_m = info.position_ecef_m.tolist()
             candidates[info.station] = Candidate(position_m, station_day.sizes.get("sample", 0))
-            by_name[info.station] = station_day
-        return cls(candidates, by_name.__getitem__)
+            readers[info.station] = station_day.copy
+        return cls(candidates, readers)
 
 
 class CheckedCore(NamedTuple):
@@ -84,7 +86,7 @@ def solve_healthy_core(
     solve: Callable[[CheckedCore], T],
 ) -> SolvedCore[T]:
     """Call ``solve`` on the best core that passes the quality control, and on which it succeeds."""
-    read = cache(stations.read)
+    read = cache(lambda name: stations.readers[name]())
 
     def attempt(names: Sequence[str]) -> SolvedCore[T]:
         core = _checked_core({name: read(name) for name in names}, products, code_biases, settings)
@@ -130,13 +132,11 @@ def _checked_core(
     geostationary = {sv for day in days for sv in products.orbits.beidou_geostationary(day)}
     bands = choose_bands(station_days.values(), settings.systems, geostationary)
     corrections = Corrections.of(bands, code_biases)
-    reduced: dict[str, ReducedStation] = {}
-    rejected = []
-    for name, station_day in station_days.items():
-        try:
-            reduced[name] = reduce_station(station_day, products, corrections, settings)
-        except (DataError, *NUMERICAL_ERRORS) as error:
-            rejected.append(failure(name, error))
+    (corrections,) = corrections.divided([station_days.keys()])
+    jobs = [{name: station_days[name] for name in names} for names in in_batches([*station_days])]
+    parts = run_jobs(partial(_reduced, products, corrections, settings), jobs)
+    reduced = {name: each for part in parts for name, each in part.stations.items()}
+    rejected = [each for part in parts for each in part.failures]
     if rejected := rejected or _on_another_grid(reduced):
         raise StationsRejectedError(rejected)
     warnings = [warning for station in reduced.values() for warning in station.notices]
@@ -144,9 +144,34 @@ def _checked_core(
     if not usable:
         raise NoArcsError(f"no arc of the systems {settings.systems} has an orbit and code OSBs")
     network = PhaseNetwork.joined(usable)
-    del reduced, usable
+    del parts, reduced, usable
     checked = check_network(network, settings)
     return CheckedCore(station_days, corrections, checked, warnings, geostationary)
+
+
+def in_batches(names: Sequence[str]) -> list[Sequence[str]]:
+    """Divide stations into jobs, each of which is worth the products that are sent with it."""
+    return [names[n : n + _STATIONS_PER_JOB] for n in range(0, len(names), _STATIONS_PER_JOB)]
+
+
+class _Reduced(NamedTuple):
+    stations: dict[str, ReducedStation]
+    failures: list[Rejection]
+
+
+def _reduced(
+    products: DayProducts,
+    corrections: Corrections,
+    settings: PhaseSettings,
+    station_days: Mapping[str, xr.Dataset],
+) -> _Reduced:
+    found = _Reduced({}, [])
+    for name, station_day in station_days.items():
+        try:
+            found.stations[name] = reduce_station(station_day, products, corrections, settings)
+        except (DataError, *NUMERICAL_ERRORS) as error:
+            found.failures.append(failure(name, error))
+    return found
 
 
 def _on_another_grid(reduced: Mapping[str, ReducedStation]) -> list[Rejection]:
