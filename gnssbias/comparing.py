@@ -5,12 +5,16 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
+import xarray as xr
+
 from gnssbias.comparison import Comparison
 from gnssbias.day_results import DayResults, Results, SolvedDays, StoredDays, open_results
 from gnssbias.inputs import Input, Inputs
+from gnssbias.mean_solutions import solve_periods
 from gnssbias.solution import Solution
 from gnsscore.compare.centres import product_names
-from gnsscore.compare.code_biases import compare_code_biases
+from gnsscore.compare.code_biases import compare_code_biases, compare_periods
+from gnsscore.compare.day_biases import with_conventions
 from gnsscore.compare.maps import compare_maps
 from gnsscore.compare.overview import both_sides, overview
 from gnsscore.compare.references import Reference, References, references_from
@@ -21,12 +25,15 @@ from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.observations.station import nearest_hint, resolve_station
+from gnsscore.means.solution import MeanSolution
 from gnsscore.notices import Notice
+from gnsscore.series import Period
 from gnsscore.signals import SYSTEMS
 from gnsscore.warn import warn
 from storage.archive import Archive, catalog_of
 from storage.catalog import Catalog
 from storage.progress import Progress
+from storage.queries import check_period
 from storage.references import ProductSource, StoredProducts, fetch_references
 from storage.selection import DayLike, Names, split_names
 
@@ -37,6 +44,7 @@ def compare(
     *,
     exclude: Names = None,
     against: str | None = None,
+    mean: Period | None = None,
     first: DayLike = None,
     last: DayLike = None,
     **settings: Any,
@@ -58,6 +66,9 @@ def compare(
         Satellites, letters of systems, and stations that take no part, not even in the datum.
     against
         A campaign or run of the same store, to serve as a reference.
+    mean
+        ``week``, ``month`` or ``all``. The code biases are then each such period's solution, set
+        against the reference's mean over the same days.
     first, last
         The range of days, both included. By default all days of the results.
     **settings
@@ -86,6 +97,7 @@ def compare(
     >>> bool((table.satellite_rms_ns < 1).all())
     True
     """
+    check_period(mean)
     ours, chosen = open_results(results, settings, ["sources"], first, last)
     other = reference if isinstance(reference, Solution | Archive) else None
     given = Inputs.of(None if isinstance(reference, Solution | Archive) else reference, "reference")
@@ -100,7 +112,9 @@ def compare(
         references = references.with_our_names(stations)
         excluded, unknown = _resolved(split_names(exclude), stations)
         notices = [*references.warnings, *_dependence(ours), *unknown]
-        tables = _tables(ours, references, excluded, progress)
+        solutions, gaps = solve_periods(ours, mean) if mean else ([], [])
+        notices += gaps
+        tables = _tables(ours, solutions, references, excluded, progress)
     for notice in notices:
         warn(notice)
     if not (tables["code_biases"] or tables["maps"] or tables["wide_lanes"]):
@@ -185,15 +199,26 @@ def _dependence(ours: DayResults) -> list[Notice]:
     ]
 
 
+def _on_each_day(solution: MeanSolution, ours: DayResults) -> dict[date, xr.Dataset]:
+    table = solution.table()
+    return {day: with_conventions(table, ours.conventions(day)) for day in solution.days}
+
+
 def _tables(
-    ours: DayResults, references: References, exclude: list[str], progress: Progress
+    ours: DayResults,
+    solutions: Sequence[MeanSolution],
+    references: References,
+    exclude: list[str],
+    progress: Progress,
 ) -> ComparisonTables:
     progress.advance("code biases")
     code = StoredProducts(ours, ours.days, "dcb")
-    biases, scatter = (
-        compare_code_biases(code, references, exclude),
-        code_repeatability(code, exclude),
-    )
+    if solutions:
+        periods = ((each.span, _on_each_day(each, ours)) for each in solutions)
+        biases = compare_periods(periods, references, exclude)
+    else:
+        biases = compare_code_biases(code, references, exclude)
+    scatter = code_repeatability(code, exclude)
     progress.advance("wide lanes")
     with_phase = StoredProducts(ours, ours.days, "dcb", "phase")
     lanes = compare_wide_lanes(with_phase, references, exclude)

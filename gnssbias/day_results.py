@@ -57,14 +57,16 @@ class StoredDays:
     """A range of days in a store."""
 
     def __init__(self, catalog: Catalog, first: date | None, last: date | None) -> None:
-        self.catalog, self._span = catalog, (first, last)
+        self.catalog, self.span = catalog, (first, last)
         self.days, self.storage = list(catalog.require(first, last)), catalog.settings
 
     def has(self, day: date, product: str) -> bool:
         return self.catalog.has(day, product)
 
-    def read(self, day: date, product: str) -> xr.Dataset | None:
-        return self.catalog.read(day, product)
+    def read(
+        self, day: date, product: str, variables: Iterable[str] | None = None
+    ) -> xr.Dataset | None:
+        return self.catalog.read(day, product, variables)
 
     def conventions(self, day: date) -> Conventions:
         return self.catalog.conventions(day)
@@ -99,7 +101,7 @@ class StoredDays:
         return self.catalog.absence(day, product)
 
     def missing_days(self) -> list[Notice]:
-        return self.catalog.missing_days(*self._span)
+        return self.catalog.missing_days(*self.span)
 
 
 class SolvedDays:
@@ -114,11 +116,18 @@ class SolvedDays:
     def has(self, day: date, product: str) -> bool:
         return product in self._solutions[day].datasets
 
-    def read(self, day: date, product: str) -> xr.Dataset | None:
+    def read(
+        self, day: date, product: str, variables: Iterable[str] | None = None
+    ) -> xr.Dataset | None:
         return self._solutions[day].datasets.get(product)
 
     def conventions(self, day: date) -> Conventions:
         return self._solutions[day].conventions
+
+    def setups(self, day: date) -> dict[str, list[dict[str, Any]]]:
+        """Return each station's equipment."""
+        station_days = self._solutions[day].station_days
+        return {name: own.attrs["setups"] for name, own in station_days.items()}
 
     def stations(self) -> KnownStations:
         solutions = self._solutions.values()

@@ -9,13 +9,21 @@ from typing import Any
 import xarray as xr
 
 from gnssbias.day_results import DayResults, Results, open_results
+from gnssbias.mean_solutions import solve_periods
 from gnsscore.errors import DataError, UsageError
+from gnsscore.export.day import ExportedFile
 from gnsscore.export.files import NEEDS, ExportKind, export_day
+from gnsscore.export.mean_files import MEAN_KINDS, export_mean
 from gnsscore.export.names import checked_agency
 from gnsscore.formats.product_text import AGENCY
+from gnsscore.ionosphere.common_grid import GridAxes, regridded
+from gnsscore.means.solution import MeanSolution
 from gnsscore.notices import Notice
+from gnsscore.series import Period
+from gnsscore.warn import warn
 from storage.output import write_file
 from storage.progress import track
+from storage.queries import check_period, shared_grid
 from storage.selection import DayLike
 
 
@@ -60,6 +68,7 @@ def export(
     last: DayLike = None,
     satellites_only: bool = False,
     global_grid: bool = False,
+    mean: Period | None = None,
     on_written: Callable[[str], object] | None = None,
     **settings: Any,
 ) -> list[str]:
@@ -84,6 +93,9 @@ def export(
         Leave out the receivers' biases, which some programs mistake for the satellites'.
     global_grid
         For ``ionex``: interpolate the maps to the global grid of 2.5° by 5°.
+    mean
+        For ``bias-sinex`` and ``code-dcb``: ``week``, ``month`` or ``all``, to write the code
+        biases of each such period instead of each day. Days that they lack are a ``NoticeWarning``.
     on_written
         Called with the path of each file as soon as it is written, in place of a progress bar.
     **settings
@@ -112,26 +124,47 @@ def export(
         raise UsageError(f"{kind!r} is no kind of export: the kinds are {', '.join(NEEDS)}")
     if global_grid and name != "ionex":
         raise UsageError(f"--global-grid does not apply to `export {name}`")
+    check_period(mean)
+    if mean and name not in MEAN_KINDS:
+        raise UsageError(f"--mean applies to {' and '.join(MEAN_KINDS)}, not to `export {name}`")
     needs_orbits = name == "orbex"
     uses = ["export", "sources", "products"] if needs_orbits else ["export"]
     ours, chosen = open_results(results, settings, uses, first, last)
-    files_of = partial(
-        export_day,
-        name,
-        agency=checked_agency(agency),
-        stations=ours.stations(),
-        igs_names=chosen.export.igs_names,
-        satellites_only=satellites_only,
-        global_grid=global_grid,
-    )
+    agency, stations, igs_names = checked_agency(agency), ours.stations(), chosen.export.igs_names
+    grid = _grid_of_all(ours) if name == "ionex" and not global_grid else None
+
+    def of_day(day: date) -> list[ExportedFile]:
+        return export_day(
+            name,
+            day,
+            _products(ours, day, name, grid),
+            origin=ours.origin(day),
+            agency=agency,
+            elevation_mask_deg=ours.elevation_mask_deg(day),
+            stations=stations,
+            igs_names=igs_names,
+            satellites_only=satellites_only,
+            global_grid=global_grid,
+            orbits=ours.orbits(day, chosen) if needs_orbits else None,
+        )
+
+    def of_period(solution: MeanSolution) -> list[ExportedFile]:
+        origins = list(map(ours.origin, solution.days))
+        return export_mean(
+            name, solution, origins, agency=agency, stations=stations, igs_names=igs_names
+        )
+
+    if mean:
+        solutions, gaps = solve_periods(ours, mean, with_receivers=not satellites_only)
+        for notice in gaps:
+            warn(notice)
+        jobs = [partial(of_period, solution) for solution in solutions]
+    else:
+        jobs = [partial(of_day, day) for day in ours.days]
     written, notices = [], []
-    for day in ours.days if on_written else track(ours.days, "Exporting"):
+    for job in jobs if on_written else track(jobs, "Exporting"):
         try:
-            products, mask_deg = _products(ours, day, name), ours.elevation_mask_deg(day)
-            orbits = ours.orbits(day, chosen) if needs_orbits else None
-            files = files_of(
-                day, products, origin=ours.origin(day), elevation_mask_deg=mask_deg, orbits=orbits
-            )
+            files = job()
         except DataError as error:
             notices.append(error.notice())
             continue
@@ -140,12 +173,23 @@ def export(
             write_file(url, content, ours.storage)
             if on_written:
                 on_written(url)
-    if notices := notices + ours.missing_days():
+    if notices := notices + ([] if mean else ours.missing_days()):
         raise ExportIncomplete(written, notices)
     return written
 
 
-def _products(ours: DayResults, day: date, kind: str) -> dict[str, xr.Dataset | None]:
+def _grid_of_all(ours: DayResults) -> GridAxes | None:
+    axes = {day: ours.read(day, "maps", ("lat", "lon")) for day in ours.days}
+    grids = {day: GridAxes.of(own) for day, own in axes.items() if own is not None}
+    return shared_grid(grids) if grids else None
+
+
+def _products(
+    ours: DayResults, day: date, kind: str, grid: GridAxes | None
+) -> dict[str, xr.Dataset | None]:
     if not ours.has(day, NEEDS[kind][0]):
         raise ours.absence(day, NEEDS[kind][0])
-    return {name: ours.read(day, name) for name in NEEDS[kind]}
+    products = {name: ours.read(day, name) for name in NEEDS[kind]}
+    if grid and (maps := products["maps"]) is not None:
+        products["maps"] = regridded(maps, grid)
+    return products

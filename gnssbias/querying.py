@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 
 from gnssbias.stores import StoreLike, open_store, store_settings
 from gnsscore.errors import UsageError
-from gnsscore.series import BiasSeries, Column, Period
+from gnsscore.series import Column, Period
 from gnsscore.spacecraft_names import UNKNOWN
 from gnsscore.text_table import TableRow
+from storage.bias_queries import Biases, with_datum
 from storage.output import image_format, is_netcdf, write_dataset, write_file, write_rows
-from storage.queries import StoreReader, joined_days, joined_samples
+from storage.queries import StoreReader
 from storage.selection import DayLike, Names, Selection
 from storage.tables import column_rows, data_frame, dataset_columns, frame_dataset
 
@@ -96,30 +98,30 @@ class PreparedQuery:
         if request.kind in ("vtec", "stec"):
             return chain.from_iterable(map(column_rows, self._tec_columns()))
         if request.kind in ("dcb", "phase") and not request.as_stored:
-            return self._biases().rows()
+            return chain.from_iterable(piece.rows() for piece in self._biases.pieces())
         others = {"baselines": self._baseline_rows, "ephemeris": self._ephemeris_rows}
         if rows := list(others.get(request.kind, self._stored_rows)()):
             return iter(rows)
-        raise self._reader.no_match("nothing")
+        raise self._reader.selection.no_match("nothing")
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
         if self._request.kind in ("vtec", "stec"):
             return pd.concat(map(pd.DataFrame, self._tec_columns()), ignore_index=True)
-        return data_frame(self.rows(), times=("day", "start", "end"))
+        return data_frame(self.rows(), times=("day", "start", "end", "first_day", "last_day"))
 
     def dataset(self) -> "xr.Dataset":
         """Return what the archive's method of that name does, or else the table along ``row``."""
         request, reader = self._request, self._reader
         if request.kind == "vtec":
-            return joined_days(reader.vertical_tec(request.lat, request.lon))
+            return reader.joined_vertical_tec(request.lat, request.lon)
         if request.kind == "stec":
-            return joined_samples(reader.slant_tec(request.min_elevation_deg))
+            return reader.joined_slant_tec(request.min_elevation_deg, lazy=False)
         if request.kind not in _DRAWN or request.as_stored:
             return frame_dataset(self.frame())
-        biases = self._biases().to_dataset()
-        return biases.assign_attrs(datum="first day") if request.kind == "dcb" else biases
+        biases = self._biases.to_dataset()
+        return with_datum(biases, True, request.mean) if request.kind == "dcb" else biases
 
     def write(self) -> list[str]:
         """Write the table and the picture that were asked for, and return their names."""
@@ -135,7 +137,8 @@ class PreparedQuery:
             write_file(request.plot, image, storage)
         return list(filter(None, (request.out, request.plot)))
 
-    def _biases(self) -> BiasSeries:
+    @cached_property
+    def _biases(self) -> Biases:
         if self._request.kind == "phase":
             return self._reader.phase_biases()
         return self._reader.code_biases(mean=self._request.mean)
@@ -209,7 +212,7 @@ def query(
         ``dcb`` or ``phase`` for biases in ns, ``vtec`` or ``stec`` for TEC in TECU, ``baselines``
         or ``ephemeris`` for the results of the optional stages.
     first, last, sat, svn, station, signals, mean
-        As in ``Archive.dcb``. Code biases are on the datum of the first day.
+        As in ``Archive.dcb``. Code biases are on the datum of the first day, or of the first mean.
     lat, lon
         For ``vtec``: a place in degrees, instead of the maps' nodes.
     min_elevation_deg

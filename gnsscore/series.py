@@ -1,4 +1,4 @@
-"""Daily biases side by side over time, on one datum, and their means.
+"""Daily biases side by side over time, on one datum.
 
 Only NumPy is imported up front: a query that prints a series needs nothing else.
 """
@@ -6,20 +6,23 @@ Only NumPy is imported up front: a query that prints a series needs nothing else
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from enum import IntEnum
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gnsscore.arrays import Bools, Floats, Strings, Times, run_slices
-from gnsscore.gpstime import GPS_ORIGIN, day_of
+from gnsscore.arrays import Floats, Strings, Times
 from gnsscore.spacecraft_names import UNKNOWN, SpacecraftName, SpacecraftNames
 from gnsscore.text_table import TableRow
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Period = Literal["week", "month"]
+Period = Literal["week", "month", "all"]
+Kind = Literal["satellite", "receiver", "link"]
+_Entry = TypeVar("_Entry")
 
 # A satellite that moves by more than both from one day to the next does not carry the datum.
 _JUMP_NS = 0.5
@@ -30,7 +33,38 @@ _MEANINGS = {
     "sigma_ns": ("ns", "formal standard deviation"),
     "scatter_ns": ("ns", "standard deviation of the daily values about their mean"),
     "days": ("1", "daily values in the mean"),
+    "outliers": ("1", "daily values that were left out of the mean"),
+    "first_day": ("", "first day for which the mean holds"),
+    "last_day": ("", "last day for which the mean holds"),
+    "split": ("", "why the mean is set apart from the days before it"),
 }
+# Rows have these after the spacecraft, so that the earlier columns keep their places.
+_LAST_FIELDS = ("outliers", "first_day", "last_day", "split")
+
+
+class Split(IntEnum):
+    """Why a mean is set apart from the days before it."""
+
+    NONE = 0
+    SPACECRAFT = 1
+    EQUIPMENT = 2
+    STEP = 3
+    WITHIN_DAY = 4
+    """The receiver changed within each of its days, and the longest-lasting values were taken."""
+
+
+class ReceiverDay(NamedTuple):
+    """A station's receiver on one day. What is unknown is empty."""
+
+    equipment: str = ""
+    """The types of the receiver and the antenna at the end of the day."""
+    changed_at: str = ""
+    """The times of day, such as ``12:00:00``, at which its biases changed."""
+
+
+Receivers = Mapping[str, ReceiverDay]
+"""By station."""
+_NO_RECEIVERS: Receivers = {}
 
 
 class Column(NamedTuple):
@@ -52,6 +86,7 @@ class BiasSeries:
     """Arrays (time, column) with NaN for no value: at least ``value_ns`` and ``sigma_ns``."""
     spacecraft: Mapping[date, SpacecraftNames] = field(default_factory=dict)
     """Which spacecraft had each PRN at each time, as far as that is known."""
+    receivers: Mapping[date, Receivers] = field(default_factory=dict)
 
     @property
     def days(self) -> list[date]:
@@ -74,11 +109,27 @@ class BiasSeries:
         names = names.reshape(len(tables), len(svs), 2)
         return names[..., 0], names[..., 1]
 
+    def receiver_states(self, stations: Sequence[str]) -> tuple[Strings, Strings]:
+        """Return the two parts of these stations' ``ReceiverDay``, each by time and station."""
+        names, place = np.unique(np.array(stations, str), return_inverse=True)
+        listed, unknown = names.tolist(), ReceiverDay()
+        states = np.empty((2, self.time.size, names.size), object)
+        for row, day in enumerate(self.days if listed else ()):
+            own = self.receivers.get(day, _NO_RECEIVERS)
+            states[:, row] = list(zip(*(own.get(name, unknown) for name in listed), strict=True))
+        return states[0][:, place], states[1][:, place]
+
     @classmethod
     def from_table(
-        cls, table: Mapping[Any, Any], spacecraft: SpacecraftNames | None = None
+        cls,
+        table: Mapping[Any, Any],
+        spacecraft: SpacecraftNames | None = None,
+        setups: Mapping[str, Sequence[Mapping[str, Any]]] | None = None,
     ) -> "BiasSeries":
-        """Read a day's bias table. A bias that changes in the day keeps its longest value."""
+        """Read a day's bias table. A bias that changes in the day keeps its longest value.
+
+        ``setups`` has the attribute of that name of each station-day.
+        """
         start, end, value_ns = (np.asarray(table[name]) for name in ("start", "end", "value_ns"))
         labels = (np.asarray(table[name]).tolist() for name in ("station", "sv", "obs1", "obs2"))
         columns = [
@@ -92,7 +143,20 @@ class BiasSeries:
         fields = {name: np.asarray(table[name])[taken] for name in ("value_ns", "sigma_ns")}
         shape = (time.size, taken.size)
         series = cls(time, list(rows), {name: data.reshape(shape) for name, data in fields.items()})
-        return replace(series, spacecraft=dict.fromkeys(series.days, spacecraft or _NO_NAMES))
+        equipment = {name: _equipment(own[-1]) for name, own in (setups or {}).items() if own}
+        changes = changes_within(table)
+        receivers = {
+            name: ReceiverDay(
+                equipment.get(name, ""),
+                " ".join(str(time)[11:19] for time in changes.get(name, ())),
+            )
+            for name in equipment.keys() | changes.keys()
+        }
+        return replace(
+            series,
+            spacecraft=dict.fromkeys(series.days, spacecraft or _NO_NAMES),
+            receivers=dict.fromkeys(series.days, receivers),
+        )
 
     @classmethod
     def from_tables(cls, tables: Iterable[Mapping[Any, Any]]) -> "BiasSeries":
@@ -105,14 +169,18 @@ class BiasSeries:
         columns = sorted({column for part in parts for column in part.columns})
         place = {column: index for index, column in enumerate(columns)}
         shape = (time.size, len(columns))
-        fields = {name: np.full(shape, np.nan) for name in ("value_ns", "sigma_ns")}
+        names = parts[0].fields if parts else ("value_ns", "sigma_ns")
+        fields = {name: np.full(shape, np.nan) for name in names}
+        spacecraft: dict[date, SpacecraftNames] = {}
+        receivers: dict[date, Receivers] = {}
         for part in parts:
             across = np.array([place[column] for column in part.columns], int)
             cells = np.ix_(np.searchsorted(time, part.time), across)
             for name, values in fields.items():
                 values[cells] = part.fields[name]
-        spacecraft = {day: names for p in parts for day, names in p.spacecraft.items() if names}
-        return cls(time, columns, fields, spacecraft)
+            _merge_days(spacecraft, part.spacecraft)
+            _merge_days(receivers, part.receivers)
+        return cls(time, columns, fields, spacecraft, receivers)
 
     def select(self, keep: Callable[[Column], bool]) -> "BiasSeries":
         """Keep the columns that are asked for and hold a value."""
@@ -120,6 +188,9 @@ class BiasSeries:
         taken = [i for i in filled.tolist() if keep(self.columns[i])]
         fields = {name: values[:, taken] for name, values in self.fields.items()}
         return replace(self, columns=[self.columns[i] for i in taken], fields=fields)
+
+    def of_system(self, system: str) -> "BiasSeries":
+        return self.select(lambda column: column.sv[0] == system)
 
     def of_spacecraft(self, svns: Collection[str]) -> "BiasSeries":
         """Keep each PRN's values of the days on which one of these spacecraft had it."""
@@ -133,69 +204,57 @@ class BiasSeries:
         rows = np.isin(self.time, np.array(list(days), "M8[D]"))
         fields = {name: values[rows] for name, values in self.fields.items()}
         kept = replace(self, time=self.time[rows], fields=fields)
-        return replace(kept, spacecraft={d: self.spacecraft.get(d, _NO_NAMES) for d in kept.days})
+        return replace(
+            kept,
+            spacecraft={day: self.spacecraft.get(day, _NO_NAMES) for day in kept.days},
+            receivers={day: self.receivers.get(day, _NO_RECEIVERS) for day in kept.days},
+        )
 
-    def realigned(self) -> "BiasSeries":
-        """Put every day on the datum of the first.
+    def datum_shifts(self) -> "BiasSeries":
+        """Return each day's datum against the first's, in a column for each system and signal."""
+        satellites, parts = self.select(partial(_is_kind, "satellite")), []
+        for system in {column.sv[0] for column in satellites.columns}:
+            own = satellites.of_system(system)
+            (svs, signals), cubes = own.cubes(lambda column: (column.sv, column.signal), 2)
+            shifts_ns = datum_shifts_ns(cubes["value_ns"], self.names(svs)[0])
+            columns = [Column("", system, signal) for signal in signals]
+            parts.append(BiasSeries(self.time, columns, {"value_ns": shifts_ns}))
+        return BiasSeries.join(parts)
+
+    def realigned(self, shifts: "BiasSeries | None" = None) -> "BiasSeries":
+        """Put every day on the datum of the first, or apply the ``datum_shifts`` of more days.
 
         Each day's biases have zero mean over that day's satellites, so one that comes, goes or
         jumps moves all others. That shift is taken from the satellites and given to the
         receivers, which leaves the sum of the two as it was.
         """
-        value_ns = self.fields["value_ns"].copy()
-        for system in {column.sv[0] for column in self.columns}:
-            own = self.select(partial(_is_satellite_of, system))
-            (svs, signals), cubes = own.cubes(lambda column: (column.sv, column.signal), 2)
-            shifts_ns = datum_shifts_ns(cubes["value_ns"], self.names(svs)[0])
-            shift_ns = dict(zip(signals, shifts_ns.T, strict=True))
-            for index, (station, sv, signal) in enumerate(self.columns):
-                if sv[0] == system and signal in shift_ns:
-                    value_ns[:, index] += shift_ns[signal] if station else -shift_ns[signal]
+        shifts = shifts or self.datum_shifts()
+        if not shifts.columns:
+            return self
+        place = {(system, signal): i for i, (_, system, signal) in enumerate(shifts.columns)}
+        taken = np.array([place.get((sv[0], signal), -1) for _, sv, signal in self.columns], int)
+        sign = np.where(taken < 0, 0, [1 if column.station else -1 for column in self.columns])
+        shift_ns = shifts.fields["value_ns"][np.searchsorted(shifts.time, self.time)][:, taken]
+        value_ns = self.fields["value_ns"] + sign * shift_ns
         return replace(self, fields={**self.fields, "value_ns": value_ns})
-
-    def means(self, period: Period) -> "BiasSeries":
-        """Average over GPS weeks or calendar months, each dated by its first day.
-
-        A further spacecraft on a PRN gets a mean of its own, dated by its first day in the period.
-        """
-        if period == "month":
-            starts = self.time.astype("M8[M]").astype("M8[ns]")
-        else:
-            starts = self.time - (self.time - np.datetime64(GPS_ORIGIN)) % np.timedelta64(7, "D")
-        svs = [column.sv for column in self.columns]
-        (svns, blocks), has_value = self.names(svs), np.isfinite(self.fields["value_ns"])
-        means: dict[np.datetime64, dict[str, Floats]] = {}
-        spacecraft: dict[date, SpacecraftNames] = {}
-        for days in run_slices(starts):
-            dated = _dates_of_means(
-                self.time[days], starts[days][0], svs, svns[days], has_value[days]
-            )
-            for time in np.union1d(starts[days][:1], dated[has_value[days]]):
-                taken = has_value[days] & (dated == time)
-                value_ns, sigma_ns = (self.fields[name][days] for name in ("value_ns", "sigma_ns"))
-                means[time] = _mean_fields(value_ns, sigma_ns, taken)
-                spacecraft[day_of(time)] = {
-                    svs[c]: SpacecraftName(str(svns[days][row, c]), str(blocks[days][row, c]))
-                    for c, row in enumerate(taken.argmax(axis=0))
-                    if taken[row, c]
-                }
-        shape = len(means), len(svs)
-        fields = {n: np.reshape([own[n] for own in means.values()], shape) for n in _MEANINGS}
-        return BiasSeries(np.array(list(means), "M8[ns]"), self.columns, fields, spacecraft)
 
     def rows(self) -> Iterator[TableRow]:
         """Yield a row for each value, day by day."""
-        days = self.days
-        cells = np.nonzero(np.isfinite(self.fields["value_ns"]))
-        values = {
-            name: (data[cells].astype(int) if name == "days" else data[cells]).tolist()
-            for name, data in self.fields.items()
-        }
-        for row, column, *numbers in zip(*cells, *values.values(), strict=True):
-            station, sv, signal = self.columns[column]
-            labels = {"day": str(days[row]), "sv": sv, "station": station, "signal": signal}
-            spacecraft = self.spacecraft_of(sv, days[row]).columns()
-            yield {**labels, **dict(zip(values, numbers, strict=True)), **spacecraft}
+        names = sorted(self.fields, key=_LAST_FIELDS.__contains__)
+        count = sum(name not in _LAST_FIELDS for name in names)
+        for row, day in enumerate(self.days):
+            filled = np.flatnonzero(np.isfinite(self.fields["value_ns"][row]))
+            values = [_printed(name, self.fields[name][row, filled]) for name in names]
+            receivers = self.receivers.get(day, _NO_RECEIVERS)
+            for column, *cells in zip(filled.tolist(), *values, strict=True):
+                station, sv, signal = self.columns[column]
+                own = list(zip(names, cells, strict=True))
+                last = dict(own[count:]) or {
+                    "changed_at": receivers.get(station, ReceiverDay()).changed_at
+                }
+                labels = {"day": str(day), "sv": sv, "station": station, "signal": signal}
+                spacecraft = self.spacecraft_of(sv, day).columns()
+                yield {**labels, **dict(own[:count]), **spacecraft, **last}
 
     def cubes(
         self, labels: Callable[[Column], tuple[str, ...]], count: int
@@ -210,72 +269,111 @@ class BiasSeries:
             cubes[name][cells] = values
         return [names.tolist() for names, _ in axes], cubes
 
+    def of_kind(self, kind: Kind) -> "xr.Dataset":
+        """Return the variables of the satellites, the receivers or the single links."""
+        import xarray as xr
+
+        dims, labels = KINDS[kind]
+        axes, cubes = self.select(partial(_is_kind, kind)).cubes(labels, len(dims))
+        coords = {dim: np.array(axis, object) for dim, axis in zip(dims, axes, strict=True)}
+        variables = {
+            f"{kind}_{name.removeprefix('value_')}": (
+                ("time", *dims),
+                _decoded(name, cube),
+                attrs(name),
+            )
+            for name, cube in cubes.items()
+        }
+        return xr.Dataset(variables, {"time": self.time, **coords})
+
+    def labelled(self, dataset: "xr.Dataset") -> "xr.Dataset":
+        """Add the spacecraft of each PRN, and for daily values the changes of each receiver."""
+        names = zip(SpacecraftName._fields, self.names(dataset["sv"].values.tolist()), strict=True)
+        coords = {name: (("time", "sv"), own.astype(object)) for name, own in names}
+        if "split" not in self.fields:
+            changed_at = self.receiver_states(dataset["station"].values.tolist())[1]
+            coords["changed_at"] = ("time", "station"), changed_at
+        return dataset.assign_coords(coords)
+
     def to_dataset(self) -> "xr.Dataset":
         """``satellite_ns``, ``receiver_ns`` and, for single links, ``link_ns``, with their σ."""
         import xarray as xr
 
-        kinds: dict[str, tuple[tuple[str, ...], Callable[[Column], tuple[str, ...]]]] = {
-            "satellite": (("sv", "signal"), lambda c: (c.sv, c.signal)),
-            "receiver": (("station", "system", "signal"), tuple),
-            "link": (("link", "signal"), lambda c: (f"{c.station} {c.sv}", c.signal)),
-        }
-        parts = []
-        for kind, (dims, labels) in kinds.items():
-            own = self.select(partial(_is_kind, kind))
-            if own.columns or kind != "link":
-                axes, cubes = own.cubes(labels, len(dims))
-                coords = {dim: np.array(axis, object) for dim, axis in zip(dims, axes, strict=True)}
-                variables = {
-                    f"{kind}_{name.removeprefix('value_')}": (("time", *dims), cube, attrs(name))
-                    for name, cube in cubes.items()
-                }
-                parts.append(xr.Dataset(variables, {"time": self.time, **coords}))
+        parts = [self.of_kind(kind) for kind in KINDS]
+        parts = [part for part in parts if part.sizes.get("link") != 0]
         merged = xr.merge(parts, join="outer", compat="no_conflicts", combine_attrs="override")
-        names = zip(SpacecraftName._fields, self.names(merged["sv"].values.tolist()), strict=True)
-        return merged.assign_coords({n: (("time", "sv"), own.astype(object)) for n, own in names})
+        return self.labelled(merged)
 
 
-def attrs(name: str) -> dict[str, str]:
+KINDS: dict[Kind, tuple[tuple[str, ...], Callable[[Column], tuple[str, ...]]]] = {
+    "satellite": (("sv", "signal"), lambda c: (c.sv, c.signal)),
+    "receiver": (("station", "system", "signal"), tuple),
+    "link": (("link", "signal"), lambda c: (f"{c.station} {c.sv}", c.signal)),
+}
+"""The dimensions of each kind of bias in a Dataset, and a column's labels along them."""
+
+
+def attrs(name: str) -> dict[str, Any]:
     """The CF attributes of a field."""
-    return dict(zip(("units", "long_name"), _MEANINGS[name], strict=True))
+    units, meaning = _MEANINGS[name]
+    described: dict[str, Any] = {"units": units} if units else {}
+    if name == "split":
+        described["flag_values"] = [float(split) for split in Split]
+        described["flag_meanings"] = " ".join(split.name.lower() for split in Split)
+    return described | {"long_name": meaning}
 
 
-def _dates_of_means(
-    time: Times, start: np.datetime64, svs: Sequence[str], svns: Strings, has_value: Bools
-) -> Times:
-    """Return the date of the mean that each value (time, column) of one period belongs to."""
-    dated, changes = np.full(svns.shape, start), (svns != svns[0]).any(axis=0)
-    for sv in {svs[column] for column in np.flatnonzero(changes).tolist()}:
-        columns = np.flatnonzero(np.array(svs) == sv)
-        firsts: dict[str, np.datetime64] = {}
-        for row in np.flatnonzero(has_value[:, columns].any(axis=1)):
-            dated[row, columns] = firsts.setdefault(
-                svns[row, columns[0]], time[row] if firsts else start
-            )
-    return dated
+def _decoded(name: str, values: Floats) -> NDArray[Any]:
+    """Fields hold dates as days since 1970."""
+    if not name.endswith("_day"):
+        return values
+    days = np.nan_to_num(values).astype(int).astype("M8[D]").astype("M8[ns]")
+    return np.where(np.isfinite(values), days, np.datetime64("NaT", "ns"))
 
 
-def _mean_fields(value_ns: Floats, sigma_ns: Floats, taken: Bools) -> dict[str, Floats]:
-    count = taken.sum(axis=0).astype(float)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean_ns = np.sum(value_ns, axis=0, where=taken) / count
-        variance = np.sum((value_ns - mean_ns) ** 2, axis=0, where=taken) / (count - 1)
-        return {
-            "value_ns": mean_ns,
-            "sigma_ns": np.sqrt(np.nansum(sigma_ns**2, axis=0, where=taken)) / count,
-            "scatter_ns": np.sqrt(np.where(count > 1, variance, np.nan)),
-            "days": count,
-        }
+def _printed(name: str, values: Floats) -> Any:
+    if name == "split":
+        return [Split(code).name.lower().replace("_", "-") if code else "" for code in values]
+    if name.endswith("_day"):
+        return np.datetime_as_string(_decoded(name, values), "D").tolist()
+    return (values if name.endswith("_ns") else values.astype(int)).tolist()
 
 
-def _is_satellite_of(system: str, column: Column) -> bool:
-    return not column.station and column.sv[0] == system
+def changes_within(table: Mapping[Any, Any]) -> dict[str, list[np.datetime64]]:
+    """Return by station the times at which a receiver's new biases take over from earlier ones."""
+    station, sv, start, end = (np.asarray(table[n]) for n in ("station", "sv", "start", "end"))
+    first_end: dict[tuple[str, str], np.datetime64] = {}
+    for row in np.flatnonzero((end <= np.sort(start)[-1:]) & (station != "")):
+        owner = station[row], sv[row]
+        first_end[owner] = min(end[row], first_end.get(owner, end[row]))
+    changes: dict[str, set[np.datetime64]] = {}
+    for row in np.flatnonzero(start >= min(first_end.values())) if first_end else ():
+        if start[row] >= first_end.get((station[row], sv[row]), end[row]):
+            changes.setdefault(str(station[row]), set()).add(start[row])
+    return {name: sorted(changes[name]) for name in sorted(changes)}
 
 
-def _is_kind(kind: str, column: Column) -> bool:
+def _equipment(setup: Mapping[str, Any]) -> str:
+    return " ".join(f"{setup.get('receiver', '')} {setup.get('antenna', '')}".split())
+
+
+def _merge_days(
+    merged: dict[date, Mapping[str, _Entry]], more: Mapping[date, Mapping[str, _Entry]]
+) -> None:
+    """Add to each day's entries. Tables that days share stay shared."""
+    for day, entries in more.items():
+        if entries and (known := merged.setdefault(day, entries)) is not entries:
+            merged[day] = {**known, **entries}
+
+
+def kind_of(column: Column) -> Kind:
     if not column.station:
-        return kind == "satellite"
-    return kind == ("receiver" if len(column.sv) == 1 else "link")
+        return "satellite"
+    return "receiver" if len(column.sv) == 1 else "link"
+
+
+def _is_kind(kind: Kind, column: Column) -> bool:
+    return kind_of(column) == kind
 
 
 def datum_shifts_ns(value_ns: Floats, svns: Strings) -> Floats:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 from gnsscore.errors import GnssBiasError
 from gnsscore.series import Period
 from gnsscore.words import pluralize
+from storage.bias_queries import with_datum
 from storage.catalog import Catalog
 from storage.display import facts_html, facts_text, some_names
-from storage.queries import StoreReader, joined_days, joined_samples
+from storage.queries import StoreReader
 from storage.selection import DayLike, Names, Selection
 from storage.settings import StorageSettings
 
@@ -59,8 +60,9 @@ def open_archive(
 class Archive:
     """The results in a store, by day, satellite, station and signal. ``open_archive`` makes one.
 
-    Each query sees the store as it is at that moment, and returns data that are in memory. A
-    query that matches nothing raises ``DataError``. Time is GPS time.
+    Each query sees the store as it is at that moment. A query that matches nothing raises
+    ``DataError``, and days of its range that lack the product are named in a ``NoticeWarning``.
+    Time is GPS time.
 
     Parameters
     ----------
@@ -141,6 +143,7 @@ class Archive:
         svn: Names = None,
         realign: bool = True,
         mean: Period | None = None,
+        lazy: bool | None = None,
     ) -> "xr.Dataset":
         """Read daily code biases, in ns.
 
@@ -162,18 +165,25 @@ class Archive:
         svn
             Spacecraft such as ``G063``. Each is followed through the PRNs that it had.
         realign
-            Whether all days are put on the datum of the first. Otherwise each keeps its own zero
-            mean, which moves when a satellite comes or goes.
+            Whether all days, or all means, are put on the datum of the first. Otherwise each keeps
+            its own zero mean, which moves when a satellite comes or goes.
         mean
-            ``week`` or ``month``, for means over GPS weeks or calendar months. A PRN's next
-            spacecraft gets a mean of its own, dated by its first day in the period.
+            ``week``, ``month`` or ``all``, for one robust, weighted solution of each GPS week,
+            each calendar month, or the whole range. A new spacecraft, new equipment or a lasting
+            step begins a further mean, which is dated by its first day.
+        lazy
+            Whether values are read only when they are used, as from a file that xarray has opened.
+            By default they are if the result is larger than 256 MB. ``load()`` reads them all.
 
         Returns
         -------
         xarray.Dataset
             ``satellite_ns`` (time, sv, signal) and ``receiver_ns`` (time, station, system,
             signal), and ``link_ns`` (time, link, signal) where a receiver's bias differs between
-            satellites. Each has a ``…_sigma_ns``, and a mean also ``…_scatter_ns`` and ``…_days``.
+            satellites. Each has a ``…_sigma_ns``, and a mean also ``…_scatter_ns``, ``…_days``,
+            ``…_outliers``, ``…_first_day``, ``…_last_day`` and ``…_split``. Daily values have the
+            coordinate ``changed_at`` (time, station): where it is not empty, the receiver changed
+            at those times of the day, and the value is the one that held longest.
             The coordinates ``svn`` and ``block`` (time, sv) are empty where they are unknown.
 
         Examples
@@ -186,8 +196,8 @@ class Archive:
         array([0., 0.])
         """
         reader = self._reader(first, last, sat, station, signals, svn)
-        biases = reader.code_biases(realign=realign, mean=mean).to_dataset()
-        return biases.assign_attrs(datum="first day" if realign else "each day's own")
+        biases = reader.code_biases(realign=realign, mean=mean).to_dataset(lazy)
+        return with_datum(biases, realign, mean)
 
     def phase(
         self,
@@ -198,12 +208,13 @@ class Archive:
         station: Names = None,
         signals: Names = None,
         svn: Names = None,
+        lazy: bool | None = None,
     ) -> "xr.Dataset":
         """Read daily phase OSBs, in ns. A day's hold only with that day's code OSBs and clocks.
 
         Parameters
         ----------
-        first, last, sat, station, svn
+        first, last, sat, station, svn, lazy
             As in ``dcb``.
         signals
             Phases such as ``L1C``. By default all.
@@ -219,7 +230,7 @@ class Archive:
         >>> gb.open_archive("sim.zarr").phase(sat="G", signals="L1C").satellite_ns.dims
         ('time', 'sv', 'signal')
         """
-        return self._reader(first, last, sat, station, signals, svn).phase_biases().to_dataset()
+        return self._reader(first, last, sat, station, signals, svn).phase_biases().to_dataset(lazy)
 
     def vtec(
         self,
@@ -228,12 +239,13 @@ class Archive:
         *,
         lat: float | None = None,
         lon: float | None = None,
+        lazy: bool | None = None,
     ) -> "xr.Dataset":
         """Read maps of vertical TEC, or interpolate them to one place.
 
         Parameters
         ----------
-        first, last
+        first, last, lazy
             As in ``dcb``.
         lat, lon
             The latitude and longitude of a place, in degrees. Give both or neither.
@@ -242,7 +254,8 @@ class Archive:
         -------
         xarray.Dataset
             ``vtec_tecu`` and its standard deviation ``rms_tecu``, by (time, lat, lon) or at a
-            place by time. They are NaN where no data support them.
+            place by time. They are NaN where no data support them. All days are on one grid: a day
+            that was made on another is interpolated, with a ``NoticeWarning``.
 
         Examples
         --------
@@ -251,7 +264,7 @@ class Archive:
         >>> archive.vtec().vtec_tecu.dims, archive.vtec(lat=52, lon=5).vtec_tecu.dims
         (('time', 'lat', 'lon'), ('time',))
         """
-        return joined_days(self._reader(first, last).vertical_tec(lat, lon))
+        return self._reader(first, last).joined_vertical_tec(lat, lon, lazy)
 
     def stec(
         self,
@@ -262,12 +275,13 @@ class Archive:
         station: Names = None,
         signals: Names = None,
         min_elevation_deg: float | None = None,
+        lazy: bool | None = None,
     ) -> "xr.Dataset":
         """Read the TEC along each ray, calibrated with the biases of its day.
 
         Parameters
         ----------
-        first, last, sat, station
+        first, last, sat, station, lazy
             As in ``dcb``.
         signals
             The pairs of codes to which the arcs are levelled, such as ``C1W-C2W``. By default all.
@@ -289,10 +303,15 @@ class Archive:
         (('sample',), True)
         """
         reader = self._reader(first, last, sat, station, signals)
-        return joined_samples(reader.slant_tec(min_elevation_deg))
+        return reader.joined_slant_tec(min_elevation_deg, lazy)
 
     def clocks(
-        self, first: DayLike = None, last: DayLike = None, *, sat: Names = None
+        self,
+        first: DayLike = None,
+        last: DayLike = None,
+        *,
+        sat: Names = None,
+        lazy: bool | None = None,
     ) -> "xr.Dataset":
         """Read the satellite clocks with which the phase biases hold.
 
@@ -300,7 +319,7 @@ class Archive:
 
         Parameters
         ----------
-        first, last, sat
+        first, last, sat, lazy
             As in ``dcb``.
 
         Returns
@@ -316,7 +335,7 @@ class Archive:
         >>> clocks.clock_s.dims, clocks.clock_s.units
         (('time', 'sv'), 's')
         """
-        return joined_days(self._reader(first, last, sat).clocks())
+        return self._reader(first, last, sat).clocks(lazy)
 
     def stations(
         self, first: DayLike = None, last: DayLike = None, *, station: Names = None

@@ -1,6 +1,6 @@
 """Which days a store holds, and their Datasets."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from datetime import date
 from functools import cached_property
@@ -11,6 +11,7 @@ from gnsscore.errors import DataError, UsageError
 from gnsscore.gpstime import days_between
 from gnsscore.notices import Notice
 from gnsscore.spacecraft import Conventions
+from gnsscore.words import day_ranges
 from storage.settings import StorageSettings
 from storage.store import root
 from storage.store.groups import Stored
@@ -153,13 +154,40 @@ class Catalog:
 
     def absence(self, day: date, product: str) -> DataError:
         """Return the error that says why a day lacks a product."""
+        cause = self._cause_of_absence(day, product)
+        return DataError(f"{day} has no {product} product: {cause}", code="no-product")
+
+    def _cause_of_absence(self, day: date, product: str) -> str:
         manifest = self.manifest(day)
         name = "phase" if product in ("clocks", "lanes", "ambiguities", "stations") else product
         if name in manifest.stages:
-            cause = "; ".join(manifest.stages[name].left_out) or "the data did not support it"
-        else:
-            cause = manifest.failures.get(name, f"the {name} stage was not run")
-        return DataError(f"{day} has no {product} product: {cause}", code="no-product")
+            return "; ".join(manifest.stages[name].left_out) or "the data did not support it"
+        return manifest.failures.get(name, f"the {name} stage was not run")
+
+    def gaps(
+        self, first: date | None, last: date | None, product: str, found: Collection[date]
+    ) -> list[Notice]:
+        """Name the days of a range on which a product was not found, in a line for each cause.
+
+        An open end of the range is the first or last day that was run.
+        """
+        stored, tried = self.days(first, last), {entry.day for entry in self.entries(first, last)}
+        notices = []
+        if lacking := sorted(set(stored).difference(found)):
+            cause = f"on {lacking[0]}, " * (len(lacking) > 1) + self._cause_of_absence(
+                lacking[0], product
+            )
+            text = f"no {product} product of {day_ranges(lacking)}: {cause}"
+            notices.append(Notice("no-product", "", text))
+        if failed := tried.difference(stored):
+            text = f"the run failed on {day_ranges(failed)}; `gnssbias status` says why"
+            notices.append(Notice("day-failed", "", text))
+        span = days_between(first or min(tried), last or max(tried)) if tried else []
+        return notices + self._not_run([day for day in span if day not in tried])
+
+    def _not_run(self, days: Collection[date]) -> list[Notice]:
+        text = f"{self._holder} has no products of {day_ranges(days)}"
+        return [Notice("day-not-run", "", text)] if days else []
 
     def missing_days(self, first: date | None, last: date | None) -> list[Notice]:
         """Say why days of a range have no products. An open range misses none."""
@@ -173,11 +201,7 @@ class Catalog:
             for day in missing
             if day in failed
         ]
-        if never := [day for day in missing if day not in failed]:
-            more = f" and {len(never) - 1} more up to {never[-1]}" * (len(never) > 1)
-            text = f"{self._holder} has no products of {never[0]}{more}"
-            notices.append(Notice("day-not-run", "", text))
-        return notices
+        return notices + self._not_run([day for day in missing if day not in failed])
 
     def days(self, first: date | None = None, last: date | None = None) -> list[date]:
         """The days that have products."""

@@ -29,7 +29,7 @@ def station_table(reader: StoreReader) -> pd.DataFrame:
         if names := list(filter(reader.selection.has_station, stations)):
             days.append(_stations_of_day(reader.catalog, day, names))
     if not days:
-        raise reader.no_match("no station")
+        raise reader.selection.no_match("no station")
     return pd.concat(days, ignore_index=True)
 
 
@@ -77,5 +77,5 @@ def ambiguity_table(reader: StoreReader) -> pd.DataFrame:
             )
             days.append(pd.DataFrame({"day": np.datetime64(day, "ns"), **columns}))
     if not days:
-        raise reader.no_match("no ambiguity")
+        raise reader.selection.no_match("no ambiguity")
     return pd.concat(days, ignore_index=True)

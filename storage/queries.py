@@ -1,25 +1,36 @@
 """Reads from a store what a query selects, without loading the rest."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Self
+from functools import lru_cache
+from typing import TYPE_CHECKING, Self, get_args
 
 import numpy as np
 
+from gnsscore.arrays import Bools
 from gnsscore.errors import DataError, UsageError
 from gnsscore.gpstime import day_start
-from gnsscore.series import BiasSeries, Period
+from gnsscore.notices import Notice
+from gnsscore.series import Period
 from gnsscore.spacecraft_names import SpacecraftNames, spacecraft_names
 from gnsscore.warn import warn
+from gnsscore.words import day_ranges
+from storage.bias_queries import LARGE_BYTES, Biases, DailyBiases, Matcher, MeanBiases, stored_means
 from storage.catalog import Catalog
 from storage.progress import track
 from storage.selection import Selection
 from storage.stations import absence_notices, exclusions, stored_names, trusted_biases
-from storage.store.series import read_series
+from storage.store.manifest import ManifestEntry
+from storage.store.series import StoredSeries
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from gnsscore.ionosphere.common_grid import GridAxes
+
+_BYTES_PER_RAY = 120
 
 
 @dataclass(frozen=True)
@@ -39,12 +50,26 @@ class StoreReader:
         stations = stored_names(catalog, typed.stations, *typed.span)
         return cls(catalog, replace(typed, stations=stations), shows_progress)
 
-    def days(self) -> Iterable[date]:
-        """Return the selected days that have products. That there are none is an error."""
+    def days(self) -> Iterator[date]:
+        """Yield the selected days that have products, and then warn of those that have none."""
+        days = []
+        for day in self._stored_days():
+            days.append(day)
+            yield day
+        self._warn_of_gaps("", days)
+
+    def _stored_days(self) -> Iterable[date]:
         days = list(self.catalog.require(*self.selection.span))
         return self._seeking_stations(
             track(days, "Reading") if self.shows_progress and len(days) > 1 else days
         )
+
+    def _warn_of_gaps(self, product: str, found: Collection[date]) -> None:
+        """That no day has the product is an error."""
+        if not found:
+            raise self.catalog.absence(self.catalog.days(*self.selection.span)[-1], product)
+        for notice in self.catalog.gaps(*self.selection.span, product, found):
+            warn(notice)
 
     def _seeking_stations(self, days: Iterable[date]) -> Iterator[date]:
         """Yield the days, and then warn of the selected stations that none of them has."""
@@ -59,124 +84,233 @@ class StoreReader:
         for notice in absence_notices(self.catalog, stations, *self.selection.span):
             warn(notice)
 
-    def products(self, product: str) -> Iterator[tuple[date, "xr.Dataset"]]:
-        """Yield the product of each day that has it. That none has is an error."""
-        found = False
-        for day in self.days():
-            if (dataset := self.catalog.read(day, product)) is not None:
-                found = True
+    def products(
+        self, product: str, variables: Iterable[str] | None = None
+    ) -> Iterator[tuple[date, "xr.Dataset"]]:
+        """Yield the product of each day that has it, and then warn of the others."""
+        found = []
+        for day in self._stored_days():
+            if (dataset := self.catalog.read(day, product, variables)) is not None:
+                found.append(day)
                 yield day, dataset
-        if not found:
-            raise self.catalog.absence(day, product)
+        self._warn_of_gaps(product, found)
 
     def spacecraft(self, day: date) -> SpacecraftNames:
         return spacecraft_names(self.catalog.conventions(day))
 
-    def no_match(self, what: str, more: str = "") -> DataError:
-        """Return the error for a query without a result."""
-        if self.selection.svns and not more:
-            more = "; a day knows SVNs only if its run had current satellite metadata or ANTEX"
-        return DataError(f"{what} matches {self.selection}{more}", code="no-match")
+    def code_biases(self, *, realign: bool = True, mean: Period | None = None) -> Biases:
+        check_period(mean)
+        current, part = self.catalog.require(*self.selection.span), self.selection.part_of_series()
+        stored = StoredSeries.open(self.catalog.objects, current, part)
+        matcher = self._matcher(stored, "dcb")
+        if mean:
+            for notice in mixed_campaigns(current.values()):
+                warn(notice)
+            return MeanBiases(stored_means(stored, mean, realign), matcher)
+        return DailyBiases(stored, matcher, realign)
 
-    def code_biases(self, *, realign: bool = True, mean: Period | None = None) -> BiasSeries:
-        if mean not in (None, "week", "month"):
-            raise UsageError(f"a mean is over a week or a month, not {mean!r}")
-        catalog, selection = self.catalog, self.selection
-        series = read_series(
-            catalog.objects, catalog.require(*selection.span), selection.part_of_series()
-        )
-        self._warn_of_absent(set(selection.stations) - {each.station for each in series.columns})
-        held = series.select(lambda column: bool(column.station) == bool(selection.stations))
-        series = selection.oriented(series).select(
-            lambda column: selection.has_signal(column.signal)
-        )
-        series = (series.realigned() if realign else series).select(selection.has_owner)
-        series = self._matching(series, held, "no code bias")
-        return series.means(mean) if mean else series
+    def phase_biases(self) -> Biases:
+        entries = self.catalog.require(*self.selection.span).values()
+        part = self.selection.part_of_series()
+        stored = StoredSeries(self.catalog.objects, entries, part, (), "phase", self.shows_progress)
+        return DailyBiases(stored, self._matcher(stored, "phase"), realign=False)
 
-    def phase_biases(self) -> BiasSeries:
-        parts, held = [], BiasSeries.join([])
-        for day, table in self.products("phase"):
-            held = BiasSeries.from_table(table, self.spacecraft(day))
-            parts.append(held.select(self.selection.has_phase))
-        return self._matching(BiasSeries.join(parts), held, "no phase bias")
-
-    def _matching(self, series: BiasSeries, held: BiasSeries, what: str) -> BiasSeries:
-        """Keep the wanted spacecraft. If nothing is left, say which signals ``held`` has."""
-        if self.selection.svns:
-            series, held = (each.of_spacecraft(self.selection.svns) for each in (series, held))
-        if not series.columns:
-            own = held.select(self.selection.has_owner).columns
-            signals = ", ".join(sorted({column.signal for column in own}))
-            raise self.no_match(what, f"; there are {signals}" * bool(signals))
-        return series
+    def _matcher(self, stored: StoredSeries, product: str) -> Matcher:
+        self._warn_of_gaps(product, stored.satellites.days)
+        if stations := set(self.selection.stations):
+            self._warn_of_absent(stations - stored.stations_with_values())
+        return Matcher(stored, self.selection, is_phase=product == "phase")
 
     def vertical_tec(self, lat: float | None, lon: float | None) -> Iterator["xr.Dataset"]:
-        """Yield each day's maps, or its series at one place."""
-        if (lat is None) != (lon is None):
+        """Yield each day's maps, all on one grid, or its series at one place."""
+        if lat is None and lon is None:
+            days = self._maps()
+            return map(days.read, days.axes)
+        if lat is None or lon is None:
             raise UsageError("a place needs both its latitude and its longitude")
-        if lat is not None and lon is not None and not (abs(lat) <= 90 and -180 <= lon <= 360):
+        if not (abs(lat) <= 90 and -180 <= lon <= 360):
             raise UsageError(f"{lat}, {lon} is no latitude and longitude in degrees")
-        # Nothing is yielded until something has a value, so that an error comes without output.
-        held, is_covered = [], False
+        series = []
         for day, maps in self.products("maps"):
-            values = maps if lat is None or lon is None else _at_place(maps, lat, lon)
-            values = _before_midnight(values, day)
-            is_covered |= bool(np.isfinite(values["vtec_tecu"].values).any())
-            held.append(values)
-            if is_covered:
-                yield from held
-                held.clear()
-        if not is_covered:
+            series.append(_before_midnight(_at_place(maps, lat, lon), day))
+        if not any(np.isfinite(each["vtec_tecu"].values).any() for each in series):
             extent = [f"{maps[n].values[0]:g}° to {maps[n].values[-1]:g}°" for n in ("lat", "lon")]
             raise DataError(
                 f"no data support the maps there; they lie within latitudes {extent[0]} "
                 f"and longitudes {extent[1]}",
                 code="no-match",
             )
+        return iter(series)
+
+    def joined_vertical_tec(
+        self, lat: float | None, lon: float | None, lazy: bool | None = None
+    ) -> "xr.Dataset":
+        if lat is None and lon is None:
+            return self._maps().joined(lazy)
+        return _joined_days(self.vertical_tec(lat, lon))
+
+    def _maps(self) -> "_DailyProduct":
+        from gnsscore.ionosphere.common_grid import GridAxes, regridded
+
+        axes = dict(self.products("maps", ("time", "lat", "lon")))
+        grid = shared_grid({day: GridAxes.of(own) for day, own in axes.items()})
+        return _DailyProduct(self.catalog, "maps", axes, lambda maps: regridded(maps, grid))
+
+    def clocks(self, lazy: bool | None = None) -> "xr.Dataset":
+        """Return the satellite clocks of all days."""
+        axes, satellites = {}, set[str]()
+        for day, own in self.products("clocks", ("time", "sv")):
+            if chosen := set(filter(self.selection.has_satellite, own["sv"].values)):
+                axes[day], satellites = own, satellites | chosen
+        if not axes:
+            raise self.selection.no_match("no clock")
+        sv = np.array(sorted(satellites), object)
+        days = _DailyProduct(self.catalog, "clocks", axes, lambda clocks: clocks.reindex(sv=sv))
+        return days.joined(lazy)
 
     def slant_tec(self, min_elevation_deg: float | None = None) -> Iterator["xr.Dataset"]:
         """Yield one station-day at a time."""
-        from gnsscore.ionosphere.arc_levels import LEVEL_PRODUCTS
-        from gnsscore.ionosphere.slant import INPUT_VARIABLES, calibrated_stec
+        rays, found = _Rays(self, min_elevation_deg), False
+        for day in self.days():
+            for station in self._stations(day):
+                if (stec := rays.read(day, station)).sizes["sample"]:
+                    found = True
+                    yield stec
+        if not found:
+            raise rays.no_match()
 
+    def joined_slant_tec(
+        self, min_elevation_deg: float | None = None, lazy: bool | None = None
+    ) -> "xr.Dataset":
+        """Return the slant TEC of all station-days, with the attributes that they share."""
+        import xarray as xr
+
+        from gnsscore.netcdf import saveable
+        from storage.lazy import joined_lazily
+
+        if not (self._are_rays_many() if lazy is None else lazy):
+            station_days = list(self.slant_tec(min_elevation_deg))
+            return saveable(xr.concat(station_days, "sample", combine_attrs="drop_conflicts"))
+        rays = _Rays(self, min_elevation_deg)
+        counts = {(d, s): rays.count(d, s) for d in self.days() for s in self._stations(d)}
+        if not (blocks := [block for block, count in counts.items() if count]):
+            raise rays.no_match()
+        sizes = [counts[block] for block in blocks]
+        joined = joined_lazily("sample", sizes, lambda number: rays.read(*blocks[number]))
+        return saveable(joined.drop_attrs(deep=False))
+
+    def _stations(self, day: date) -> list[str]:
+        return list(filter(self.selection.has_station, self.catalog.manifest(day).used_stations))
+
+    def _are_rays_many(self) -> bool:
+        """Judge by all samples of the stations, whatever share of them is selected."""
+        samples = 0
+        for day in self.catalog.require(*self.selection.span):
+            records = self.catalog.manifest(day).stations
+            samples += sum(records[name].quality.get("samples", 0) for name in self._stations(day))
+            if samples * _BYTES_PER_RAY > LARGE_BYTES:
+                return True
+        return False
+
+
+def check_period(mean: str | None) -> None:
+    if mean not in (None, *get_args(Period)):
+        raise UsageError(f"a mean is over a week, a month or all days, not {mean!r}")
+
+
+def mixed_campaigns(entries: Iterable[ManifestEntry]) -> list[Notice]:
+    """A mean over a trial's day and the others is seldom what is wanted."""
+    days = defaultdict(list)
+    for entry in entries:
+        days[entry.campaign].append(entry.day)
+    each = "; ".join(f"{name} on {day_ranges(own)}" for name, own in days.items())
+    text = f"the days are of several campaigns ({each}); --campaign chooses one"
+    return [Notice("mixed-campaigns", "", text)] if len(days) > 1 else []
+
+
+def shared_grid(grids: dict[date, "GridAxes"]) -> "GridAxes":
+    """Return one grid for these days, and warn of those that must be interpolated to it."""
+    from gnsscore.ionosphere.common_grid import common_grid
+
+    grid = common_grid(list(grids.values()))
+    if others := [day for day, own in grids.items() if not own.shares_nodes_with(grid)]:
+        steps = "{:g}° by {:g}°".format(*grid.steps_deg)
+        text = f"the maps of {day_ranges(others)} are interpolated to the other days' {steps} grid"
+        warn(Notice("maps-regridded", "", text))
+    return grid
+
+
+@dataclass(frozen=True)
+class _DailyProduct:
+    """Maps or clocks of several days, of which so far only the ``axes`` have been read."""
+
+    catalog: Catalog
+    name: str
+    axes: dict[date, "xr.Dataset"]
+    on_common_axes: Callable[["xr.Dataset"], "xr.Dataset"]
+
+    def read(self, day: date) -> "xr.Dataset":
+        if (product := self.catalog.read(day, self.name)) is None:
+            raise self.catalog.absence(day, self.name)
+        return _undated(self.on_common_axes(_before_midnight(product, day)))
+
+    def joined(self, lazy: bool | None) -> "xr.Dataset":
+        from gnsscore.netcdf import saveable
+        from storage.lazy import joined_lazily
+
+        days, read = list(self.axes), lru_cache(1)(self.read)
+        if not (read(days[0]).nbytes * len(days) > LARGE_BYTES if lazy is None else lazy):
+            return _joined_days(map(read, days))
+        times = [_before_midnight(own, day)["time"].values for day, own in self.axes.items()]
+        sizes, labels = [time.size for time in times], {"time": np.concatenate(times)}
+        return saveable(joined_lazily("time", sizes, lambda number: read(days[number]), labels))
+
+
+class _Rays:
+    """Reads the selected slant TEC of one station-day after another."""
+
+    def __init__(self, reader: StoreReader, min_elevation_deg: float | None) -> None:
         if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
             raise UsageError(f"an elevation lies between 0° and 90°, not at {min_elevation_deg}°")
-        catalog, selection, found = self.catalog, self.selection, False
-        for day in self.days():
-            manifest = catalog.manifest(day)
-            stations = list(filter(selection.has_station, manifest.used_stations))
-            biases = catalog.read(day, "dcb") if stations else None
-            biases = trusted_biases(biases, exclusions(manifest))
-            tables = (catalog.read(day, name) for name in LEVEL_PRODUCTS if stations)
-            levels = [table for table in tables if table is not None]
-            names = self.spacecraft(day)
-            for station in stations:
-                station_day = catalog.station_day(day, station, INPUT_VARIABLES)
-                stec = calibrated_stec(station_day, biases, levels)
-                links = zip(stec["sv"].values, stec["signals"].values, strict=True)
-                chosen = np.array([selection.has_link(*link) for link in links], bool)
-                if selection.svns:
-                    chosen &= [selection.has_spacecraft(sv, names) for sv in stec["sv"].values]
-                if min_elevation_deg is not None:
-                    chosen &= stec["elevation_deg"].values >= min_elevation_deg
-                if chosen.any():
-                    found = True
-                    yield stec.isel(sample=chosen).set_coords(["time", "station", "sv", "signals"])
-        if not found:
-            mask = "" if min_elevation_deg is None else f" above {min_elevation_deg:g}°"
-            raise self.no_match(f"no slant TEC{mask}")
+        self._reader, self._min_elevation_deg = reader, min_elevation_deg
+        self._calibration = lru_cache(1)(self._read_calibration)
 
-    def clocks(self) -> list["xr.Dataset"]:
-        """Return each day's satellite clocks."""
-        days = []
-        for day, clocks in self.products("clocks"):
-            chosen = np.array(list(map(self.selection.has_satellite, clocks["sv"].values)), bool)
-            if chosen.any():
-                days.append(_before_midnight(clocks.isel(sv=chosen), day))
-        if not days:
-            raise self.no_match("no clock")
-        return days
+    def _read_calibration(self, day: date) -> tuple["xr.Dataset | None", list["xr.Dataset"]]:
+        """Return the day's code biases, and the arcs' levels."""
+        from gnsscore.ionosphere.arc_levels import LEVEL_PRODUCTS
+
+        catalog = self._reader.catalog
+        biases = trusted_biases(catalog.read(day, "dcb"), exclusions(catalog.manifest(day)))
+        tables = (catalog.read(day, name) for name in LEVEL_PRODUCTS)
+        return biases, [table for table in tables if table is not None]
+
+    def _chosen(self, day: date, station_day: "xr.Dataset") -> Bools:
+        selection, names = self._reader.selection, self._reader.spacecraft(day)
+        arcs = zip(station_day["sv"].values, station_day["code_signal"].values, strict=True)
+        is_asked = [
+            selection.has_link(sv, "-".join(codes[:2])) and selection.has_spacecraft(sv, names)
+            for sv, codes in arcs
+        ]
+        chosen: Bools = np.array(is_asked, bool)[station_day["arc_index"].values]
+        if self._min_elevation_deg is not None:
+            chosen &= station_day["elevation_deg"].values >= self._min_elevation_deg
+        return chosen
+
+    def count(self, day: date, station: str) -> int:
+        needed = ("sv", "code_signal", "arc_index", "elevation_deg")
+        return int(self._chosen(day, self._reader.catalog.station_day(day, station, needed)).sum())
+
+    def read(self, day: date, station: str) -> "xr.Dataset":
+        from gnsscore.ionosphere.slant import INPUT_VARIABLES, calibrated_stec
+
+        station_day = self._reader.catalog.station_day(day, station, INPUT_VARIABLES)
+        stec = calibrated_stec(station_day, *self._calibration(day))
+        stec = stec.isel(sample=self._chosen(day, station_day))
+        return stec.set_coords(["time", "station", "sv", "signals"])
+
+    def no_match(self) -> DataError:
+        mask = "" if self._min_elevation_deg is None else f" above {self._min_elevation_deg:g}°"
+        return self._reader.selection.no_match(f"no slant TEC{mask}")
 
 
 def _at_place(maps: "xr.Dataset", lat: float, lon: float) -> "xr.Dataset":
@@ -192,23 +326,17 @@ def _before_midnight(product: "xr.Dataset", day: date) -> "xr.Dataset":
     return product.isel(time=product["time"].values < day_start(day + timedelta(days=1)))
 
 
-def joined_days(days: Iterable["xr.Dataset"]) -> "xr.Dataset":
+def _undated(product: "xr.Dataset") -> "xr.Dataset":
+    """Drop the attributes that would speak for one day alone."""
+    kept = {name: own for name, own in product.attrs.items() if name not in ("provenance", "day")}
+    return product.drop_attrs(deep=False).assign_attrs(kept)
+
+
+def _joined_days(days: Iterable["xr.Dataset"]) -> "xr.Dataset":
     """Join the maps or clocks of several days along ``time``."""
     import xarray as xr
 
     from gnsscore.netcdf import saveable
 
-    joined = xr.concat(list(days), "time", coords="minimal", compat="override", join="outer")
-    # These would speak for the first day alone.
-    for name in ("provenance", "day"):
-        joined.attrs.pop(name, None)
-    return saveable(joined)
-
-
-def joined_samples(station_days: Iterable["xr.Dataset"]) -> "xr.Dataset":
-    """Join the slant TEC of several station-days, and keep the attributes that all share."""
-    import xarray as xr
-
-    from gnsscore.netcdf import saveable
-
-    return saveable(xr.concat(list(station_days), "sample", combine_attrs="drop_conflicts"))
+    joined = xr.concat(list(days), "time", coords="minimal", compat="override", join="exact")
+    return saveable(_undated(joined))

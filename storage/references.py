@@ -46,7 +46,10 @@ class ProductSource(Protocol):
 
     def has(self, day: date, product: str) -> bool: ...
 
-    def read(self, day: date, product: str) -> xr.Dataset | None: ...
+    def read(
+        self, day: date, product: str, variables: Iterable[str] | None = None
+    ) -> xr.Dataset | None:
+        """Return a product, with at least these variables."""
 
     def conventions(self, day: date) -> Conventions: ...
 

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from gnsscore.errors import UsageError
+from gnsscore.errors import DataError, UsageError
 from gnsscore.gpstime import parse_day
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import SYSTEMS
@@ -136,15 +136,24 @@ class Selection:
     def has_link(self, sv: str, signals: str) -> bool:
         return self.has_satellite(sv) and self.has_signal(signals)
 
+    def turned(self, column: Column) -> Column:
+        """Reverse the signals of a DSB that is asked for in the other order."""
+        if not self.signals or column.signal in self.signals:
+            return column
+        swapped = _swapped(column.signal)
+        return column._replace(signal=swapped) if swapped in self.signals else column
+
     def oriented(self, series: BiasSeries) -> BiasSeries:
         """Reverse the DSBs that are asked for in the other order."""
-        turn = [
-            c.signal not in self.signals and _swapped(c.signal) in self.signals
-            for c in series.columns
+        columns = list(map(self.turned, series.columns))
+        sign = [
+            1.0 if new is old else -1.0 for new, old in zip(columns, series.columns, strict=True)
         ]
-        columns = [
-            column._replace(signal=_swapped(column.signal)) if is_turned else column
-            for column, is_turned in zip(series.columns, turn, strict=True)
-        ]
-        value_ns = series.fields["value_ns"] * np.where(turn, -1.0, 1.0)
+        value_ns = series.fields["value_ns"] * sign
         return replace(series, columns=columns, fields={**series.fields, "value_ns": value_ns})
+
+    def no_match(self, what: str, more: str = "") -> DataError:
+        """Return the error for a query without a result."""
+        if self.svns and not more:
+            more = "; a day knows SVNs only if its run had current satellite metadata or ANTEX"
+        return DataError(f"{what} matches {self}{more}", code="no-match")

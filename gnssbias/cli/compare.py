@@ -1,6 +1,6 @@
 """``gnssbias compare``."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -17,6 +17,10 @@ def compare(
     exclude: Annotated[
         list[str] | None,
         Option(metavar="G01", help="Satellites, systems or stations to leave out."),
+    ] = None,
+    mean: Annotated[
+        Literal["week", "month", "all"] | None,
+        Option(case_sensitive=False, help="Score the code biases of each week, month, or of all."),
     ] = None,
     first: First = None,
     last: Last = None,
@@ -39,6 +43,7 @@ def compare(
             reference=settings.reference if reference else None,
             exclude=exclude,
             against=against,
+            mean=mean,
             config=settings,
         )
     tables = comparison.as_record()

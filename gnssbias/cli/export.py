@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from typer import Argument, Exit, Option
 
 from gnssbias.cli.options import Campaign, Config, First, Last, Store
-from gnssbias.cli.output import say
+from gnssbias.cli.output import say, warnings_as_lines
 
 
 def export(
@@ -26,6 +26,10 @@ def export(
     global_grid: Annotated[
         bool, Option("--global-grid", help="ionex: interpolate to the global 2.5° by 5° grid.")
     ] = False,
+    mean: Annotated[
+        Literal["week", "month", "all"] | None,
+        Option(case_sensitive=False, help="Code biases of each GPS week, month, or of all days."),
+    ] = None,
     igs_names: Annotated[
         bool, Option("--igs-names", help="Name files FIN only if the orbits are, and maps GIM.")
     ] = False,
@@ -43,16 +47,18 @@ def export(
     flags = {"store": store, "from": first, "to": last, "campaign": campaign, "products": products}
     settings = load_settings(config, flags | ({"export": {"igs_names": True}} if igs_names else {}))
     try:
-        exporting.export(
-            None,
-            kind,
-            out,
-            agency=agency or AGENCY,
-            satellites_only=satellites_only,
-            global_grid=global_grid,
-            on_written=print,
-            config=settings,
-        )
+        with warnings_as_lines():
+            exporting.export(
+                None,
+                kind,
+                out,
+                agency=agency or AGENCY,
+                satellites_only=satellites_only,
+                global_grid=global_grid,
+                mean=mean,
+                on_written=print,
+                config=settings,
+            )
     except exporting.ExportIncomplete as incomplete:
         for notice in incomplete.notices:
             say(f"error: {notice}")

@@ -30,8 +30,8 @@ def query(
     lat: Annotated[float | None, Option(metavar="DEG", help="vtec: latitude of a place.")] = None,
     lon: Annotated[float | None, Option(metavar="DEG", help="vtec: its longitude.")] = None,
     mean: Annotated[
-        Literal["week", "month"] | None,
-        Option(case_sensitive=False, help="dcb: means over GPS weeks or months, with scatter."),
+        Literal["week", "month", "all"] | None,
+        Option(case_sensitive=False, help="dcb: one solution for each GPS week, month, or all."),
     ] = None,
     min_elevation: Annotated[
         float | None, Option(metavar="DEG", help="stec: leave out samples below this elevation.")

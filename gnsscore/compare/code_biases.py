@@ -57,6 +57,8 @@ class Aligned(NamedTuple):
     """Our datum minus the published one."""
     note: str
     spacecraft: SpacecraftNames
+    changed: frozenset[str] = frozenset()
+    """Our stations whose receiver changed within the day."""
 
 
 class CodeBiasDay(NamedTuple):
@@ -83,6 +85,22 @@ def compare_code_biases(
     comparison: CodeBiasComparison = BiasComparison([], [])
     for days in aligned_series(estimates, references, exclude, nearest=nearest):
         _add_series(comparison, days)
+    return comparison
+
+
+def compare_periods(
+    periods: Iterable[tuple[str, Mapping[date, xr.Dataset]]],
+    references: References,
+    exclude: Sequence[str] = (),
+) -> CodeBiasComparison:
+    """Compare solutions over several days with each product's mean over the same days.
+
+    Each solution comes with its label for the column ``day``, and as the table of each of its days.
+    """
+    comparison: CodeBiasComparison = BiasComparison([], [])
+    for name, tables in periods:
+        for days in aligned_series(tables, references, exclude):
+            _add_mean(comparison, name, _covered(days))
     return comparison
 
 
@@ -206,6 +224,7 @@ def align(ours: DayBiases, theirs: DayBiases, system: str, pair: SignalPair) -> 
         mean([raw[sv] for sv in satellites]),
         note,
         ours.spacecraft,
+        ours.changed,
     )
 
 
@@ -266,17 +285,34 @@ def _add_series(comparison: CodeBiasComparison, days: list[CodeBiasDay]) -> None
         label = RowLabel(
             day=str(day), reference=match.reference.name, system=system, signals=signals
         )
-        comparison.summary.append(_summary(label, [aligned], joined(match.note, aligned.note)))
+        changed = " ".join(sorted(aligned.changed.intersection(aligned.receivers)))
+        changed = changed and f"changed within the day, and averaged over it: {changed}"
+        note = joined(match.note, aligned.note, changed)
+        comparison.summary.append(_summary(label, [aligned], note))
         comparison.differences.extend(_differences(label, aligned))
     if len(days) == 1:
         return
-    days = [day for day in days if not day.match.gap_days] or days
+    days = _covered(days)
+    label, note = _overall(ALL_DAYS, days)
+    comparison.summary.append(_summary(label, [day.aligned for day in days], note))
+    _add_mean(comparison, MEAN_OF_DAYS, days)
+
+
+def _covered(days: list[CodeBiasDay]) -> list[CodeBiasDay]:
+    """Return the days that the product covers, if there are any."""
+    return [day for day in days if not day.match.gap_days] or days
+
+
+def _overall(name: str, days: Sequence[CodeBiasDay]) -> tuple[RowLabel, str]:
+    """Return the label and the note of a row over several days."""
     reference, stale = overall_label([day.match for day in days])
-    daily = [day.aligned for day in days]
-    note = joined(stale, daily[0].note)
-    label = RowLabel(day=ALL_DAYS, reference=reference, system=system, signals=signals)
-    comparison.summary.append(_summary(label, daily, note))
-    label["day"], averaged = MEAN_OF_DAYS, _mean_of_days(daily)
+    system, signals = days[0].system, "-".join(days[0].pair)
+    label = RowLabel(day=name, reference=reference, system=system, signals=signals)
+    return label, joined(stale, days[0].aligned.note)
+
+
+def _add_mean(comparison: CodeBiasComparison, name: str, days: Sequence[CodeBiasDay]) -> None:
+    (label, note), averaged = _overall(name, days), _mean_of_days([day.aligned for day in days])
     comparison.summary.append(_summary(label, averaged, note) | {"days": len(days)})
     comparison.differences.extend(row for each in averaged for row in _differences(label, each))
 

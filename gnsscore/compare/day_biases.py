@@ -43,6 +43,8 @@ class DayBiases:
     """The model whose offsets were removed from a published table."""
     svns: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The SVNs that a published table gives for each PRN."""
+    changed: frozenset[str] = frozenset()
+    """The stations whose values changed within the day."""
 
     @property
     def spacecraft(self) -> SpacecraftNames:
@@ -57,12 +59,15 @@ class DayBiases:
         used &= ~excluded_rows(table, exclude)
         labels = (table[name].values[used] for name in ("station", "sv", "obs1", "obs2"))
         sums: dict[tuple[str, ...], tuple[float, float]] = {}
+        changed = set()
         for key, value, weight in zip(
             zip(*labels, strict=True), value_ns[used].tolist(), share[used].tolist(), strict=True
         ):
             total, weights = sums.get(key, (0.0, 0.0))
+            if weights:
+                changed.add(key[0].upper())
             sums[key] = total + weight * value, weights + weight
-        biases = cls(conventions=conventions_of(table))
+        biases = cls(conventions=conventions_of(table), changed=frozenset(changed))
         for (station, sv, obs1, obs2), (total, weights) in sums.items():
             biases._add(station.upper(), sv, (obs1, obs2), total / weights)
         if any(sv[0] == "C" for sv in biases.satellites):

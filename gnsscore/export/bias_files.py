@@ -21,8 +21,8 @@ _CODE_DATUM = (
     "Datum: the satellites' DSBs have zero mean for each system and signal pair, over the"
     " satellites seen on the day. Realign over common satellites before comparing."
 )
-_LINK_ROWS = "A station's row that names a satellite replaces its row for the system on that link."
-_OFFSETS_INCLUDED = "No satellite antenna offsets were applied: the biases include them."
+LINK_ROWS = "A station's row that names a satellite replaces its row for the system on that link."
+OFFSETS_INCLUDED = "No satellite antenna offsets were applied: the biases include them."
 
 
 class _Osbs(NamedTuple):
@@ -39,7 +39,7 @@ def bias_sinex_files(job: ExportDay) -> Iterator[ExportedFile]:
     svns = {sv: own.svn for sv, own in spacecraft_names(job.origin.conventions).items()}
     comments = [*job.origin.comments(), f"Code biases by the method {made.method}.", _CODE_DATUM]
     if any(row.station and len(row.sv) > 1 for row in rows):
-        comments.append(_LINK_ROWS)
+        comments.append(LINK_ROWS)
     if unknown := sorted({row.sv for row in rows if not row.station} - svns.keys()):
         comments.append(f"The SVN is unknown for {' '.join(unknown) if svns else 'all PRNs'}.")
 
@@ -48,12 +48,12 @@ def bias_sinex_files(job: ExportDay) -> Iterator[ExportedFile]:
         to_table(row for row in rows if row.kind == "DSB"),
         agency=job.agency,
         description=[*description, ("APC_MODEL", "NONE")],
-        comments=[*comments, _OFFSETS_INCLUDED],
+        comments=[*comments, OFFSETS_INCLUDED],
         svns=svns,
     )
     yield job.name("DCB.BIA"), content
 
-    osbs = _Osbs([row for row in rows if row.kind == "OSB"], "NONE", [_OFFSETS_INCLUDED])
+    osbs = _Osbs([row for row in rows if row.kind == "OSB"], "NONE", [OFFSETS_INCLUDED])
     if phase is not None and (phases := known_rows(phase)):
         phases = with_usual_phases(phases, beidou3_in_biases(code, job.day))
         osbs = _in_one_convention(job, osbs.rows + phases)
@@ -80,7 +80,7 @@ def _in_one_convention(job: ExportDay, rows: list[Bias]) -> _Osbs:
     origin, satellites = job.origin, {row.sv for row in rows if not row.station}
     lacking = job.without_antenna(satellites)
     if origin.has_only_broadcast_orbits or lacking == sorted(satellites):
-        return _Osbs(rows, "NONE", [_OFFSETS_INCLUDED])
+        return _Osbs(rows, "NONE", [OFFSETS_INCLUDED])
     if lacking is None:
         comment = (
             "The antenna model of this day is unknown. Apply the offsets of"

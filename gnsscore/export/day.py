@@ -29,15 +29,18 @@ class ExportDay:
     igs_names: bool
     global_grid: bool
     orbits: Orbits | None
+    span_days: int = 1
+    """More for a solution over several days, which begins on ``day``."""
 
     @property
     def clock_satellites(self) -> list[str]:
         clocks = self.products["clocks"]
         return list(clocks["sv"].values[clocks["clock_s"].notnull().any("time").values])
 
-    def name(self, content: str, sampling_s: float = SECONDS_PER_DAY) -> str:
+    def name(self, content: str, sampling_s: float | None = None) -> str:
         solution_type = self.origin.solution_type if self.igs_names else "FIN"
-        return long_name(self.agency, self.day, sampling_s, content, solution_type)
+        step_s = self.span_days * SECONDS_PER_DAY if sampling_s is None else sampling_s
+        return long_name(self.agency, self.day, step_s, content, solution_type, self.span_days)
 
     def with_ids(self, product: xr.Dataset) -> xr.Dataset:
         """Shorten each station's name to four characters, unless another begins with the same."""

@@ -11,7 +11,7 @@ from gnsscore.orbits.choice import orbit_latency
 from gnsscore.orbits.orbits import OrbitSource
 from gnsscore.spacecraft import Conventions
 
-_SOLUTION_TYPES = ("FIN", "RAP", "ULT")
+_SOLUTION_TYPES = ("FIN", "RAP", "ULT", "NRT")
 
 
 class ProductDescription(NamedTuple):
@@ -45,6 +45,13 @@ class DayOrigin:
     """The program, its version, and the names of the run and its campaign."""
     orbit_sources: Mapping[str, OrbitSource] = field(default_factory=dict)
     conventions: Conventions = field(default_factory=Conventions)
+    is_of_several_days: bool = False
+
+    @classmethod
+    def of_days(cls, run: str, days: Sequence["DayOrigin"]) -> Self:
+        """Describe a solution over several days by the last of those with the poorest orbits."""
+        poorest = max(reversed(days), key=lambda day: _SOLUTION_TYPES.index(day.solution_type))
+        return cls(run, poorest.orbit_sources, is_of_several_days=len(days) > 1)
 
     def of_systems(self, systems: Collection[str]) -> Self:
         """Forget the orbits of systems that no station tracked."""
@@ -91,7 +98,7 @@ class DayOrigin:
         ]
         return [
             f"Made by {self.run or 'an unknown run'}.",
-            f"Orbits: {'; '.join(orbits) or 'unknown'}.",
+            f"Orbits{', such as' * self.is_of_several_days}: {'; '.join(orbits) or 'unknown'}.",
         ]
 
     @property

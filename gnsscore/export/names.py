@@ -17,9 +17,12 @@ def checked_agency(agency: str) -> str:
     return agency.upper()
 
 
-def long_name(agency: str, day: date, step_s: float, content: str, solution_type: str) -> str:
+def long_name(
+    agency: str, day: date, step_s: float, content: str, solution_type: str, days: int = 1
+) -> str:
     """``content`` ends the name, as ``DCB.BIA`` does."""
-    return f"{agency}0OPS{solution_type}_{day:%Y%j}0000_01D_{period(step_s)}_{content}"
+    periods = f"{period(days * SECONDS_PER_DAY)}_{period(step_s)}"
+    return f"{agency}0OPS{solution_type}_{day:%Y%j}0000_{periods}_{content}"
 
 
 def sampling_s(times: Times) -> float:

@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -166,11 +167,12 @@ def write_bias_sinex(
     agency: str = AGENCY,
     description: Iterable[tuple[str, str | int]] = (),
     comments: Iterable[str] = (),
-    svns: Mapping[str, str] | None = None,
+    svns: Mapping[str, str] | Mapping[tuple[str, np.datetime64], str] | None = None,
 ) -> bytes:
     """Write the rows that have a value, satellites first.
 
-    ``description`` adds to BIAS/DESCRIPTION. A PRN that ``svns`` lacks gets its system's letter.
+    ``description`` adds to BIAS/DESCRIPTION. ``svns`` is by PRN, or by PRN and start of validity.
+    A PRN that it lacks gets its system's letter.
     """
     rows = sorted(known_rows(biases), key=lambda row: row.station)
     if not rows:
@@ -223,10 +225,11 @@ def _keyword_value(value: str | int) -> str:
     return f"{value:12d}" if isinstance(value, int) else value
 
 
-def _format_row(row: Bias, svns: Mapping[str, str]) -> str:
+def _format_row(row: Bias, svns: Mapping[Any, str]) -> str:
+    svn = svns.get(row.sv) or svns.get((row.sv, row.start), row.sv[0])
     sigma = f"{row.sigma_ns:11.5f}" if abs(row.sigma_ns) < 1e4 else ""
     return (
-        f" {row.kind:<4} {svns.get(row.sv, row.sv[0]):<4} {row.sv:<3} {row.station:<9.9}"
+        f" {row.kind:<4} {svn:<4} {row.sv:<3} {row.station:<9.9}"
         f" {row.obs1:<4} {row.obs2:<4} {_format_time(row.start)} {_format_time(row.end)}"
         f" ns   {row.value_ns:21.5f} {sigma}"
     ).rstrip()

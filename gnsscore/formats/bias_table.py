@@ -1,6 +1,7 @@
 """Between the rows of a bias file and ``layouts.BIAS_TABLE``."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -60,6 +61,19 @@ def one_per_owner(table: xr.Dataset, system: str, first: str, second: str) -> li
                 obs1=first, obs2=second, value_ns=-row.value_ns
             )
     return [longest[owner] for owner in sorted(longest)]
+
+
+def partial_rows(table: xr.Dataset, chosen: Iterable[Bias]) -> list[Bias]:
+    """Return those of the chosen rows whose owner has another value of that bias at other times."""
+    counts = Counter((row.station, row.sv, *sorted(row[3:5])) for row in known_rows(table))
+    return [row for row in chosen if counts[row.station, row.sv, *sorted(row[3:5])] > 1]
+
+
+def change_note(partial: Iterable[Bias], most: int | None = None) -> str:
+    """Name the owners of ``partial_rows``, for a file that has only one value for each."""
+    names = list(dict.fromkeys(row.station or row.sv for row in partial))
+    more = f" and {len(names[most:])} more" if most and names[most:] else ""
+    return f"Changed, longest part given: {' '.join(names[:most])}{more}." if names else ""
 
 
 def station_field(station: str) -> str:

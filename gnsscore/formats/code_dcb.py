@@ -8,11 +8,20 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.errors import DataError
-from gnsscore.formats.bias_table import OLD_CODES, Bias, one_per_owner, station_name, to_table
+from gnsscore.formats.bias_table import (
+    OLD_CODES,
+    Bias,
+    change_note,
+    one_per_owner,
+    partial_rows,
+    station_name,
+    to_table,
+)
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.product_text import (
     AGENCY,
     ProductText,
+    as_datetime,
     calendar_time,
     column,
     encode,
@@ -30,6 +39,7 @@ _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _L2C_CODES = ("C2X", "C2L", "C2S")
 # RTKLIB reads lines of up to 255 characters.
 _LONGEST_COMMENT = 250
+_MOST_NAMES_IN_COMMENT = 6
 
 _Span = tuple[np.datetime64, np.datetime64]
 
@@ -142,13 +152,16 @@ def write_code_dcb(
 ) -> bytes:
     """Write the satellites' and stations' DSBs of one of the pairs P1-P2, P1-C1 and P2-C2.
 
-    The format has no comments, so ``comment`` fills the blank line below the title.
+    The format has no comments, so ``comment`` fills the blank line below the title. A bias that
+    changed has its longest-lasting value, followed by the span in which that held.
     """
     rows = code_dcb_rows(biases, pair) if pair in PAIRS else []
     if not rows:
         raise DataError(f"there is no {pair} bias of GPS or GLONASS to write")
-    first = day_of(min(row.start for row in rows))
-    last = day_of(max(row.end for row in rows) - np.timedelta64(1, "s"))
+    partial = set(partial_rows(biases, rows))
+    note = change_note((row for row in rows if row in partial), _MOST_NAMES_IN_COMMENT)
+    first = day_of(biases["start"].values.min())
+    last = day_of(biases["end"].values.max() - np.timedelta64(1, "s"))
     title = (
         f"{agency}'S {(last - first).days + 1}-DAY GNSS {pair} DCB SOLUTION,"
         f" ENDING DAY {last:%j, %Y}"
@@ -158,17 +171,19 @@ def write_code_dcb(
         [
             f"{title:<64.64} {created:%d}-{_MONTHS[created.month - 1]}-{created:%y %H:%M}",
             "-" * 80,
-            comment[:_LONGEST_COMMENT],
+            f"{note} {comment}".lstrip()[:_LONGEST_COMMENT],
             f"DIFFERENTIAL ({pair}) CODE BIASES FOR SATELLITES AND RECEIVERS:",
             "",
             "PRN / STATION NAME        VALUE (NS)  RMS (NS)",
             "***   ****************    *****.***   *****.***",
-            *(_format_row(row) for row in rows),
+            *(_format_row(row, row in partial) for row in rows),
             "",
         ]
     )
 
 
-def _format_row(row: Bias) -> str:
+def _format_row(row: Bias, with_span: bool) -> str:
     sigma = f"{row.sigma_ns:12.3f}" if math.isfinite(row.sigma_ns) else ""
-    return f"{row.sv:<3}   {row.station:<16.16}    {row.value_ns:9.3f}{sigma}"
+    line = f"{row.sv:<3}   {row.station:<16.16}    {row.value_ns:9.3f}{sigma}"
+    span = (f"  {as_datetime(time):%Y %m %d %H %M %S}" for time in (row.start, row.end))
+    return f"{line:<47}{''.join(span)}" if with_span else line

@@ -10,7 +10,14 @@ import xarray as xr
 from gnsscore.arrays import Floats
 from gnsscore.constants import EARTH_RADIUS_KM
 from gnsscore.errors import DataError
-from gnsscore.formats.bias_table import Bias, known_rows, one_per_owner, station_field
+from gnsscore.formats.bias_table import (
+    Bias,
+    change_note,
+    known_rows,
+    one_per_owner,
+    partial_rows,
+    station_field,
+)
 from gnsscore.formats.ionex import NO_VALUE, VALUES_PER_LINE
 from gnsscore.formats.product_text import AGENCY, SOFTWARE, as_datetime, encode, labelled, now
 from gnsscore.gpstime import seconds_since
@@ -112,7 +119,8 @@ def _bias_block(biases: xr.Dataset) -> list[str]:
         if rows := next(filter(None, offers), None):
             pair = f"{rows[0].obs1}-{rows[0].obs2}"
             note = f"Reference observables for {SYSTEM_NAMES[system]:<7}: {pair}"
-            lines += [labelled(note, "COMMENT"), *map(_format_bias, rows)]
+            notes = [note, *textwrap.wrap(change_note(partial_rows(biases, rows)), 60)]
+            lines += [*(labelled(each, "COMMENT") for each in notes), *map(_format_bias, rows)]
     if not lines:
         return []
     return [

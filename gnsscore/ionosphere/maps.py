@@ -29,7 +29,7 @@ def choose_grid(delays: SlantDelays, settings: MapSettings) -> MapGrid:
     if not isinstance(settings.grid, str):
         south, north, lat_step, west, east, lon_step = settings.grid
         return MapGrid(time_s, _axis(south, north, lat_step), _axis(west, east, lon_step))
-    west, east = _longitude_span_deg(delays.lon_deg)
+    west, east = longitude_span_deg(delays.lon_deg)
     for lat_step, lon_step in ((5.0, 5.0),) if settings.grid == "mops" else _STEPS_DEG:
         lat_deg = _covering(delays.lat_deg.min(), delays.lat_deg.max(), lat_step)
         lon_deg = _covering(west, east, lon_step)
@@ -48,7 +48,7 @@ def _covering(low: float, high: float, step: float) -> Floats:
     return _axis(step * np.floor(low / step), step * (np.floor(high / step) + 1), step)
 
 
-def _longitude_span_deg(lon_deg: Floats) -> tuple[float, float]:
+def longitude_span_deg(lon_deg: Floats) -> tuple[float, float]:
     """West and east edge, leaving out the widest empty sector. The east edge may pass 180."""
     ordered = np.unique(np.round(lon_deg, 1))
     gap = int(np.argmax(np.diff(ordered, append=ordered[0] + 360.0)))
@@ -128,7 +128,9 @@ def interpolate(
 
 def _neighbours(axis: Floats, at: Floats) -> list[tuple[Ints, Floats]]:
     """Index and weight of the node on either side; the weights are NaN outside the axis."""
-    position = np.interp(at, axis, np.arange(axis.size), left=np.nan, right=np.nan)
+    # Rounding keeps a place on a node from leaning on a neighbour, which may be empty.
+    nodes = np.arange(axis.size)
+    position = np.interp(at.round(9), axis.round(9), nodes, left=np.nan, right=np.nan)
     below = np.nan_to_num(position).astype(int)
     share = position - below
     return [(below, 1.0 - share), (np.minimum(below + 1, axis.size - 1), share)]

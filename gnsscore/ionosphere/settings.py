@@ -8,7 +8,7 @@ from gnsscore.ionosphere.field_filter.settings import GridFilterSettings, Subset
 from gnsscore.options import Options
 
 Method = Literal["kriging", "kriging-subset", "grid-idw", "grid-planar"]
-_MOST_GRID_NODES = 100_000
+MOST_GRID_NODES = 100_000
 # CODE's modified single-layer mapping function, as its IONEX headers state it.
 _MODIFIED_ZENITH_SCALE = 0.9782
 
@@ -31,8 +31,8 @@ class MapSettings(Options):
             raise ValueError("needs -90 <= south < north <= 90 and -180 <= west < east <= 360")
         if min(lat_step, lon_step) < 0.1 or any(abs(v * 10 - round(v * 10)) > 1e-6 for v in grid):
             raise ValueError("edges and steps must be multiples of 0.1°, as in IONEX")
-        if (north - south) / lat_step * (east - west) / lon_step > _MOST_GRID_NODES:
-            raise ValueError(f"has more than {_MOST_GRID_NODES} nodes")
+        if (north - south) / lat_step * (east - west) / lon_step > MOST_GRID_NODES:
+            raise ValueError(f"has more than {MOST_GRID_NODES} nodes")
         return grid
 
 

@@ -49,14 +49,34 @@ def encode_array(
         "attributes": dict(attrs),
         "dimension_names": list(dims),
     }
-    chunks = {}
-    for number, name in chunk_names(metadata).items():
+    return metadata, _chunks(metadata, values, 0)
+
+
+def append_array(
+    earlier: Metadata | None,
+    values: NDArray[Any],
+    dims: Sequence[str],
+    attrs: Mapping[str, Any],
+    split: Mapping[str, int],
+) -> tuple[Metadata, dict[str, bytes]]:
+    """Continue an array of numbers along its last dimension, where it ends with a whole chunk."""
+    if earlier is None:
+        return encode_array(values, dims, attrs, split)
+    *others, start = earlier["shape"]
+    metadata = {**earlier, "shape": [*others, start + values.shape[-1]]}
+    return metadata, _chunks(metadata, values, start)
+
+
+def _chunks(metadata: Metadata, values: NDArray[Any], start: int) -> dict[str, bytes]:
+    """Encode the values that the array has from ``start`` of its last dimension on."""
+    chunks, chunk_shape = {}, _chunk_shape(metadata)
+    for number, name in chunk_names(metadata, slice(start, None)).items():
         block = values
-        if dims and chunk_shape[-1] < values.shape[-1]:
+        if chunk_shape and chunk_shape[-1] != values.shape[-1]:
             columns = np.arange(number * chunk_shape[-1], (number + 1) * chunk_shape[-1])
-            block = values.take(columns, axis=-1, mode="clip")
+            block = values.take(columns - start, axis=-1, mode="clip")
         chunks[name] = _pack(block)
-    return metadata, chunks
+    return chunks
 
 
 def _pack(block: NDArray[Any]) -> bytes:

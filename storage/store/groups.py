@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gnsscore.notices import restore_notices, with_codes
 from storage.store.arrays import (
     Metadata,
+    append_array,
     chunk_names,
     decode_array,
     encode_array,
@@ -56,13 +57,18 @@ def write_group(
     datasets: Mapping[str, "xr.Dataset"],
     attrs: Mapping[str, Any],
     split: Mapping[str, int] | None = None,
+    written: Mapping[str, Metadata] | None = None,
 ) -> None:
-    """Write Datasets below a path that nobody else writes to, the group's own metadata last."""
+    """Write Datasets below a path that nobody else writes to, the group's own metadata last.
+
+    ``written`` has, for a Dataset's name, the further arrays that ``write_in_blocks`` put there.
+    """
     contents: dict[str, bytes] = {}
     members: Metadata = {}
     for child, dataset in datasets.items():
         prefix = f"{child}/" if child != ROOT else ""
-        arrays: Metadata = {}
+        arrays: Metadata = dict((written or {}).get(child, {}))
+        members |= {f"{prefix}{name}": metadata for name, metadata in arrays.items()}
         for name, variable in dataset.variables.items():
             dims = [str(dim) for dim in variable.dims]
             metadata, chunks = encode_array(
@@ -79,6 +85,27 @@ def write_group(
             contents[f"{path}/{child}/{METADATA}"] = to_json(own)
     objects.put(contents)
     objects.publish(f"{path}/{METADATA}", to_json(group_metadata(attrs, members)))
+
+
+def write_in_blocks(
+    objects: Objects, path: str, blocks: Iterable["xr.Dataset"], split: Mapping[str, int]
+) -> Metadata:
+    """Write arrays that come in blocks along their last dimension, and return their metadata.
+
+    Each block but the last must fill whole chunks.
+    """
+    arrays: Metadata = {}
+    for block in blocks:
+        contents: dict[str, bytes] = {}
+        for name, variable in block.variables.items():
+            dims, attrs = list(map(str, variable.dims)), plain_json(variable.attrs)
+            arrays[str(name)], chunks = append_array(
+                arrays.get(str(name)), variable.values, dims, attrs, split
+            )
+            contents |= {f"{path}/{name}/{file}": data for file, data in chunks.items()}
+        objects.put(contents)
+    objects.put({f"{path}/{name}/{METADATA}": to_json(each) for name, each in arrays.items()})
+    return arrays
 
 
 def _dataset_attributes(dataset: "xr.Dataset") -> dict[str, Any]:

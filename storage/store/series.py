@@ -6,33 +6,39 @@ only the days for which that manifest is still the one it wants, and reads the o
 
 import logging
 import secrets
+import sys
+from bisect import bisect, bisect_left
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import product
-from typing import TYPE_CHECKING, TypedDict
+from operator import attrgetter
 
 import numpy as np
 
-from gnsscore.series import BiasSeries, Column, attrs
+from gnsscore.arrays import Floats, Ints, Times, run_slices
+from gnsscore.series import BiasSeries, Column, ReceiverDay
 from gnsscore.signals import SYSTEMS
-from gnsscore.spacecraft_names import SpacecraftName, SpacecraftNames, spacecraft_names
+from gnsscore.spacecraft_names import spacecraft_names
 from storage.catalog import list_entries, newest, read_manifests
-from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
+from storage.progress import track
+from storage.store.day_spool import DaySpool
+from storage.store.groups import METADATA, Group, group_metadata, to_json
 from storage.store.manifest import ManifestEntry
-from storage.store.objects import DamagedStoreError, Objects
+from storage.store.objects import DamagedStoreError, Objects, StoreError
 from storage.store.pin import read_pin
-
-if TYPE_CHECKING:
-    import xarray as xr
+from storage.store.series_group import (
+    COLUMNS_PER_BLOCK,
+    FIELDS,
+    YearSeries,
+    has_equipment,
+    manifest_keys,
+    write_year,
+)
 
 SERIES = "series"
-RECEIVERS = "receivers"
-_FIELDS = ("value_ns", "sigma_ns")
-_TABLE_COLUMNS = ("station", "sv", "obs1", "obs2", "start", "end", *_FIELDS)
-_COLUMNS_PER_CHUNK = 512
+_TABLE_COLUMNS = ("station", "sv", "obs1", "obs2", "start", "end", *FIELDS)
 _SLOW_DAYS = 100
 _log = logging.getLogger("gnssbias")
 
@@ -52,31 +58,6 @@ class SeriesPart:
         return column.sv[0] in self.systems
 
 
-class _SpacecraftRecord(TypedDict):
-    """An entry of a series' attribute ``spacecraft``: days that share their spacecraft."""
-
-    days: list[str]
-    prns: dict[str, list[str]]
-    """The SVN and the block of each."""
-
-
-def _spacecraft_records(series: BiasSeries) -> list[_SpacecraftRecord]:
-    records: dict[tuple[tuple[str, SpacecraftName], ...], _SpacecraftRecord] = {}
-    for day, names in sorted(series.spacecraft.items()):
-        new = _SpacecraftRecord(days=[], prns={sv: list(name) for sv, name in names.items()})
-        records.setdefault(tuple(sorted(names.items())), new)["days"].append(str(day))
-    return list(records.values())
-
-
-def _spacecraft(series: Group) -> dict[date, SpacecraftNames]:
-    by_day: dict[date, SpacecraftNames] = {}
-    records: list[_SpacecraftRecord] = series.attrs.get("spacecraft", [])
-    for record in records:
-        names = {sv: SpacecraftName(*name) for sv, name in record["prns"].items()}
-        by_day |= dict.fromkeys(map(date.fromisoformat, record["days"]), names)
-    return by_day
-
-
 def series_paths(objects: Objects) -> dict[int, list[str]]:
     """Each year's series, finished or not, oldest first."""
     paths = defaultdict(list)
@@ -94,106 +75,152 @@ def latest_series(objects: Objects, paths: list[str]) -> Group | None:
     return None
 
 
-def _manifest_keys(series: Group | None) -> list[str]:
-    """Return the manifests from which a series was made, one for each of its days."""
-    return list(series.attrs["manifests"]) if series else []
+class StoredSeries:
+    """The biases that some manifests name. The receivers' stay in the store until they are read.
+
+    Attributes
+    ----------
+    satellites
+        On all days that have the product, with the spacecraft and the state of the receivers.
+    columns
+        Of the receivers, sorted. Some may have no value on these days.
+    """
+
+    def __init__(
+        self,
+        objects: Objects,
+        entries: Iterable[ManifestEntry],
+        needed: SeriesPart,
+        groups: Iterable[Group | None] = (),
+        product: str = "dcb",
+        shows_progress: bool = False,
+    ) -> None:
+        self._objects, self._needed, self._product = objects, needed, product
+        self._spool = DaySpool()
+        self._states: dict[ReceiverDay, ReceiverDay] = {}
+        self._years: dict[YearSeries, list[ManifestEntry]] = {}
+        behind = dict.fromkeys(entries)
+        for group in filter(None, groups):
+            keys = set(manifest_keys(group))
+            held = [entry for entry in behind if entry.key in keys]
+            if held and (needed.stations == () or has_equipment(group)):
+                # A run may have replaced the series since it was listed.
+                with suppress(DamagedStoreError):
+                    days = (entry.day for entry in held)
+                    self._years[YearSeries(group, days, needed.systems, needed.stations)] = held
+                    behind = {entry: None for entry in behind if entry.key not in keys}
+        self.days_read_singly = len(behind)
+        singly = track(behind, "Reading") if shows_progress and len(behind) > 1 else behind
+        parts = [*(year.satellites for year in self._years), *self._spooled(singly)]
+        self.satellites = BiasSeries.join(parts).select(needed)
+        columns = set(self._spool.numbers).union(*(year.columns for year in self._years))
+        self.columns = sorted(columns)
+        self._place = {column: index for index, column in enumerate(self.columns)}
+        self._year_places = {year: self._places(year.columns) for year in self._years}
+        self._spool_places = self._places(self._spool.numbers)
+
+    @classmethod
+    def open(
+        cls, objects: Objects, current: Mapping[date, ManifestEntry], needed: SeriesPart
+    ) -> "StoredSeries":
+        """Take from each year's series what is up to date in it, and the rest from the days."""
+        paths, years = series_paths(objects), {day.year for day in current}
+        groups = [latest_series(objects, paths[year]) for year in sorted(years)]
+        series = cls(objects, current.values(), needed, groups)
+        if (count := series.days_read_singly) > _SLOW_DAYS:
+            _log.warning("%d days were read one by one, as no series holds them", count)
+        return series
+
+    def _places(self, columns: Iterable[Column]) -> Ints:
+        return np.array([self._place.get(column, -1) for column in columns], int)
+
+    def _spooled(self, entries: Iterable[ManifestEntry]) -> list[BiasSeries]:
+        """Put these days' receivers into the spool, and return the rest of each day."""
+        days = []
+        for entry in entries:
+            # One at a time, as the manifest of a large network has megabytes.
+            (manifest,) = read_manifests(self._objects, [entry])
+            if self._product not in manifest.products:
+                continue
+            stations, path = self._needed.stations, manifest.products[self._product]
+            day = BiasSeries.from_table(
+                Group.open(self._objects, path).arrays(_TABLE_COLUMNS),
+                spacecraft_names(manifest.conventions),
+                {name: record.setups for name, record in manifest.stations.items()},
+            )
+            self._spool.add(
+                day.select(lambda column: bool(column.station) and self._needed(column))
+            )
+            # Days share their names and states, which saves most of their memory.
+            states = {
+                sys.intern(name): self._states.setdefault(state, state)
+                for name, state in day.receivers.get(entry.day, {}).items()
+                if stations is None or name in stations
+            }
+            day = replace(day, receivers={entry.day: states})
+            days.append(day.select(lambda column: not column.station))
+        return days
+
+    def receivers(self, columns: slice = slice(None), days: slice = slice(None)) -> BiasSeries:
+        """Read a span of the ``columns`` on a span of the days."""
+        start, stop, _ = columns.indices(len(self.columns))
+        time = self.satellites.time[days]
+        fields = {name: np.full((time.size, stop - start), np.nan) for name in FIELDS}
+        for year, entries in list(self._years.items()):
+            try:
+                self._fill(fields, year, start, stop, time)
+            except DamagedStoreError:
+                del self._years[year]
+                self._spooled(entries)
+                self._spool_places = self._places(self._spool.numbers)
+        if stop > start:
+            stations = self.columns[start].station, self.columns[stop - 1].station
+            for row, records in self._spool.records(*stations, time):
+                places = self._spool_places[records["column"]]
+                is_wanted = (places >= start) & (places < stop)
+                for name, values in fields.items():
+                    values[row, places[is_wanted] - start] = records[name][is_wanted]
+        return replace(self.satellites, time=time, columns=self.columns[columns], fields=fields)
+
+    def _fill(
+        self, fields: Mapping[str, Floats], year: YearSeries, start: int, stop: int, time: Times
+    ) -> None:
+        places, rows = self._year_places[year], np.flatnonzero(np.isin(time, year.time))
+        own = slice(*np.searchsorted(places, [start, stop]).tolist())
+        for span, arrays in year.values(own, time) if rows.size else ():
+            for name, values in zip(FIELDS, arrays, strict=True):
+                fields[name][np.ix_(rows, places[own][span] - start)] = values
+
+    def stations_with_values(self) -> set[str]:
+        blocks = map(self.receivers, self.station_spans(COLUMNS_PER_BLOCK))
+        return {column.station for block in blocks for column in block.select(bool).columns}
+
+    def span_of(self, first: str, last: str) -> slice:
+        """Return the ``columns`` from one station to another."""
+        key = attrgetter("station")
+        return slice(bisect_left(self.columns, first, key=key), bisect(self.columns, last, key=key))
+
+    def station_spans(self, most_columns: int) -> list[slice]:
+        """Split the ``columns`` into spans of about this length, but never within a station."""
+        stations = run_slices(np.array([column.station for column in self.columns], object))
+        starts = np.array([own.start for own in stations], int)
+        return [
+            slice(stations[run.start].start, stations[run.stop - 1].stop)
+            for run in run_slices(starts // max(most_columns, 1))
+        ]
 
 
 def read_series(
     objects: Objects, current: Mapping[date, ManifestEntry], needed: SeriesPart
 ) -> BiasSeries:
-    """Read the biases that these manifests name, from the series where it is up to date."""
-    paths = series_paths(objects)
-    by_year = defaultdict(list)
-    for day, entry in current.items():
-        by_year[day.year].append(entry)
-    parts, behind = [], []
-    for year, entries in by_year.items():
-        covered, others = _from_series(latest_series(objects, paths[year]), entries, needed)
-        parts += covered
-        behind += others
-    if len(behind) > _SLOW_DAYS:
-        _log.warning("reading %d days one by one, as no series holds them", len(behind))
-    return BiasSeries.join(parts + _from_days(objects, behind, needed))
-
-
-def _from_series(
-    group: Group | None, entries: list[ManifestEntry], needed: SeriesPart
-) -> tuple[list[BiasSeries], list[ManifestEntry]]:
-    """Return what the series holds of these manifests, and the manifests that it lacks."""
-    held = set(_manifest_keys(group))
-    days = [entry.day for entry in entries if entry.key in held]
-    if group is None or not days:
-        return [], entries
-    children = group.names("group")
-    try:
-        parts = [_satellites(group.child(name)) for name in needed.systems if name in children]
-        if needed.stations != () and RECEIVERS in children:
-            parts.append(_receivers(group.child(RECEIVERS), needed.stations))
-    except DamagedStoreError:
-        # A run may have replaced the series since it was listed.
-        return [], entries
-    lacking = [entry for entry in entries if entry.key not in held]
-    spacecraft = _spacecraft(group)
-    return [replace(p, spacecraft=spacecraft).on_days(days).select(needed) for p in parts], lacking
-
-
-def _from_days(
-    objects: Objects, entries: list[ManifestEntry], needed: SeriesPart
-) -> list[BiasSeries]:
-    return [
-        BiasSeries.from_table(
-            Group.open(objects, manifest.products["dcb"]).arrays(_TABLE_COLUMNS),
-            spacecraft_names(manifest.conventions),
-        ).select(needed)
-        for manifest in read_manifests(objects, entries)
-        if "dcb" in manifest.products
-    ]
-
-
-def _satellites(group: Group) -> BiasSeries:
-    arrays = group.arrays(("time", "sv", "signal", *_FIELDS))
-    columns = [Column("", *labels) for labels in product(arrays["sv"], arrays["signal"])]
-    fields = {name: arrays[name].reshape(-1, len(columns)) for name in _FIELDS}
-    return BiasSeries(arrays["time"], columns, fields)
-
-
-def _receivers(group: Group, stations: tuple[str, ...] | None) -> BiasSeries:
-    spans: dict[str, tuple[int, int]] = group.attrs["stations"]
-    wanted = [spans[name] for name in (spans if stations is None else stations) if name in spans]
-    if not wanted:
-        return BiasSeries.join([])
-    span = slice(min(start for start, _ in wanted), max(stop for _, stop in wanted))
-    arrays = group.arrays((*Column._fields, *_FIELDS), span)
-    columns = list(map(Column, *(arrays[name] for name in Column._fields)))
-    return BiasSeries(group.arrays(["time"])["time"], columns, {n: arrays[n] for n in _FIELDS})
-
-
-def _datasets(series: BiasSeries) -> dict[str, "xr.Dataset"]:
-    import xarray as xr
-
-    datasets = {}
-    for system in SYSTEMS:
-        own = series.select(SeriesPart(system, ()))
-        (svs, signals), cubes = own.cubes(lambda column: (column.sv, column.signal), 2)
-        variables = {name: (("time", "sv", "signal"), cubes[name], attrs(name)) for name in cubes}
-        if own.columns:
-            datasets[system] = xr.Dataset(
-                variables, {"time": own.time, "sv": svs, "signal": signals}
-            )
-    own = series.select(SeriesPart(""))
-    labels = np.array(own.columns, str).reshape(-1, len(Column._fields))
-    names, starts, counts = np.unique(labels[:, 0], return_index=True, return_counts=True)
-    datasets[RECEIVERS] = xr.Dataset(
-        {name: (("time", "bias"), values, attrs(name)) for name, values in own.fields.items()},
-        {"time": own.time} | {n: ("bias", labels[:, i]) for i, n in enumerate(Column._fields)},
-        {"stations": dict(zip(names, zip(starts, starts + counts, strict=True), strict=True))},
-    )
-    return datasets
+    """Read into memory the biases that these manifests name."""
+    stored = StoredSeries.open(objects, current, needed)
+    return BiasSeries.join([stored.satellites, stored.receivers().select(needed)])
 
 
 def is_behind(group: Group | None, entries: list[ManifestEntry]) -> bool:
-    return _manifest_keys(group) != [entry.key for entry in entries]
+    is_of_first_release = group is not None and not has_equipment(group)
+    return is_of_first_release or manifest_keys(group) != [entry.key for entry in entries]
 
 
 def year_entries(objects: Objects, year: int) -> list[ManifestEntry]:
@@ -210,22 +237,31 @@ def update_series(objects: Objects, year: int, *, rebuild: bool = False) -> None
         latest = None if rebuild else latest_series(objects, paths)
         if not rebuild and not is_behind(latest, entries):
             return
-        parts, behind = _from_series(latest, entries, SeriesPart())
-        series = BiasSeries.join(parts + _from_days(objects, behind, SeriesPart()))
+        stored = StoredSeries(objects, entries, SeriesPart(), [latest])
         revision = int(paths[-1].split("_")[1]) + 1 if paths else 1
         objects.publish(f"{SERIES}/{METADATA}", to_json(group_metadata({})))
-        write_group(
+        write_year(
             objects,
             f"{SERIES}/{year}_{revision:06d}_{secrets.token_hex(4)}",
-            _datasets(series),
-            {
-                "manifests": [entry.key for entry in entries],
-                "spacecraft": _spacecraft_records(series),
-            },
-            {"bias": _COLUMNS_PER_CHUNK},
+            [entry.key for entry in entries],
+            stored.satellites,
+            stored.columns,
+            _blocks(stored),
         )
         # The one before stays for those who are reading it.
-        for path in paths:
-            if int(path.split("_")[1]) < revision - 1:
-                objects.delete(path)
+        _delete(objects, [path for path in paths if int(path.split("_")[1]) < revision - 1])
         rebuild = False
+
+
+def _blocks(stored: StoredSeries) -> Iterator[BiasSeries]:
+    for start in range(0, max(len(stored.columns), 1), COLUMNS_PER_BLOCK):
+        yield stored.receivers(slice(start, start + COLUMNS_PER_BLOCK))
+
+
+def _delete(objects: Objects, paths: Iterable[str]) -> None:
+    """A writer need not have the permission to delete: an old series only takes space."""
+    try:
+        for path in paths:
+            objects.delete(path)
+    except StoreError as error:
+        _log.warning("an outdated series stays in the store: %s", error)

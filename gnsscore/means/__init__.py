@@ -1,0 +1,1 @@
+"""Code bias solutions over weeks, months or a whole range, from the daily ones."""
