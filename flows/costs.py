@@ -105,7 +105,8 @@ class CostTally:
         new = [inputs.stations[name] for name in plan.new_stations]
         self._observation_bytes += sum(_download_bytes(file) for files in new for file in files)
         self._product_bytes |= {
-            file.url: _download_bytes(file) for file in (*inputs.products, *inputs.background)
+            file.url: _download_bytes(file)
+            for file in (*inputs.products, *inputs.background, *inputs.satellite_biases)
         }
         self._candidates += _spread(
             _Candidate(sum(file.size or 0 for file in files), inputs.day, files) for files in new

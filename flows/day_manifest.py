@@ -98,6 +98,7 @@ class ManifestDraft:
             orbit_sources=products.orbit_sources,
             conventions=products.conventions,
             background_files=self.stations.background,
+            satellite_bias_files=self.stations.satellite_biases,
             stations=self.plan.with_dropped(self.stations.records),
             added_stations=self._added_stations(),
             unread_files={

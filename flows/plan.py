@@ -1,6 +1,7 @@
 """What a day still needs and why, judged from its files and its last manifest alone."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -68,9 +69,20 @@ class DayPlan:
     def has_stage_recipe(self, name: str) -> bool:
         """Tell the same of one of its stages."""
         assert self.previous
-        products, background = self.known_results.products, self.previous.background_files
-        before = StationResults(self._records, products, background)
-        return self.stage_request(name, before, self.previous.stages).known is not None
+        return self.stage_request(name, self._before, self.previous.stages).known is not None
+
+    @cached_property
+    def _before(self) -> StationResults:
+        """What ``previous`` was made from."""
+        old, nothing = self.previous, ProductsRecord([], {}, [])
+        if old is None:
+            return StationResults({}, nothing, [], [])
+        products = ProductsRecord(
+            old.product_files, old.orbit_sources, old.product_warnings, old.conventions
+        )
+        return StationResults(
+            old.stations, products, old.background_files, old.satellite_bias_files
+        )
 
     @cached_property
     def _carried(self) -> dict[str, StationRecord]:
@@ -101,8 +113,11 @@ class DayPlan:
 
     @cached_property
     def _offered_background(self) -> list[FileRecord]:
-        known = self.previous.background_files if self.previous else []
-        return self._recognised(self.inputs.background, known)
+        return self._recognised(self.inputs.background, self._before.background)
+
+    @cached_property
+    def _offered_biases(self) -> list[FileRecord]:
+        return self._recognised(self.inputs.satellite_biases, self._before.satellite_biases)
 
     @cached_property
     def _has_same_products(self) -> bool:
@@ -133,16 +148,12 @@ class DayPlan:
 
     @cached_property
     def known_results(self) -> StationResults:
-        previous, products = self.previous, ProductsRecord([], {}, [])
-        if previous and self.known_stations:
-            products = ProductsRecord(
-                self._offered_products,
-                previous.orbit_sources,
-                previous.product_warnings,
-                previous.conventions,
-            )
+        products = ProductsRecord([], {}, [])
+        if self.known_stations:
+            products = replace(self._before.products, files=self._offered_products)
         background = [file for file in self._offered_background if file.sha256]
-        return StationResults(self.known_stations, products, background)
+        biases = [file for file in self._offered_biases if file.sha256]
+        return StationResults(self.known_stations, products, background, biases)
 
     @cached_property
     def stations_request(self) -> StationsRequest:
@@ -153,6 +164,7 @@ class DayPlan:
             self.inputs_keys,
             station_recipe(self.settings),
             has_new_background=self.known_results.background != self._offered_background,
+            has_new_biases=self.known_results.satellite_biases != self._offered_biases,
             earlier={
                 name: EarlierStation(record, self._product_files)
                 for name, record in self._records.items()
@@ -183,7 +195,7 @@ class DayPlan:
     ) -> StageRequest:
         """Describe a stage's result, given the station-days and the stages before it."""
         configured = STAGES[name]
-        inputs = _stage_inputs(name, stations.records, stations.background, settled)
+        inputs = _stage_inputs(name, stations, settled)
         described = configured.described(self.settings)
         key = key_over(name, inputs, described)
         record = self.previous.stages.get(name) if self.previous else None
@@ -204,11 +216,13 @@ class DayPlan:
             return self._reason_without_manifest
         if name not in previous.stages:
             return "the day's last result lacks this stage"
-        before = _stage_inputs(name, previous.stations, previous.background_files, previous.stages)
+        before = _stage_inputs(name, self._before, previous.stages)
         if inputs["stations"] != before["stations"]:
             return "the station-days have changed"
         if inputs["background"] != before["background"]:
             return "the background maps have changed"
+        if inputs.get("satellite_biases") != before.get("satellite_biases"):
+            return "the published satellite biases have changed"
         if inputs["stages"] != before["stages"]:
             return "a stage before it has changed"
         return "its settings or its version have changed"
@@ -243,6 +257,9 @@ class DayPlan:
         if self.settings.background and not self.inputs.background:
             text = f"no IONEX file of {day} is among the background sources"
             return DataError(text, code="no-background")
+        if self.settings.satellite_biases and not self.inputs.satellite_biases:
+            text = f"no file of {day}, or of a day near it, is among the satellite biases"
+            return DataError(text, code="no-published-biases")
         return None
 
     @property
@@ -306,6 +323,7 @@ class DayPlan:
             unread | self._carried | known,
             ProductsRecord(self._offered_products, {}, []),
             self._offered_background,
+            self._offered_biases,
         )
         # A stage that is made again is expected to give the products that it gave before.
         stages = [*self.known_stages.values()]
@@ -336,14 +354,14 @@ class DayPlan:
 
 
 def _stage_inputs(
-    name: str,
-    stations: Mapping[str, StationRecord],
-    background: list[FileRecord],
-    stages: Mapping[str, StageRecord],
+    name: str, stations: StationResults, stages: Mapping[str, StageRecord]
 ) -> StageInputs:
     stage = STAGES[name].stage
-    return {
-        "stations": {station: item.key for station, item in stations.items() if item.key},
-        "background": hashes(background),
+    inputs: StageInputs = {
+        "stations": {station: item.key for station, item in stations.records.items() if item.key},
+        "background": hashes(stations.background),
         "stages": {n: stages[n].key for n in (*stage.needs, *stage.uses) if n in stages},
     }
+    if stations.satellite_biases:
+        inputs["satellite_biases"] = hashes(stations.satellite_biases)
+    return inputs

@@ -11,7 +11,7 @@ from gnsscore.formats.identify import FileKind
 from storage.catalog import list_entries, newest, read_manifests
 from storage.sources.errors import SourceError
 from storage.sources.files import InputFile
-from storage.sources.search import Sources
+from storage.sources.search import FOR_BACKGROUND, FOR_BIASES, Sources
 from storage.store.manifest import Manifest, ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects
 from storage.store.pin import read_pin
@@ -29,7 +29,11 @@ class Planner:
             settings.sources,
             observations=settings.obs,
             products=settings.products,
-            background=settings.background,
+            references=settings.background,
+            need=FOR_BACKGROUND,
+        )
+        self._bias_sources = Sources(
+            settings.sources, references=settings.satellite_biases, need=FOR_BIASES
         )
         # A misspelt reference is told now, not after the last day.
         Sources(settings.sources, references=settings.reference)
@@ -93,9 +97,12 @@ class Planner:
         has_data = stations or (previous and self._settings.add_stations)
         products, others = self.sources.products(day, kept) if has_data else ([], [])
         background = self._background(day) if has_data else []
-        used = {file.url for file in background}
+        biases = self._bias_sources.satellite_biases(day) if has_data else []
+        used = {file.url for file in (*background, *biases)}
         problems = [each for each in dict.fromkeys([*problems, *others]) if each.name not in used]
-        return DayInputs(day, stations, products, background, problems, self.sources.settings)
+        return DayInputs(
+            day, stations, products, background, problems, self.sources.settings, biases
+        )
 
     def _background(self, day: date) -> list[InputFile]:
         """Return the first IONEX file that begins on the day, else the first that covers it."""

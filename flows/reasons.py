@@ -42,7 +42,8 @@ def reasons(plan: "DayPlan", inputs: StationResults, stages: Collection[str]) ->
     for cause, name in (
         *_of_stations(previous.stations, plan.with_dropped(inputs.records)),
         *_of_products(plan, previous.product_files, inputs.products.files),
-        *_of_background(previous.background_files, inputs.background),
+        *_of_files("background", previous.background_files, inputs.background),
+        *_of_files("satellite biases", previous.satellite_bias_files, inputs.satellite_biases),
         *_of_recipes(plan, previous, stages),
     ):
         grouped[cause][name] = None
@@ -88,9 +89,9 @@ def _of_products(
         yield from (("removed file", name) for name, _ in sorted(gone))
 
 
-def _of_background(before: Sequence[FileRecord], after: Sequence[FileRecord]) -> _Reasons:
+def _of_files(role: str, before: Sequence[FileRecord], after: Sequence[FileRecord]) -> _Reasons:
     if hashes(before) != hashes(after):
-        yield "new background" if after else "removed background", ""
+        yield f"new {role}" if after else f"removed {role}", ""
 
 
 def _of_recipes(plan: "DayPlan", previous: Manifest, stages: Collection[str]) -> _Reasons:

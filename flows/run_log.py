@@ -22,7 +22,13 @@ from storage.store.manifest import Manifest
 
 RunLogger = logging.Logger | logging.LoggerAdapter  # type: ignore[type-arg]
 _QUIET_S = 30.0
-_LACKING_INPUTS = {"no-observations", "no-orbit", "no-background", "no-usable-station"}
+_LACKING_INPUTS = {
+    "no-observations",
+    "no-orbit",
+    "no-background",
+    "no-published-biases",
+    "no-usable-station",
+}
 
 
 class RunLog:

@@ -13,7 +13,7 @@ from gnsscore.errors import UsageError
 from gnsscore.export.settings import ExportSettings
 from gnsscore.gpstime import GPS_ORIGIN, days_between, parse_day
 from gnsscore.ionosphere.settings import IonosphereSettings
-from gnsscore.options import Options
+from gnsscore.options import ADDED, Options
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.preprocess.settings import PreprocessSettings
 from storage.settings import StorageSettings
@@ -65,6 +65,8 @@ class Settings(Options):
     """Sources of published results, which are only ever compared against."""
     background: Addresses = ()
     """Sources of IONEX maps that the ionosphere estimate starts from. None is needed."""
+    satellite_biases: Annotated[Addresses, ADDED] = ()
+    """Sources of published DSBs or OSBs to hold fixed. What they do not cover is estimated."""
     store: Address | None = None
     """The Zarr store: a folder or an `s3://` URL."""
     first: Day = Field(default=None, alias="from")

@@ -32,7 +32,7 @@ ARGUMENT_NAMES = {"from": "first", "to": "last"} | {
 }
 """The settings for which ``reprocess`` has an argument of its own, and its name."""
 
-_SOURCE_KEYS = ("obs", "products", "reference", "background")
+_SOURCE_KEYS = ("obs", "products", "reference", "background", "satellite_biases")
 _PATH_KEYS = ("store", "schedule.report", "sources.cache_dir")
 _STATION_KEYS = ("stations", "add_stations")
 _CLUSTER_PATH = re.compile(r"cluster\.options\.\w+_(directory|file)")

@@ -58,7 +58,7 @@ def setting_groups(settings: Settings, stages: Iterable[str]) -> set[str]:
 
 def science_settings(settings: Settings) -> dict[str, Any]:
     """All that shapes the results, apart from the files."""
-    shared = {"stations", "reader", "background", "preprocess"}
+    shared = {"stations", "reader", "background", "satellite_biases", "preprocess"}
     return settings.model_dump(mode="json", include=shared | setting_groups(settings, STAGES))
 
 

@@ -28,7 +28,7 @@ from tasks.runtime.cores import Cores
 from tasks.stage import Finished, InMemory, Job, Outcome, Pending, StoredStation
 
 _SETTINGS = (
-    *("stations", "only", "also", "reader", "background", "sources"),
+    *("stations", "only", "also", "reader", "background", "satellite_biases", "sources"),
     *("preprocess", "ionosphere", "phase", "baselines", "ephemeris"),
 )
 
@@ -57,7 +57,7 @@ def estimate(
         observations are of one day.
     **settings
         The flags of ``gnssbias run`` that shape the result, such as ``stations``, ``systems``,
-        ``only``, ``method``, ``phase_method`` and ``background``. A group of
+        ``only``, ``method``, ``phase_method``, ``background`` and ``satellite_biases``. A group of
         settings is a dict, such as ``ionosphere={"elevation_mask_deg": 20}``, and ``config`` names
         a settings file.
 
@@ -87,7 +87,8 @@ def estimate(
             f"the observations are of {len(days)} days, from {days[0]} to {days[-1]}: "
             f'choose one, as in day="{days[0]}"'
         )
-    solution = solve_day(inputs.prepare(days[0]), inputs.settings)
+    day_inputs = inputs.prepare(days[0])
+    solution = solve_day(day_inputs, inputs.settings, inputs.satellite_biases(day_inputs))
     if not any(name in solution.datasets for name in inputs.settings.only):
         causes = "; ".join([*solution.failures.values(), *solution.dropped.values()])
         code = next(iter(solution.failures.values())).code

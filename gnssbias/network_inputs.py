@@ -13,6 +13,7 @@ from flows.stages import station_recipe
 from gnssbias.inputs import Input, Inputs, one_day
 from gnssbias.keywords import settings_from
 from gnssbias.station_inputs import days_of, stations_of_datasets, stations_of_files
+from gnsscore.compare.references import load_references, references_from
 from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.identify import FileKind
 from gnsscore.formats.readers import kind_of
@@ -25,10 +26,11 @@ from storage.progress import track
 from storage.sources.days import observation_days
 from storage.sources.errors import UnreachableError
 from storage.sources.files import InputFile
-from storage.sources.search import REACH_DAYS, Sources
+from storage.sources.search import FOR_BACKGROUND, FOR_BIASES, REACH_DAYS, Sources
 from tasks.day_products import load_background, load_day_products
 from tasks.faults import explain
 from tasks.inputs import fetch
+from tasks.published_biases import biases_of_day
 from tasks.station import UnusableStationError
 
 
@@ -62,13 +64,23 @@ class NetworkInputs:
         keywords = dict(keywords)
         observed, given = Inputs.of(obs, "obs"), Inputs.of(products, "products")
         background = Inputs.of(keywords.pop("background", None), "background")
+        biases = (
+            Inputs.of(keywords.pop("satellite_biases", None), "satellite_biases")
+            if "satellite_biases" in uses
+            else None
+        )
         if not observed:
             raise UsageError("obs names no observations")
         background.require_kinds([FileKind.IONEX], "background maps")
         given.require_kinds(REACH_DAYS["products"], "products")
         observed.require_kinds([FileKind.OBSERVATIONS, *REACH_DAYS["products"]], "observations")
         # What the call gives, if only as Datasets, replaces the sources of a settings file.
-        arguments = {"obs": observed, "products": given, "background": background}
+        arguments = {
+            "obs": observed,
+            "products": given,
+            "background": background,
+            "satellite_biases": biases,
+        }
         self.settings = settings_from(keywords, uses, own).model_copy(
             update={key: inputs.sources for key, inputs in arguments.items() if inputs}
         )
@@ -82,7 +94,11 @@ class NetworkInputs:
             observations=self.settings.obs,
             products=self.settings.products,
             references=self.settings.background,
+            need=FOR_BACKGROUND,
         )
+        self._bias_datasets = biases.datasets if biases else []
+        specs = self.settings.satellite_biases if biases is not None else ()
+        self._bias_sources = Sources(self.settings.sources, references=specs, need=FOR_BIASES)
 
     def days(self, day: str | date | None) -> list[date]:
         """Return the day that the caller named, or else those that the observations cover."""
@@ -135,6 +151,15 @@ class NetworkInputs:
             text = f"{day} has no usable station: {'; '.join(dropped)}"
             raise DataError(text, code=dropped[0].code)
         return prepared
+
+    def satellite_biases(self, prepared: PreparedDay) -> xr.Dataset | None:
+        """Return the published biases that the day's solution is to hold fixed, if any."""
+        if not (self.settings.satellite_biases or self._bias_datasets):
+            return None
+        files = self._bias_sources.satellite_biases(prepared.day)
+        references = load_references(fetch(files, self._bias_sources.settings).contents)
+        references += references_from(self._bias_datasets)
+        return biases_of_day(references, prepared.day, prepared.products.conventions).as_input()
 
     def _products(self, files: list[InputFile], day: date) -> tuple[DayProducts, Sequence[Notice]]:
         sources, systems = self._sources.settings, self.settings.preprocess.systems

@@ -11,7 +11,6 @@ from flows.settings import Settings
 from gnssbias.estimation import solve_day
 from gnssbias.inputs import Input, Inputs
 from gnssbias.network_inputs import NetworkInputs
-from gnssbias.published_biases import biases_of_day
 from gnssbias.solution import Solution
 from gnsscore.compare.references import References, references_from
 from gnsscore.errors import DataError
@@ -22,6 +21,7 @@ from gnsscore.notices import Notice, as_notices
 from gnsscore.warn import warn
 from storage.progress import track
 from storage.references import fetch_references
+from tasks.published_biases import biases_of_day
 
 _SETTINGS = ("stations", "reader", "background", "sources", "preprocess", "ionosphere")
 _SERIOUS_SHARE = 0.2

@@ -123,6 +123,9 @@ def validate_maps(
         if manifest.background_files:
             text = "solved again without the background maps, which may hold the station"
             notices.append(Notice("background-not-used", str(day), text))
+        if manifest.satellite_bias_files:
+            text = "solved again with estimated satellite biases, in place of the published ones"
+            notices.append(Notice("background-not-used", str(day), text))
         variables = {*code_biases.INPUT_VARIABLES, *slant.INPUT_VARIABLES}
         data = [catalog.station_day(day, name, variables) for name in manifest.used_stations]
         return _DayTest(lambda name: map_test.leave_one_out(data, name, used, published), notices)

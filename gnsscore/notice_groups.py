@@ -25,6 +25,7 @@ CONDITION_CODES = frozenset(
         "cross-correlated-products",
         "cross-correlation",
         "few-integers-fixed",
+        "held-satellite-biases",
         "mixed-orbits",
         "no-clocks",
         "no-file",

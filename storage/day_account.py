@@ -10,7 +10,7 @@ from storage.stations import exclusions, station_states
 from storage.store.manifest import FileRecord, Manifest, StationRecord
 
 NoticeKind = Literal["failed", "dropped", "excluded", "left-out", "warning", "routine"]
-FileRole = Literal["observations", "products", "background", "other"]
+FileRole = Literal["observations", "products", "background", "satellite-biases", "other"]
 FileState = Literal["used", "overruled", "excluded", "dropped", "unused"]
 _UNUSED_CODES = frozenset(
     {
@@ -99,6 +99,7 @@ def file_rows(manifest: Manifest) -> list[FileRow]:
         rows += [_row("observations", name, file, "unused", codes) for file in files]
     rows += [_row("products", "", file, "used", codes) for file in manifest.product_files]
     rows += [_row("background", "", file, "used", codes) for file in manifest.background_files]
+    rows += [_row("satellite-biases", "", f, "used", codes) for f in manifest.satellite_bias_files]
     # The other subjects of the day's own notices are files that were passed over.
     listed = {"", *manifest.stations, *manifest.unread_files}
     listed.update(row["url"] for row in rows)

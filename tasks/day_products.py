@@ -1,4 +1,4 @@
-"""Loads a day's orbits, coordinates, antennas and background maps on a worker."""
+"""Loads a day's orbits, coordinates, antennas, background maps and published biases on a worker."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -70,6 +70,18 @@ def load_background(
     ((name, content),) = fetched.contents
     maps = read_ionex(content, name=name)
     return maps[[name for name in VTEC_MAPS if name in maps.data_vars]], fetched.records
+
+
+def load_satellite_biases(
+    files: list[InputFile], day: date, settings: SourceSettings, products: "DayProducts"
+) -> tuple["xr.Dataset", list[FileRecord]]:
+    """Choose the published code biases that the day's solution holds fixed."""
+    from gnsscore.compare.references import load_references
+    from tasks.published_biases import biases_of_day
+
+    fetched = fetch(files, settings)
+    chosen = biases_of_day(load_references(fetched.contents), day, products.conventions)
+    return chosen.as_input(), fetched.records
 
 
 def stored_day_products(

@@ -9,14 +9,19 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from operator import getitem
-from typing import Any, Protocol, TypedDict, TypeVar
+from typing import Any, NotRequired, Protocol, TypedDict, TypeVar
 
 from gnsscore.options import Options
 from storage.store.groups import Stored
 from storage.store.manifest import FileRecord, StageRecord, StationRecord
 from storage.store.objects import Objects
 from storage.store.results import DayFolder, provenance
-from tasks.day_products import ProductsRecord, load_background, load_day_products
+from tasks.day_products import (
+    ProductsRecord,
+    load_background,
+    load_day_products,
+    load_satellite_biases,
+)
 from tasks.inputs import DayInputs
 from tasks.kept_station import EarlierStation
 from tasks.outcome import found_outcome, store_outcome
@@ -37,6 +42,7 @@ class StationResults:
     records: Mapping[str, StationRecord]
     products: ProductsRecord
     background: list[FileRecord]
+    satellite_biases: list[FileRecord]
 
 
 @dataclass(frozen=True)
@@ -48,12 +54,13 @@ class StationsRequest:
     inputs_keys: Mapping[str, str]
     recipe: Recipe
     has_new_background: bool
+    has_new_biases: bool
     earlier: Mapping[str, EarlierStation]
     """The station-days that may be kept. Those that are not read are kept with the new products."""
 
     @property
     def is_met(self) -> bool:
-        return not (self.reasons or self.earlier or self.has_new_background)
+        return not (self.reasons or self.earlier or self.has_new_background or self.has_new_biases)
 
 
 class StageInputs(TypedDict):
@@ -62,6 +69,8 @@ class StageInputs(TypedDict):
     stations: dict[str, str]
     background: list[tuple[str, str]]
     stages: dict[str, str]
+    satellite_biases: NotRequired[list[tuple[str, str]]]
+    """Absent if there are none, so that the keys of earlier releases hold."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +134,11 @@ class DayWork:
     def _background(self) -> Pending[Any]:
         return self._loaded(load_background, self._inputs.background, self._inputs.source_settings)
 
+    def _satellite_biases(self) -> Pending[Any]:
+        inputs, products = self._inputs, self._content(self._products())
+        arguments = inputs.satellite_biases, self.day, inputs.source_settings, products
+        return self._loaded(load_satellite_biases, *arguments)
+
     def _loaded(self, load: Callable[..., Any], *arguments: Any) -> Pending[Any]:
         if load.__name__ not in self._loading:
             self._loading[load.__name__] = self._submit(load, *arguments)
@@ -152,6 +166,9 @@ class DayWork:
             background = request.known.background
             if request.has_new_background:
                 background = self._record(self._background())
+            biases = request.known.satellite_biases
+            if request.has_new_biases:
+                biases = self._record(self._satellite_biases())
             products: ProductsRecord = self._record(self._products())
             content = self._content(self._products())
             pending = {
@@ -173,7 +190,7 @@ class DayWork:
             for name, earlier in request.earlier.items()
         }
         records = {**request.known.records, **kept, **self.stations_read}
-        return StationResults(records, products, background)
+        return StationResults(records, products, background, biases)
 
     def _job(self, name: str, request: StationsRequest, products: ProductsRecord) -> StationJob:
         return StationJob(
@@ -216,6 +233,9 @@ class DayWork:
                 },
                 submit=self._submit,
                 background=self._content(self._background()) if stations.background else None,
+                satellite_biases=(
+                    self._content(self._satellite_biases()) if stations.satellite_biases else None
+                ),
                 later_stages=request.later_stages,
                 handed_on=self._handed_on,
             )

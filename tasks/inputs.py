@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
@@ -28,11 +28,12 @@ class DayInputs:
     """Files of no use, and stations that were asked for but have no file."""
     source_settings: SourceSettings
     """What a worker needs to fetch the files."""
+    satellite_biases: list[InputFile] = field(default_factory=list)
 
     @property
     def files(self) -> list[InputFile]:
         observations = [file for files in self.stations.values() for file in files]
-        return [*observations, *self.products, *self.background]
+        return [*observations, *self.products, *self.background, *self.satellite_biases]
 
 
 Contents = list[tuple[str, bytes]]

@@ -25,13 +25,16 @@ def solve(
     from gnsscore.ionosphere.solve import INPUT_VARIABLES, solve_ionosphere
 
     station_days = (station.read(INPUT_VARIABLES) for station in stations)
-    return solve_ionosphere(
+    solution = solve_ionosphere(
         station_days,
         settings,
         with_maps=with_maps,
         background=background,
         satellite_biases=satellite_biases,
     )
+    if satellite_biases is not None:
+        solution.biases.attrs["warnings"] += satellite_biases.attrs.get("warnings", [])
+    return solution
 
 
 def _solution(job: Job[IonosphereSettings], with_maps: bool) -> "Pending[IonosphereSolution]":

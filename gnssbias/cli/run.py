@@ -51,6 +51,9 @@ def run(
     background: Annotated[
         list[str] | None, _text("SRC", "IONEX maps for the estimate to start from.")
     ] = None,
+    satellite_biases: Annotated[
+        list[str] | None, _text("SRC", "Published DSBs or OSBs to hold fixed. May be repeated.")
+    ] = None,
     reader: Annotated[str | None, _text("NAME", "native or georinex.")] = None,
     campaign: Annotated[str | None, _text("NAME", "A name to keep the results under.")] = None,
     scheduler: Annotated[str | None, _text("ADDRESS", "A running Dask scheduler.")] = None,

@@ -49,13 +49,22 @@ REACH_DAYS: Mapping[Role, Mapping[FileKind, int]] = {
     },
 }
 """The kinds of file in each role, and how many days from the one asked for they may lie."""
+BIAS_KINDS = (FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX, FileKind.NAVIGATION)
+"""The kinds of file that hold satellite code biases, the preferred first."""
+Need = tuple[Collection[FileKind], str]
+"""The kinds of reference that serve a purpose, and how to say so."""
+FOR_BACKGROUND: Need = ((FileKind.IONEX,), "a background is IONEX")
+FOR_BIASES: Need = (
+    BIAS_KINDS,
+    "satellite biases are in Bias-SINEX, DCB, IONEX or navigation files",
+)
 
 
 class Sources:
     """One run's view of its sources. A folder is listed once, so a new run needs a new one.
 
     Raises `UsageError` for a source that is not there, and for a named file that cannot be read
-    or is of no use in its role. A ``background`` is a reference that must be a map. A search
+    or is of no use in its role. ``need`` narrows what a named reference may be. A search
     raises `UnreachableError` or `RefusedError` if a server cannot be asked, since the day would
     otherwise be solved without files that exist.
     """
@@ -67,14 +76,14 @@ class Sources:
         observations: Sequence[str] = (),
         products: Sequence[str] = (),
         references: Sequence[str] = (),
-        background: Sequence[str] = (),
+        need: Need | None = None,
     ) -> None:
         given: dict[Role, list[str]] = {
             "observations": [withhold(str(spec)) for spec in observations],
             "products": [withhold(str(spec)) for spec in products],
-            "references": [withhold(str(spec)) for spec in (*references, *background)],
+            "references": [withhold(str(spec)) for spec in references],
         }
-        self._is_background = bool(background)
+        self._need = need
         self._fetcher = Fetcher(settings)
         self._inspector = Inspector(self._fetcher)
         self._archives = archives(settings)
@@ -163,6 +172,10 @@ class Sources:
         items = self._look(query, "references")
         return Found(_nearest(_admitted(items, query), day), self._problems(items, query))
 
+    def satellite_biases(self, day: date) -> list[InputFile]:
+        """Find those of the references that may hold the satellites' code biases of a day."""
+        return [file for file in self.references(day).files if file.kind in BIAS_KINDS]
+
     def strays(self) -> list[Problem]:
         """Return the unreadable files met so far that no name ties to a day."""
         with self._lock:
@@ -205,8 +218,8 @@ class Sources:
         kinds = [item.kind for item in items if isinstance(item, InputFile)]
         if not kinds:
             raise UsageError(str(items[0]))
-        if role == "references" and self._is_background and FileKind.IONEX not in kinds:
-            raise UsageError(f"{entry.url}: this is {kinds[0].phrase}, but a background is IONEX")
+        if role == "references" and self._need and not set(kinds).intersection(self._need[0]):
+            raise UsageError(f"{entry.url}: this is {kinds[0].phrase}, but {self._need[1]}")
         usable = {*REACH_DAYS[role], *(REACH_DAYS["products"] if role == "observations" else ())}
         if not usable.intersection(kinds):
             hint = "; it can be a reference" if kinds[0] in REACH_DAYS["references"] else ""

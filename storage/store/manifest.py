@@ -92,6 +92,7 @@ class Manifest(Record):
     conventions: Conventions | None = None
     """The spacecraft, antenna models and frame. The first release did not keep them."""
     background_files: list[FileRecord] = []
+    satellite_bias_files: list[FileRecord] = []
     stations: dict[str, StationRecord] = {}
     added_stations: list[str] = []
     """Those that ``--add-stations`` brought. Later runs of the campaign keep them."""

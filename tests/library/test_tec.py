@@ -10,7 +10,6 @@ import pytest
 import xarray as xr
 
 import gnssbias as gb
-from gnssbias.published_biases import biases_of_day
 from gnssbias.station_inputs import days_of
 from gnsscore.compare.references import references_from
 from gnsscore.constants import L1_M_PER_TECU
@@ -21,6 +20,7 @@ from gnsscore.simulate.simulation import Simulation
 from gnsscore.spacecraft import Conventions
 from storage.sources.days import observation_days
 from storage.sources.settings import SourceSettings
+from tasks.published_biases import biases_of_day
 
 OBS, ORBITS = "s0010610.24o", "orbits.sp3"
 TECU_PER_NS = 2.8539

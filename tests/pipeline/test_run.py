@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import flows.day_flow
+import gnssbias as gb
 from flows import RunFailed, reprocess
 from storage import open_archive
 from storage.catalog import Catalog
@@ -169,6 +170,28 @@ def test_a_background_is_used_recorded_and_flagged_in_comparisons(run, cli, netw
     assert "1 up to date" in run("--background", network / "reference").out
     compared = cli("compare", "--store", store, "--reference", network / "reference")
     assert "not independent" in compared.err
+
+
+def test_published_satellite_biases_are_held_as_estimate_holds_them(run, cli, network, store):
+    (source,) = network.glob("reference/*061*DCB.BIA")
+    held = ["--stations", "S001", "--satellite-biases", source]
+    assert f"{source.name}: the satellites' code biases are held" in run(*held).err
+    stored = Catalog.open(str(store)).read(DAY, "dcb")
+    published = gb.read(source)
+    solution = gb.estimate(
+        network / "obs", network / "products", DAY, stations="S001", only="dcb",
+        satellite_biases=published,
+    )  # fmt: skip
+    np.testing.assert_array_equal(stored.value_ns, solution.datasets["dcb"].value_ns)
+    assert "held-satellite-biases" in {notice.code for notice in solution.notices}
+
+    compared = cli("compare", "--store", store, "--reference", source, "--format", "json")
+    assert "hold published satellite biases" in compared.err
+    assert max(row["satellite_rms_ns"] for row in compared.json["code_biases"]) < 0.001
+    assert "1 up to date" in run(*held, "--dry-run").out
+    source.write_bytes(source.read_bytes() + b"\n")
+    assert "new satellite biases" in run(*held, "--dry-run").out
+    assert run("--satellite-biases", min(network.glob("products/*SP3"))).status == 2
 
 
 def test_days_overlap_but_only_so_many(run, monkeypatch):

@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gnssbias.published_biases import biases_of_day
 from gnsscore.compare.code_biases import compare_code_biases
 from gnsscore.compare.day_biases import with_conventions
 from gnsscore.compare.references import load_references
@@ -14,6 +13,7 @@ from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.formats.bias_sinex import write_bias_sinex
 from gnsscore.orbits.products import load_products
 from gnsscore.spacecraft import Conventions, Spacecraft
+from tasks.published_biases import biases_of_day
 from tests.support import product_files as made
 from tests.support import real_networks
 from tests.support.data import named_bytes

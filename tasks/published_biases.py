@@ -11,7 +11,6 @@ from gnsscore.compare.antennas import antenna_dsb_ns
 from gnsscore.compare.day_biases import DayBiases, shortest_path
 from gnsscore.compare.references import Match, Reference, References, day_shares
 from gnsscore.errors import DataError
-from gnsscore.formats.identify import FileKind
 from gnsscore.gpstime import day_start
 from gnsscore.ionosphere.network import station_links
 from gnsscore.layouts import BIAS_TABLE
@@ -20,8 +19,8 @@ from gnsscore.orbits.antenna_choice import AntennaModel
 from gnsscore.signals import SYSTEM_NAMES
 from gnsscore.spacecraft import Conventions
 from gnsscore.variables import build
+from storage.sources.search import BIAS_KINDS
 
-_PREFERENCE = (FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX, FileKind.NAVIGATION)
 _BETWEEN_BANDS = "between bands"
 
 
@@ -31,6 +30,12 @@ class ChosenBiases(NamedTuple):
     files: list[str]
     cautions: list[Notice]
     """What may make TEC wrong that is calibrated with these biases."""
+
+    def as_input(self) -> xr.Dataset:
+        """Return the table with the notices that a solution which holds it must carry."""
+        text = "the satellites' code biases are held at its values, as far as it has them"
+        held = [Notice("held-satellite-biases", name, text) for name in self.files]
+        return self.table.assign_attrs(warnings=[*held, *self.cautions])
 
     def serve(self, station_days: Iterable[xr.Dataset], day: date) -> bool:
         """Tell whether they give the DSB of any arc's two codes, as P1−C1 alone would not."""
@@ -47,8 +52,8 @@ def biases_of_day(references: References, day: date, conventions: Conventions) -
     first, and among them Bias-SINEX, then CODE's DCB files, IONEX and the navigation message.
     Antenna offsets that a file has had removed are put back with the antennas of ``conventions``.
     """
-    matches = references.matches([day], lambda file: file.kind in _PREFERENCE)[day]
-    matches.sort(key=lambda match: (abs(match.gap_days), _PREFERENCE.index(match.reference.kind)))
+    matches = references.matches([day], lambda file: file.kind in BIAS_KINDS)[day]
+    matches.sort(key=lambda match: (abs(match.gap_days), BIAS_KINDS.index(match.reference.kind)))
     taken: set[tuple[str, str]] = set()
     tables, files, cautions = [], [], []
     for match in matches:
