@@ -20,6 +20,13 @@ def ionosphere_free_m(range_m: Floats, frequency_hz: Floats) -> Floats:
     return (first * range_m[..., 0] - second * range_m[..., 1]) / (first - second)
 
 
+def third_less_predicted_m(range_m: Floats, frequency_hz: Floats) -> Floats:
+    """The third code, or phase, less the range and the ionosphere that the first two give."""
+    factor = ionosphere_factor(frequency_hz)
+    share = (factor[..., 2] - factor[..., 0]) / (factor[..., 1] - factor[..., 0])
+    return range_m[..., 2] - range_m[..., 0] - share * (range_m[..., 1] - range_m[..., 0])
+
+
 def melbourne_wubbena_cycles(code_m: Floats, phase_m: Floats, frequency_hz: Floats) -> Floats:
     """Wide-lane phase less narrow-lane code, in wide-lane cycles (de Jonge, section 4.3)."""
     first, second = frequency_hz[..., 0], frequency_hz[..., 1]

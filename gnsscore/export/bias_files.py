@@ -9,7 +9,7 @@ from gnsscore.beidou import beidou3_in_biases
 from gnsscore.errors import DataError
 from gnsscore.export.day import ExportDay, ExportedFile
 from gnsscore.export.description import ProductDescription
-from gnsscore.export.osbs import with_usual_phases, without_antenna_delays
+from gnsscore.export.osbs import with_third_band_in_time, with_usual_phases, without_antenna_delays
 from gnsscore.formats.bias_sinex import write_bias_sinex
 from gnsscore.formats.bias_table import Bias, known_rows, to_table
 from gnsscore.formats.code_dcb import PAIRS, code_dcb_rows, write_code_dcb
@@ -23,6 +23,10 @@ _CODE_DATUM = (
 )
 LINK_ROWS = "A station's row that names a satellite replaces its row for the system on that link."
 OFFSETS_INCLUDED = "No satellite antenna offsets were applied: the biases include them."
+_IN_TIME = (
+    "The phase bias of the third GPS band has a row for every 15 minutes in which a station"
+    " tracked all three bands."
+)
 
 
 class _Osbs(NamedTuple):
@@ -55,6 +59,10 @@ def bias_sinex_files(job: ExportDay) -> Iterator[ExportedFile]:
 
     osbs = _Osbs([row for row in rows if row.kind == "OSB"], "NONE", [OFFSETS_INCLUDED])
     if phase is not None and (phases := known_rows(phase)):
+        lanes = job.products.get("lanes")
+        if lanes is not None and "interval" in lanes.dims:
+            phases = with_third_band_in_time(phases, lanes)
+            comments.append(_IN_TIME)
         phases = with_usual_phases(phases, beidou3_in_biases(code, job.day))
         osbs = _in_one_convention(job, osbs.rows + phases)
         description = [("DETERMINATION_METHOD", "COMBINED_ANALYSIS")]

@@ -1,8 +1,14 @@
-"""From the stored OSBs to those of a file: one antenna convention, and the usual phases."""
+"""From the stored OSBs to those of a file: one antenna convention, the usual phases, L5 in time."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+import xarray as xr
+
 from gnsscore.formats.bias_table import Bias
+from gnsscore.phase.biases import third_band_changes
+from gnsscore.phase.solution import INTERVAL_S
 from gnsscore.signals import frequency_hz
 from gnsscore.spacecraft import Conventions
 
@@ -14,6 +20,32 @@ _USUAL_MODES = {
     "J": {"1": "CLX", "2": "LSX", "5": "QXI", "6": "LSX"},
 }
 _BEIDOU3_B2B_MODES = "DPZ"
+
+
+def with_third_band_in_time(phases: Sequence[Bias], lanes: xr.Dataset) -> list[Bias]:
+    """Replace the day's OSB of a third band that varies by one for each interval that has one."""
+    changes = third_band_changes(lanes)
+    bands = dict(zip(lanes["sv"].values, lanes["bands"].values, strict=True))
+    day_sigmas = dict(zip(bands, lanes["extra_wide_lane_sigma_cycles"].values, strict=True))
+    rows = []
+    for row in phases:
+        if row.station or row.sv not in changes or row.obs1[1] != bands[row.sv][2]:
+            rows.append(row)
+            continue
+        cycle_ns = 1e9 / frequency_hz(row.sv[0], row.obs1[1])
+        other_lanes_ns2 = max(row.sigma_ns**2 - (day_sigmas[row.sv] * cycle_ns) ** 2, 0.0)
+        rows += [
+            row._replace(
+                start=start,
+                end=start + np.timedelta64(INTERVAL_S, "s"),
+                # The extra-wide lane is the second band less the third.
+                value_ns=row.value_ns - change * cycle_ns,
+                sigma_ns=math.sqrt(other_lanes_ns2 + (sigma * cycle_ns) ** 2),
+            )
+            for start, change, sigma in zip(lanes["interval"].values, *changes[row.sv], strict=True)
+            if np.isfinite(change)
+        ]
+    return rows
 
 
 def with_usual_phases(phases: Sequence[Bias], beidou3: frozenset[str]) -> list[Bias]:

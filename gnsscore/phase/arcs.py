@@ -61,6 +61,8 @@ class Samples(NamedTuple):
     phase_less_code_m: Floats
     wide_lane_cycles: Floats
     extra_wide_lane_cycles: Floats
+    third_phase_m: Floats
+    """The third phase, less what the first two predict for it."""
     third_arc: Ints
     elevation_deg: Floats
     azimuth_deg: Floats

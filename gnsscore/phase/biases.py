@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from gnsscore.arrays import Floats
 from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.layouts import BIAS_TABLE
 from gnsscore.phase.narrow_lane import wide_lane_share
@@ -43,6 +44,22 @@ def satellite_biases(
     ):
         signals = [[signal for signal in phases[sv[0]] if signal[1] == band] for band in bands]
         yield LaneBiases("", sv, signals, start, end, *of_lanes)
+
+
+def third_band_changes(lanes: xr.Dataset) -> dict[str, tuple[Floats, Floats]]:
+    """By satellite, each interval's extra-wide-lane bias less the day's, and its σ, in cycles.
+
+    A satellite whose bias holds all day is not among them.
+    """
+    if "interval" not in lanes.dims:
+        return {}
+    change = lanes["extra_wide_lane_series_cycles"].values - lanes["extra_wide_lane_cycles"].values
+    sigma = lanes["extra_wide_lane_series_sigma_cycles"].values
+    return {
+        sv: (change[:, column], sigma[:, column])
+        for column, sv in enumerate(lanes["sv"].values)
+        if np.isfinite(change[:, column]).any()
+    }
 
 
 def osb_table(biases: Iterable[LaneBiases], attrs: Mapping[str, Any]) -> xr.Dataset:

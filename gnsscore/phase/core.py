@@ -16,6 +16,7 @@ from gnsscore.phase.estimation import Estimate
 from gnsscore.phase.solution import CLOCKS, LANES
 from gnsscore.phase.spanning_tree import on_loop
 from gnsscore.phase.station_results import StationTables, station_results
+from gnsscore.phase.third_band import series_variables
 from gnsscore.phase.wide_lane import hourly_biases
 from gnsscore.variables import build
 
@@ -73,6 +74,7 @@ def _lanes(found: Estimate, bands: Mapping[str, str], narrow_cycles: Floats) -> 
         "narrow_lane_cycles": narrow_cycles[0],
         "narrow_lane_sigma_cycles": narrow_cycles[1],
     }
+    series = series_variables(found.series, network.start) if found.series else {}
     return build(
         LANES,
         sv=names,
@@ -80,6 +82,7 @@ def _lanes(found: Estimate, bands: Mapping[str, str], narrow_cycles: Floats) -> 
         time=add_seconds(network.start, SECONDS_PER_HOUR * (np.arange(_HOURS) + 0.5)),
         wide_lane_series_cycles=hourly_biases(network, found.wide_lane, satellite, _HOURS),
         **{name: group_mean(satellite, values, samples) for name, values in per_arc.items()},
+        **series,
     )
 
 

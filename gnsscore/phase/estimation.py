@@ -9,7 +9,8 @@ from gnsscore.phase.adjustment import Adjusted, adjust
 from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.phase.first_pass import FirstPass, without_outliers
 from gnsscore.phase.lanes import Lane
-from gnsscore.phase.wide_lane import extra_wide_lanes, wide_lanes
+from gnsscore.phase.third_band import BiasSeries, extra_wide_lanes_in_time
+from gnsscore.phase.wide_lane import wide_lanes
 
 
 class Estimate(NamedTuple):
@@ -23,6 +24,7 @@ class Estimate(NamedTuple):
     events: xr.Dataset | None = None
     mdb_m: Floats | None = None
     narrow_lane: Lane | None = None
+    series: BiasSeries | None = None
 
 
 def estimate(network: PhaseNetwork, first: FirstPass | None, max_failure_rate: float) -> Estimate:
@@ -30,11 +32,11 @@ def estimate(network: PhaseNetwork, first: FirstPass | None, max_failure_rate: f
     if first is not None:
         first = without_outliers(first)[0]
         network = first.network
-    extra_wide = extra_wide_lanes(network, network.satellite_node, max_failure_rate)
+    extra_wide, series = extra_wide_lanes_in_time(network, max_failure_rate)
     wide = wide_lanes(network, network.satellite_node, max_failure_rate)
     if first is None:
-        return Estimate(network, extra_wide, wide)
+        return Estimate(network, extra_wide, wide, series=series)
     adjusted = adjust(first, wide, max_failure_rate)
     return Estimate(
-        network, extra_wide, wide, adjusted, first.events, first.mdb_m, adjusted.narrow_lane
+        network, extra_wide, wide, adjusted, first.events, first.mdb_m, adjusted.narrow_lane, series
     )

@@ -16,14 +16,20 @@ from gnsscore.geometry.vectors import repeated
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.exclusions import excluded_arcs, exclusions_in
 from gnsscore.notices import Notice
-from gnsscore.observables import code_ionosphere_m, ionosphere_free_m, melbourne_wubbena_cycles
+from gnsscore.observables import (
+    code_ionosphere_m,
+    ionosphere_free_m,
+    melbourne_wubbena_cycles,
+    third_less_predicted_m,
+)
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseArcs, PhaseNetwork, PhaseStation, Samples
+from gnsscore.phase.common_code import common_code_shifts_m, commoner_codes
 from gnsscore.phase.satellite_antennas import offset_partials
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.preprocess.attributes import StationDayInfo
 from gnsscore.preprocess.cross_correlation import cross_correlated
-from gnsscore.signals import P_CODE_PAIR, ionosphere_factor
+from gnsscore.signals import P_CODE_PAIR
 from gnsscore.words import pluralize
 
 # No RINEX field holds a range this long.
@@ -43,11 +49,14 @@ class Corrections(NamedTuple):
     """Satellite phase OSBs by satellite and band, where they are known already."""
     code_biases: xr.Dataset
     """The table of the code OSBs, which also tells what its solution found to be wrong."""
+    commoner: Mapping[tuple[str, str], str]
+    """By system and code, the code that takes its place in the wide lane."""
 
     @classmethod
     def of(cls, bands: Mapping[str, str], code_biases: xr.Dataset) -> Self:
         """Return the corrections for a network whose phase biases are still to be estimated."""
-        return cls(bands, osbs_m(code_biases, "C"), {}, code_biases)
+        code_m = osbs_m(code_biases, "C")
+        return cls(bands, code_m, {}, code_biases, commoner_codes(code_m))
 
     def divided(self, groups: Sequence[Collection[str]]) -> list[Self]:
         """Return what each group of stations needs, which does not grow with the network."""
@@ -171,9 +180,8 @@ def reduce_station(
     level_m = group_mean(arc, less_code_m, size=sv.size)
     precise = np.array([products.orbits.is_precise(satellite) for satellite in sv], dtype=bool)
 
-    factor = ionosphere_factor(hz)
-    third_m = (
-        code_m[:, 2] - code_m[:, 0] - (factor[:, 2] - factor[:, 0]) * code_ionosphere_m(code_m, hz)
+    shift_m = common_code_shifts_m(
+        station_day, code_signal[:, :2], corrections.commoner, corrections.code_m
     )
     sine = np.sin(np.radians(model.elevation_deg))
 
@@ -201,7 +209,7 @@ def reduce_station(
             half_cycle=station_day["half_cycle"].values,
             calibrated=calibrated,
             beidou3=np.isin(sv, sorted(beidou3_in_biases(corrections.code_biases, info.day))),
-            third_code_m=group_mean(arc, third_m, sine**2, sv.size),
+            third_code_m=group_mean(arc, third_less_predicted_m(code_m, hz), sine**2, sv.size),
             delay_offset_m=np.where(
                 on_third_slot, np.nan, group_mean(arc, delay_m, sine**2, sv.size)
             ),
@@ -214,10 +222,11 @@ def reduce_station(
             clock_m=model.satellite_clock_m,
             clock_sigma_m=np.full(arc.size, np.nan),
             phase_less_code_m=less_code_m - level_m[arc],
-            wide_lane_cycles=melbourne_wubbena_cycles(code_m, phase_m, hz),
+            wide_lane_cycles=melbourne_wubbena_cycles(code_m[:, :2] + shift_m[arc], phase_m, hz),
             extra_wide_lane_cycles=melbourne_wubbena_cycles(
                 code_m[:, 1:], phase_m[:, 1:], hz[:, 1:]
             ),
+            third_phase_m=third_less_predicted_m(phase_m, hz),
             third_arc=third_arc,
             elevation_deg=model.elevation_deg.astype("f4"),
             azimuth_deg=model.azimuth_deg.astype("f4"),

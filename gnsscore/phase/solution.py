@@ -9,10 +9,12 @@ from gnsscore.variables import Layout, Variable
 
 _TIME = "datetime64[ns]"
 _SV, _ARC, _STATION, _EVENT = ("sv",), ("arc",), ("station",), ("event",)
-_CLOCK, _POSITION = ("time", "sv"), ("station", "xyz")
+_CLOCK, _SERIES, _POSITION = ("time", "sv"), ("interval", "sv"), ("station", "xyz")
 
 LONG_ARC_S = 2400.0
 """Fix rates and validation shares count the arcs that last at least this long."""
+INTERVAL_S = 900
+"""A bias that varies through the day has one value for each interval of this length."""
 
 LANES: Layout = {
     "sv": Variable(_SV, "str", "", "satellite"),
@@ -25,8 +27,15 @@ LANES: Layout = {
     "extra_wide_lane_sigma_cycles": Variable(_SV, "f8", "cycle", "standard deviation"),
     "time": Variable(("time",), _TIME, "", "middle of the interval, GPS time"),
     "wide_lane_series_cycles": Variable(_CLOCK, "f4", "cycle", "wide-lane bias in the interval"),
+    "interval": Variable(("interval",), _TIME, "", "start of a quarter of an hour, GPS time"),
+    "extra_wide_lane_series_cycles": Variable(_SERIES, "f4", "cycle", "extra-wide-lane bias"),
+    "extra_wide_lane_series_sigma_cycles": Variable(_SERIES, "f4", "cycle", "standard deviation"),
 }
-"""Satellite biases by lane, for codes corrected by their OSBs; NaN where a lane is left out."""
+"""Satellite biases by lane, for codes corrected by their OSBs; NaN where a lane is left out.
+
+The last three are there if GPS has a third band, and have values only for GPS. Where a satellite
+has any, they replace its extra-wide lane of the day, and an interval without one has no bias.
+"""
 
 CLOCKS: Layout = {
     "time": Variable(("time",), _TIME, "", "GPS time"),

@@ -48,6 +48,7 @@ from gnsscore.variables import check
 INPUT_VARIABLES = (
     *("time", "time_offset_s", "epoch", "arc_index", "code_m", "phase_m", "third_arc"),
     *("sv", "setup", "code_signal", "phase_signal", "frequency_hz", "half_cycle", "slant_delay_m"),
+    *("signal", "code_offset_m"),
 )
 """What is read of a station-day."""
 PRODUCT = "the phase biases"

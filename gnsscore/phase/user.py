@@ -10,11 +10,12 @@ from gnsscore.errors import DataError
 from gnsscore.gpstime import seconds_since
 from gnsscore.orbits.products import DayProducts
 from gnsscore.phase.arcs import PhaseNetwork
-from gnsscore.phase.biases import osb_table, satellite_biases
+from gnsscore.phase.biases import osb_table, satellite_biases, third_band_changes
 from gnsscore.phase.core import SatelliteTerms
 from gnsscore.phase.equations import filter_stride
 from gnsscore.phase.reduction import Corrections, ReducedStation, osbs_m, reduce_station
 from gnsscore.phase.settings import PhaseSettings
+from gnsscore.phase.third_band import INTERVALS, intervals, without_variation
 from gnsscore.signals import SYSTEMS, bands
 
 
@@ -43,7 +44,7 @@ def corrected_network(
         raise DataError("its day is not that of the other stations")
     if network.size == 0:
         return ReducedStation(network, warnings)
-    network = replace(network, clocks_known=True)
+    network = _with_third_band_changes(replace(network, clocks_known=True), terms.lanes)
     if terms.clocks is None:
         network = network.with_samples(phase_m=np.full(network.samples.arc.size, np.nan))
     else:
@@ -67,6 +68,14 @@ def user_corrections(terms: SatelliteTerms, code_biases: xr.Dataset) -> Correcti
         for sv, digits in zip(lanes["sv"].values, lanes["bands"].values, strict=True)
     }
     return Corrections.of(served, code_biases)._replace(phase_m=phase_m)
+
+
+def _with_third_band_changes(network: PhaseNetwork, lanes: xr.Dataset) -> PhaseNetwork:
+    """Take off what the third band's bias differs from the day's, which is off already."""
+    change = np.zeros((network.size, INTERVALS))
+    for sv, (cycles, _) in third_band_changes(lanes).items():
+        change[network.arcs.sv == sv] = cycles
+    return without_variation(network, change[network.samples.arc, intervals(network)])
 
 
 def _with_clocks(network: PhaseNetwork, clocks: xr.Dataset, stride: int) -> PhaseNetwork:

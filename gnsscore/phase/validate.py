@@ -6,7 +6,7 @@ from typing import TypedDict
 import numpy as np
 import xarray as xr
 
-from gnsscore.arrays import Bools, Floats, rms
+from gnsscore.arrays import Bools, Floats, group_mean, rms
 from gnsscore.errors import DataError
 from gnsscore.geometry.frames import local_axes
 from gnsscore.gpstime import seconds_since
@@ -22,6 +22,7 @@ from gnsscore.phase.solution import LONG_ARC_S
 from gnsscore.phase.solve import core_part
 from gnsscore.phase.station_results import fixed_residual_m
 from gnsscore.phase.statistics import residual_cycles
+from gnsscore.phase.third_band import third_stretches, varies
 from gnsscore.phase.user import user_network
 from gnsscore.preprocess.attributes import StationDayInfo
 
@@ -37,6 +38,7 @@ class PhaseScores(TypedDict):
     phase_rms_m: float
     float_horizontal_rms_m: float
     fixed_horizontal_rms_m: float
+    l5_rms_m: float
 
 
 def leave_one_out(
@@ -70,7 +72,17 @@ def leave_one_out(
         "phase_rms_m": rms(fixed_residual_m(found)) if found else np.nan,
         "float_horizontal_rms_m": float_m,
         "fixed_horizontal_rms_m": fixed_m,
+        "l5_rms_m": l5_rms_m(found.network) if found else np.nan,
     }
+
+
+def l5_rms_m(network: PhaseNetwork) -> float:
+    """RMS of GPS's L1/L2 less its L1/L5 ionosphere-free phase, less each stretch's mean."""
+    rows = varies(network)
+    squared = network.arcs.frequency_hz[network.samples.arc[rows]] ** 2
+    apart_m = network.samples.third_phase_m[rows] * squared[:, 2] / (squared[:, 0] - squared[:, 2])
+    stretch = third_stretches(network, rows)
+    return rms(apart_m - group_mean(stretch, apart_m)[stretch])
 
 
 def _as_a_user(network: PhaseNetwork, settings: PhaseSettings) -> Estimate:

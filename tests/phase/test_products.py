@@ -77,7 +77,7 @@ def test_clocks_follow_the_true_ones(solution):
 def test_an_outside_user_gets_integers_from_the_exported_files(inputs, solution):
     """No estimation: files, raw observations, the true position and troposphere, and means."""
     osbs = exported_osbs(DAY, inputs.code_biases, solution).to_dataframe().query("station == ''")
-    osb_m = osbs.set_index(["sv", "obs1"])["value_ns"] * M_PER_NS
+    osb_m = osbs.groupby(["sv", "obs1"])["value_ns"].mean() * M_PER_NS
     ((_, content),) = export_day("clock", DAY, solution._asdict())
     user = inputs.station_days[-1]
     arc, time = user["arc_index"].values, user["time"].values[user["epoch"].values]

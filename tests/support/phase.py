@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gnsscore.arrays import rms
 from gnsscore.compare.references import load_references
 from gnsscore.compare.wide_lanes import compare_wide_lanes
+from gnsscore.constants import M_PER_NS
 from gnsscore.export.files import export_day
 from gnsscore.formats.bias_sinex import read_bias_sinex
 from gnsscore.geometry.observation_model import model_station_day
 from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.observables import ionosphere_free_m
 from gnsscore.orbits.orbits import Orbits
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import solve_phase
@@ -82,8 +85,39 @@ def left_out(network, day, station):
 
 def exported_osbs(day, code_biases, solution):
     """The OSB file of the day, read back."""
-    files = export_day("bias-sinex", day, {"dcb": code_biases, "phase": solution.biases})
+    products = {"dcb": code_biases, "phase": solution.biases, "lanes": solution.lanes}
+    files = export_day("bias-sinex", day, products)
     return next(read_bias_sinex(content) for name, content in files if "_OSB" in name)
+
+
+def l5_less_l2_m(station_day, osbs):
+    """GPS's L1/L5 less its L1/L2 ionosphere-free phase, from raw phases and the rows of a file.
+
+    Each sample that has three phases and their OSBs has a row: ``sv``, ``stretch``, ``apart_m``.
+    """
+    arc, third_arc = station_day["arc_index"].values, station_day["third_arc"].values
+    samples = pd.DataFrame(
+        {
+            "time": station_day["time"].values[station_day["epoch"].values],
+            "sv": station_day["sv"].values[arc],
+            "stretch": arc * (third_arc.max() + 1) + third_arc,
+        }
+    ).sort_values("time")
+    rows = osbs.to_dataframe().query("station == ''").sort_values("start")
+    phase_m = station_day["phase_m"].values.copy()
+    for slot in range(3):
+        own = samples.assign(obs1=station_day["phase_signal"].values[arc, slot][samples.index])
+        found = pd.merge_asof(own, rows, left_on="time", right_on="start", by=["sv", "obs1"])
+        phase_m[samples.index, slot] -= M_PER_NS * found.value_ns.where(found.time < found.end)
+    hz = station_day["frequency_hz"].values[arc]
+    l5_m, l2_m = (ionosphere_free_m(phase_m[:, [0, n]], hz[:, [0, n]]) for n in (2, 1))
+    samples["apart_m"] = pd.Series(np.where(third_arc >= 0, l5_m - l2_m, np.nan))
+    return samples[samples.sv.str.startswith("G")].dropna()
+
+
+def scatter_m(samples):
+    """The RMS of ``l5_less_l2_m``, apart from each stretch's constant."""
+    return rms((samples.apart_m - samples.groupby("stretch").apart_m.transform("mean")).to_numpy())
 
 
 def against_sgg(network, day, osbs):
