@@ -39,6 +39,7 @@ def _process_day(day: date, plan: DayPlan, run: RunContext) -> State[Any]:
         run.log,
         systems=settings.preprocess.systems,
         force=settings.force,
+        campaign=run.campaign,
     )
     day_tasks, draft = DayTasks(work, settings.retry), ManifestDraft(plan, plan.known_results)
     dropped, warnings = plan.input_problems

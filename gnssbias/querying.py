@@ -15,9 +15,16 @@ from gnsscore.series import Column, Period
 from gnsscore.spacecraft_names import UNKNOWN
 from gnsscore.text_table import TableRow
 from storage.bias_queries import Biases, with_datum
-from storage.output import image_format, is_netcdf, write_dataset, write_file, write_rows
+from storage.output import (
+    image_format,
+    is_netcdf,
+    write_blocks,
+    write_dataset,
+    write_file,
+    write_rows,
+)
 from storage.queries import StoreReader
-from storage.selection import DayLike, Names, Selection
+from storage.selection import DayLike, Names, Selection, as_day_or_time
 from storage.tables import column_rows, data_frame, dataset_columns, frame_dataset
 
 if TYPE_CHECKING:
@@ -26,11 +33,13 @@ if TYPE_CHECKING:
 
 QueryKind = Literal["dcb", "phase", "vtec", "stec", "baselines", "ephemeris"]
 _DRAWN = ("dcb", "phase", "vtec", "stec")
+_TEC_DIMENSIONS = {"vtec": "time", "stec": "sample"}
+"""Along which the days or station-days of these queries follow each other."""
 _LINK_FLAGS = {"sat", "svn", "station", "signals"}
 _FLAGS = {
     "dcb": _LINK_FLAGS | {"mean", "as-stored"},
     "phase": _LINK_FLAGS | {"as-stored"},
-    "vtec": {"lat", "lon"},
+    "vtec": {"lat", "lon", "station"},
     "stec": _LINK_FLAGS | {"min-elevation"},
     "baselines": {"station"},
     "ephemeris": {"sat"},
@@ -86,16 +95,17 @@ class PreparedQuery:
         shows_progress: bool = True,
         **settings: Any,
     ) -> None:
-        chosen = store_settings(store, settings, first=first, last=last)
+        ends = as_day_or_time(first), as_day_or_time(last)
+        chosen = store_settings(store, settings, first=ends[0], last=ends[1])
         names = request.sat, request.station, request.signals, request.svn
-        selection = Selection.of(chosen.first, chosen.last, *names)
+        selection = Selection.of(first or chosen.first, last or chosen.last, *names)
         self._request = request
         self._reader = StoreReader.of(open_store(store, chosen), selection, shows_progress)
 
     def rows(self) -> Iterator[TableRow]:
         """Yield rows of plain values. A query that matches nothing raises before its first."""
         request = self._request
-        if request.kind in ("vtec", "stec"):
+        if request.kind in _TEC_DIMENSIONS:
             return chain.from_iterable(map(column_rows, self._tec_columns()))
         if request.kind in ("dcb", "phase") and not request.as_stored:
             return chain.from_iterable(piece.rows() for piece in self._biases.pieces())
@@ -107,7 +117,7 @@ class PreparedQuery:
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        if self._request.kind in ("vtec", "stec"):
+        if self._request.kind in _TEC_DIMENSIONS:
             return pd.concat(map(pd.DataFrame, self._tec_columns()), ignore_index=True)
         return data_frame(self.rows(), times=("day", "start", "end", "first_day", "last_day"))
 
@@ -126,7 +136,9 @@ class PreparedQuery:
     def write(self) -> list[str]:
         """Write the table and the picture that were asked for, and return their names."""
         request, storage = self._request, self._reader.catalog.settings
-        if request.out and is_netcdf(request.out):
+        if request.out and is_netcdf(request.out) and request.kind in _TEC_DIMENSIONS:
+            write_blocks(request.out, self._tec_blocks(), _TEC_DIMENSIONS[request.kind], storage)
+        elif request.out and is_netcdf(request.out):
             write_dataset(request.out, self.dataset(), settings=storage)
         elif request.out:
             write_rows(request.out, self.rows(), storage)
@@ -143,15 +155,19 @@ class PreparedQuery:
             return self._reader.phase_biases()
         return self._reader.code_biases(mean=self._request.mean)
 
-    def _tec_columns(self) -> Iterator[dict[str, NDArray[Any]]]:
+    def _tec_blocks(self) -> Iterator["xr.Dataset"]:
         request, reader = self._request, self._reader
         if request.kind == "stec":
-            for rays in reader.slant_tec(request.min_elevation_deg):
-                yield dataset_columns(rays, ("time", "station", "sv"))
-        else:
-            filled = "vtec_tecu" if request.lat is None else None
-            for maps in reader.vertical_tec(request.lat, request.lon):
-                yield dataset_columns(maps, ("time", "lat", "lon"), filled)
+            return reader.slant_tec(request.min_elevation_deg)
+        return reader.vertical_tec(request.lat, request.lon)
+
+    def _tec_columns(self) -> Iterator[dict[str, NDArray[Any]]]:
+        for block in self._tec_blocks():
+            if self._request.kind == "stec":
+                yield dataset_columns(block, ("time", "station", "sv"))
+            else:
+                filled = "vtec_tecu" if "lat" in block.dims else None
+                yield dataset_columns(block, ("time", "lat", "lon"), filled)
 
     def _stored_rows(self) -> Iterator[TableRow]:
         kind, selection = self._request.kind, self._reader.selection
@@ -214,7 +230,7 @@ def query(
     first, last, sat, svn, station, signals, mean
         As in ``Archive.dcb``. Code biases are on the datum of the first day, or of the first mean.
     lat, lon
-        For ``vtec``: a place in degrees, instead of the maps' nodes.
+        For ``vtec``: a place in degrees, instead of the maps' nodes. So is one ``station``.
     min_elevation_deg
         For ``stec``: samples below this elevation, in degrees, are left out.
     as_stored

@@ -2,12 +2,13 @@
 
 import calendar
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache
 
 import numpy as np
 
 from gnsscore.arrays import Floats, Times
+from gnsscore.constants import SECONDS_PER_DAY
 from gnsscore.errors import UsageError
 
 GPS_ORIGIN = date(1980, 1, 6)
@@ -27,6 +28,23 @@ def parse_day(text: str) -> date:
     except ValueError as error:
         raise UsageError(f"{text!r} is not a day: {error}") from None
     raise UsageError(f"{text!r} is not a day: write 2016-01-05, 2016-005 or 2016:005")
+
+
+def parse_day_or_time(text: str) -> date | datetime:
+    """Read a day, which ``T06:30``, `` 06:30:15`` or, as in SINEX, ``:23400`` may follow."""
+    clock = re.fullmatch(r"(.+?)[Tt ](\d\d?)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)?", text.strip())
+    sinex = re.fullmatch(r"(\d{4}:\d{3}):(\d{5})", text.strip())
+    if clock:
+        hours, minutes, seconds = (float(part or 0) for part in clock.groups()[1:])
+        day, seconds = clock[1], 3600 * hours + 60 * minutes + seconds
+        is_valid = minutes < 60 and float(clock[4] or 0) < 60
+    elif sinex:
+        day, seconds, is_valid = sinex[1], float(sinex[2]), True
+    else:
+        return parse_day(text)
+    if not is_valid or seconds > SECONDS_PER_DAY:
+        raise UsageError(f"{text!r} is not a time: write it as in 2016-01-05T06:30")
+    return datetime.combine(parse_day(day), datetime.min.time()) + timedelta(seconds=seconds)
 
 
 def from_day_of_year(year: int, day_of_year: int) -> date:

@@ -153,7 +153,8 @@ class Archive:
         ----------
         first, last
             The range of days, both included: dates, or text such as ``2024-03-01`` or
-            ``2024-061``. An end that is not given is open.
+            ``2024-061``. An end that is not given is open. An end may have a time of day, as
+            in ``2024-03-01T06:30``: it limits epochs and arcs, while biases are of whole days.
         sat
             Satellites such as ``G05``, or the letters of systems: one name or a list.
         station
@@ -239,6 +240,7 @@ class Archive:
         *,
         lat: float | None = None,
         lon: float | None = None,
+        station: str | None = None,
         lazy: bool | None = None,
     ) -> "xr.Dataset":
         """Read maps of vertical TEC, or interpolate them to one place.
@@ -249,6 +251,8 @@ class Archive:
             As in ``dcb``.
         lat, lon
             The latitude and longitude of a place, in degrees. Give both or neither.
+        station
+            A station, whose place is taken instead.
 
         Returns
         -------
@@ -264,7 +268,7 @@ class Archive:
         >>> archive.vtec().vtec_tecu.dims, archive.vtec(lat=52, lon=5).vtec_tecu.dims
         (('time', 'lat', 'lon'), ('time',))
         """
-        return self._reader(first, last).joined_vertical_tec(lat, lon, lazy)
+        return self._reader(first, last, station=station).joined_vertical_tec(lat, lon, lazy)
 
     def stec(
         self,

@@ -71,10 +71,11 @@ def ambiguity_table(reader: StoreReader) -> pd.DataFrame:
     for day, arcs in reader.products("ambiguities"):
         links = zip(arcs["station"].values, arcs["sv"].values, strict=True)
         chosen = [selection.has_station(at) and selection.has_satellite(sv) for at, sv in links]
-        if any(chosen):
-            columns = dataset_columns(
-                arcs.isel(arc=np.array(chosen)), [n for n in AMBIGUITIES if n in arcs]
-            )
+        kept = np.array(chosen, bool) & selection.has_times(
+            arcs["start"].values, arcs["end"].values
+        )
+        if kept.any():
+            columns = dataset_columns(arcs.isel(arc=kept), [n for n in AMBIGUITIES if n in arcs])
             days.append(pd.DataFrame({"day": np.datetime64(day, "ns"), **columns}))
     if not days:
         raise reader.selection.no_match("no ambiguity")

@@ -122,17 +122,15 @@ class StoreReader:
         return Matcher(stored, self.selection, is_phase=product == "phase")
 
     def vertical_tec(self, lat: float | None, lon: float | None) -> Iterator["xr.Dataset"]:
-        """Yield each day's maps, all on one grid, or its series at one place."""
-        if lat is None and lon is None:
+        """Yield each day's maps, all on one grid, or its series at a place or above a station."""
+        if not (place := self._place(lat, lon)):
             days = self._maps()
             return map(days.read, days.axes)
-        if lat is None or lon is None:
-            raise UsageError("a place needs both its latitude and its longitude")
-        if not (abs(lat) <= 90 and -180 <= lon <= 360):
-            raise UsageError(f"{lat}, {lon} is no latitude and longitude in degrees")
         series = []
         for day, maps in self.products("maps"):
-            series.append(_before_midnight(_at_place(maps, lat, lon), day))
+            series.append(_undated(self.within(_at_place(maps, *place), day)))
+        if not any(each.sizes["time"] for each in series):
+            raise self.selection.no_match("no map")
         if not any(np.isfinite(each["vtec_tecu"].values).any() for each in series):
             extent = [f"{maps[n].values[0]:g}° to {maps[n].values[-1]:g}°" for n in ("lat", "lon")]
             raise DataError(
@@ -140,33 +138,69 @@ class StoreReader:
                 f"and longitudes {extent[1]}",
                 code="no-match",
             )
-        return iter(series)
+        labels = {"station": self.selection.stations[0]} if self.selection.stations else {}
+        return (each.assign_coords(labels) for each in series)
 
     def joined_vertical_tec(
         self, lat: float | None, lon: float | None, lazy: bool | None = None
     ) -> "xr.Dataset":
-        if lat is None and lon is None:
+        if lat is None and lon is None and not self.selection.stations:
             return self._maps().joined(lazy)
         return _joined_days(self.vertical_tec(lat, lon))
+
+    def _place(self, lat: float | None, lon: float | None) -> tuple[float, float] | None:
+        stations = self.selection.stations
+        if stations and (len(stations) > 1 or lat is not None or lon is not None):
+            raise UsageError("vertical TEC is of one place: give one station, or --lat and --lon")
+        if stations:
+            return self._place_of(stations[0])
+        if lat is None and lon is None:
+            return None
+        if lat is None or lon is None:
+            raise UsageError("a place needs both its latitude and its longitude")
+        if not (abs(lat) <= 90 and -180 <= lon <= 360):
+            raise UsageError(f"{lat}, {lon} is no latitude and longitude in degrees")
+        return lat, lon
+
+    def _place_of(self, station: str) -> tuple[float, float]:
+        """Return where a station was on the first selected day that has its position."""
+        from gnsscore.geometry.frames import geodetic
+
+        for day in self.catalog.require(*self.selection.span):
+            record = self.catalog.manifest(day).stations.get(station)
+            if record and record.position_ecef_m:
+                return geodetic(np.array(record.position_ecef_m))[:2]
+        (notice,) = absence_notices(self.catalog, [station], *self.selection.span)
+        raise DataError(notice, code="no-match")
+
+    def within(self, product: "xr.Dataset", day: date) -> "xr.Dataset":
+        """Keep the selected epochs of a day. That at 24:00 belongs to the next day."""
+        time, midnight = product["time"].values, day_start(day + timedelta(days=1))
+        return product.isel(time=(time < midnight) & self.selection.has_times(time))
+
+    def _axes(self, product: str, names: Iterable[str]) -> dict[date, "xr.Dataset"]:
+        """Read only the coordinates, of the days that have selected epochs."""
+        axes = {day: self.within(own, day) for day, own in self.products(product, names)}
+        return {day: own for day, own in axes.items() if own.sizes["time"]}
 
     def _maps(self) -> "_DailyProduct":
         from gnsscore.ionosphere.common_grid import GridAxes, regridded
 
-        axes = dict(self.products("maps", ("time", "lat", "lon")))
+        if not (axes := self._axes("maps", ("time", "lat", "lon"))):
+            raise self.selection.no_match("no map")
         grid = shared_grid({day: GridAxes.of(own) for day, own in axes.items()})
-        return _DailyProduct(self.catalog, "maps", axes, lambda maps: regridded(maps, grid))
+        return _DailyProduct(self, "maps", axes, lambda maps: regridded(maps, grid))
 
     def clocks(self, lazy: bool | None = None) -> "xr.Dataset":
         """Return the satellite clocks of all days."""
         axes, satellites = {}, set[str]()
-        for day, own in self.products("clocks", ("time", "sv")):
+        for day, own in self._axes("clocks", ("time", "sv")).items():
             if chosen := set(filter(self.selection.has_satellite, own["sv"].values)):
                 axes[day], satellites = own, satellites | chosen
         if not axes:
             raise self.selection.no_match("no clock")
         sv = np.array(sorted(satellites), object)
-        days = _DailyProduct(self.catalog, "clocks", axes, lambda clocks: clocks.reindex(sv=sv))
-        return days.joined(lazy)
+        return _DailyProduct(self, "clocks", axes, lambda own: own.reindex(sv=sv)).joined(lazy)
 
     def slant_tec(self, min_elevation_deg: float | None = None) -> Iterator["xr.Dataset"]:
         """Yield one station-day at a time."""
@@ -182,7 +216,7 @@ class StoreReader:
     def joined_slant_tec(
         self, min_elevation_deg: float | None = None, lazy: bool | None = None
     ) -> "xr.Dataset":
-        """Return the slant TEC of all station-days, with the attributes that they share."""
+        """Return the slant TEC of all station-days."""
         import xarray as xr
 
         from gnsscore.netcdf import saveable
@@ -190,14 +224,14 @@ class StoreReader:
 
         if not (self._are_rays_many() if lazy is None else lazy):
             station_days = list(self.slant_tec(min_elevation_deg))
-            return saveable(xr.concat(station_days, "sample", combine_attrs="drop_conflicts"))
+            return saveable(xr.concat(station_days, "sample"))
         rays = _Rays(self, min_elevation_deg)
         counts = {(d, s): rays.count(d, s) for d in self.days() for s in self._stations(d)}
         if not (blocks := [block for block, count in counts.items() if count]):
             raise rays.no_match()
         sizes = [counts[block] for block in blocks]
         joined = joined_lazily("sample", sizes, lambda number: rays.read(*blocks[number]))
-        return saveable(joined.drop_attrs(deep=False))
+        return saveable(joined)
 
     def _stations(self, day: date) -> list[str]:
         return list(filter(self.selection.has_station, self.catalog.manifest(day).used_stations))
@@ -244,15 +278,15 @@ def shared_grid(grids: dict[date, "GridAxes"]) -> "GridAxes":
 class _DailyProduct:
     """Maps or clocks of several days, of which so far only the ``axes`` have been read."""
 
-    catalog: Catalog
+    reader: StoreReader
     name: str
     axes: dict[date, "xr.Dataset"]
     on_common_axes: Callable[["xr.Dataset"], "xr.Dataset"]
 
     def read(self, day: date) -> "xr.Dataset":
-        if (product := self.catalog.read(day, self.name)) is None:
-            raise self.catalog.absence(day, self.name)
-        return _undated(self.on_common_axes(_before_midnight(product, day)))
+        if (product := self.reader.catalog.read(day, self.name)) is None:
+            raise self.reader.catalog.absence(day, self.name)
+        return _undated(self.on_common_axes(self.reader.within(product, day)))
 
     def joined(self, lazy: bool | None) -> "xr.Dataset":
         from gnsscore.netcdf import saveable
@@ -261,7 +295,7 @@ class _DailyProduct:
         days, read = list(self.axes), lru_cache(1)(self.read)
         if not (read(days[0]).nbytes * len(days) > LARGE_BYTES if lazy is None else lazy):
             return _joined_days(map(read, days))
-        times = [_before_midnight(own, day)["time"].values for day, own in self.axes.items()]
+        times = [own["time"].values for own in self.axes.values()]
         sizes, labels = [time.size for time in times], {"time": np.concatenate(times)}
         return saveable(joined_lazily("time", sizes, lambda number: read(days[number]), labels))
 
@@ -292,12 +326,13 @@ class _Rays:
             for sv, codes in arcs
         ]
         chosen: Bools = np.array(is_asked, bool)[station_day["arc_index"].values]
+        chosen &= selection.has_times(station_day["time"].values)[station_day["epoch"].values]
         if self._min_elevation_deg is not None:
             chosen &= station_day["elevation_deg"].values >= self._min_elevation_deg
         return chosen
 
     def count(self, day: date, station: str) -> int:
-        needed = ("sv", "code_signal", "arc_index", "elevation_deg")
+        needed = ("time", "epoch", "sv", "code_signal", "arc_index", "elevation_deg")
         return int(self._chosen(day, self._reader.catalog.station_day(day, station, needed)).sum())
 
     def read(self, day: date, station: str) -> "xr.Dataset":
@@ -321,11 +356,6 @@ def _at_place(maps: "xr.Dataset", lat: float, lon: float) -> "xr.Dataset":
     return series.copy(data={name: interpolate(maps, time, lat, lon, str(name)) for name in maps})
 
 
-def _before_midnight(product: "xr.Dataset", day: date) -> "xr.Dataset":
-    """Leave out the epoch at 24:00, which belongs to the next day."""
-    return product.isel(time=product["time"].values < day_start(day + timedelta(days=1)))
-
-
 def _undated(product: "xr.Dataset") -> "xr.Dataset":
     """Drop the attributes that would speak for one day alone."""
     kept = {name: own for name, own in product.attrs.items() if name not in ("provenance", "day")}
@@ -339,4 +369,4 @@ def _joined_days(days: Iterable["xr.Dataset"]) -> "xr.Dataset":
     from gnsscore.netcdf import saveable
 
     joined = xr.concat(list(days), "time", coords="minimal", compat="override", join="exact")
-    return saveable(_undated(joined))
+    return saveable(joined)

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date, datetime, time
 from typing import Self
 
 import numpy as np
 
+from gnsscore.arrays import Bools, Times
 from gnsscore.errors import DataError, UsageError
-from gnsscore.gpstime import parse_day
+from gnsscore.gpstime import parse_day, parse_day_or_time
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import SYSTEMS
 from gnsscore.spacecraft_names import UNKNOWN, SpacecraftNames
@@ -27,6 +28,17 @@ def as_day(given: DayLike) -> date | None:
     if isinstance(given, datetime):
         return given.date()
     return parse_day(given) if isinstance(given, str) else given
+
+
+def as_day_or_time(given: DayLike) -> date | datetime | None:
+    """Keep a time of day. A ``datetime`` at midnight is how many programs hold a whole day."""
+    if isinstance(given, str):
+        return parse_day_or_time(given)
+    if isinstance(given, np.datetime64):
+        given = given.astype("M8[us]").item()
+    if not isinstance(given, datetime):
+        return as_day(given)
+    return given.replace(tzinfo=None) if given.time() != time() else given.date()
 
 
 def split_names(given: Names) -> list[str]:
@@ -77,6 +89,8 @@ class Selection:
     signals: tuple[str, ...] = ()
     svns: tuple[str, ...] = ()
     """The spacecraft. Unless satellites are named too, ``satellites`` holds their systems."""
+    times: tuple[datetime | None, datetime | None] = (None, None)
+    """The first and the last instant, where an end of the range has a time of day."""
 
     @classmethod
     def of(
@@ -88,17 +102,28 @@ class Selection:
         signals: Names = None,
         svn: Names = None,
     ) -> Self:
-        start, end = as_day(first), as_day(last)
+        ends = as_day_or_time(first), as_day_or_time(last)
+        start, end = map(as_day, ends)
+        since, until = (each if isinstance(each, datetime) else None for each in ends)
+        if since and until and until < since:
+            raise UsageError(f"the last time, {until}, is before the first, {since}")
         if start and end and end < start:
             raise UsageError(f"the last day, {end}, is before the first, {start}")
         stations = station_names(station if isinstance(station, str | None) else list(station))
         svns = _svn_names(svn)
         satellites = satellite_names(sat) or tuple(sorted({name[0] for name in svns}))
-        return cls((start, end), satellites, stations, _signal_names(signals), svns)
+        return cls((start, end), satellites, stations, _signal_names(signals), svns, (since, until))
 
     def __str__(self) -> str:
         satellites = [name for name in self.satellites if name[1:] or not self.svns]
-        return " ".join([*self.stations, *satellites, *self.svns, *self.signals]) or "these days"
+        ends = (f"{word} {at}" for word, at in zip(("from", "to"), self.times, strict=True) if at)
+        names = [*self.stations, *satellites, *self.svns, *self.signals, *ends]
+        return " ".join(names) or "these days"
+
+    def has_times(self, first: Times, last: Times | None = None) -> Bools:
+        """Mark the epochs, or the spans of epochs, that reach into the selected times."""
+        since, until = (np.datetime64(at or "NaT", "ns") for at in self.times)
+        return ~(((first if last is None else last) < since) | (first > until))
 
     def part_of_series(self) -> SeriesPart:
         """Realigning takes all satellites of a system, even for one receiver."""

@@ -12,6 +12,7 @@ from operator import getitem
 from typing import Any, NotRequired, Protocol, TypedDict, TypeVar
 
 from gnsscore.options import Options
+from storage.store.grids import CampaignGrid
 from storage.store.groups import Stored
 from storage.store.manifest import FileRecord, StageRecord, StationRecord
 from storage.store.objects import Objects
@@ -105,9 +106,11 @@ class DayWork:
         *,
         systems: str,
         force: bool,
+        campaign: str,
     ) -> None:
         self.day, self.objects, self.cluster = inputs.day, objects, cluster
         self._inputs, self._listener, self._systems, self._force = inputs, listener, systems, force
+        self._grid = CampaignGrid(objects, campaign)
         self._loading: dict[str, Pending[Any]] = {}
         self._handed_on: dict[str, Pending[Any]] = {}
         self.stations_read: dict[str, StationRecord] = {}
@@ -236,6 +239,7 @@ class DayWork:
                 satellite_biases=(
                     self._content(self._satellite_biases()) if stations.satellite_biases else None
                 ),
+                keep_steps=self._grid,
                 later_stages=request.later_stages,
                 handed_on=self._handed_on,
             )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gnsscore.errors import DataError
-from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.settings import IonosphereSettings, StepKeeper
 from gnsscore.notices import Notice
 from tasks.stage import Job, Outcome, Pending, Readable, Stage
 
@@ -21,6 +21,7 @@ def solve(
     with_maps: bool,
     background: "xr.Dataset | None",
     satellite_biases: "xr.Dataset | None" = None,
+    keep_steps: StepKeeper | None = None,
 ) -> "IonosphereSolution":
     from gnsscore.ionosphere.solve import INPUT_VARIABLES, solve_ionosphere
 
@@ -31,6 +32,7 @@ def solve(
         with_maps=with_maps,
         background=background,
         satellite_biases=satellite_biases,
+        keep_steps=keep_steps,
     )
     if satellite_biases is not None:
         solution.biases.attrs["warnings"] += satellite_biases.attrs.get("warnings", [])
@@ -40,7 +42,13 @@ def solve(
 def _solution(job: Job[IonosphereSettings], with_maps: bool) -> "Pending[IonosphereSolution]":
     stations = [station.data for station in job.stations.values()]
     return job.submit(
-        solve, stations, job.settings, with_maps, job.background, job.satellite_biases
+        solve,
+        stations,
+        job.settings,
+        with_maps,
+        job.background,
+        job.satellite_biases,
+        job.keep_steps,
     )
 
 

@@ -15,6 +15,7 @@ from gnsscore.notices import Notice
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gnsscore.ionosphere.settings import StepKeeper
     from gnsscore.orbits.products import DayProducts
 
 T = TypeVar("T")
@@ -88,6 +89,8 @@ class Job(Generic[T]):
     background: "Pending[xr.Dataset] | None" = None
     satellite_biases: "Pending[xr.Dataset] | None" = None
     """Published code biases, as a ``BIAS_TABLE``, that the estimate is to hold fixed."""
+    keep_steps: "StepKeeper | None" = None
+    """Gives the maps the grid spacing of the campaign's other days."""
     later_stages: frozenset[str] = frozenset()
     handed_on: dict[str, Pending[Any]] = field(default_factory=dict)
     """Work that a stage has started for a later one of the same day."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from gnssbias.cli.options import Campaign, Config, First, Last, Store, TableFormat
+from gnssbias.cli.options import Campaign, Config, Store, TableFormat
 from gnssbias.cli.output import print_rows, say, stream_rows, warnings_as_lines
 
 
@@ -15,15 +15,22 @@ def query(
         Argument(metavar="dcb|phase|vtec|stec|baselines|ephemeris", case_sensitive=False),
     ],
     store: Store = None,
-    first: First = None,
-    last: Last = None,
+    first: Annotated[
+        str | None,
+        Option("--from", metavar="DAY", help="First day, or time: 2016-01-05, 2016-005T06:30."),
+    ] = None,
+    last: Annotated[
+        str | None, Option("--to", metavar="DAY", help="Last day or time, included.")
+    ] = None,
     sat: Annotated[
         list[str] | None, Option(metavar="G05", help="Satellites, or letters of systems.")
     ] = None,
     svn: Annotated[
         list[str] | None, Option(metavar="G063", help="Spacecraft, under whichever PRN they had.")
     ] = None,
-    station: Annotated[list[str] | None, Option(metavar="ONSA", help="Stations.")] = None,
+    station: Annotated[
+        list[str] | None, Option(metavar="ONSA", help="Stations. vtec: above one.")
+    ] = None,
     signals: Annotated[
         list[str] | None, Option(metavar="C1W-C2W", help="Pairs for DSBs, single signals for OSBs.")
     ] = None,
@@ -53,17 +60,24 @@ def query(
     """Print stored biases (ns), electron content (TECU), or the results of the optional checks."""
     from flows.settings_loader import load_settings
     from gnssbias.querying import PreparedQuery, QueryRequest
+    from storage.selection import as_day, as_day_or_time
 
     image = str(plot) if plot else None
     request = QueryRequest(
         kind, sat, station, signals, lat, lon, mean, min_elevation, as_stored, out, image, svn
     )
-    flags = {"store": store, "from": first, "to": last, "campaign": campaign}
+    first_day, last_day = (as_day(as_day_or_time(end)) for end in (first, last))
+    flags = {"store": store, "from": first_day, "to": last_day, "campaign": campaign}
     # A progress bar would get between the printed rows.
     is_written = bool(out or plot)
     with warnings_as_lines():
         prepared = PreparedQuery(
-            None, request, shows_progress=is_written, config=load_settings(config, flags)
+            None,
+            request,
+            first,
+            last,
+            shows_progress=is_written,
+            config=load_settings(config, flags),
         )
         if is_written:
             say("\n".join(f"Wrote {name}" for name in prepared.write()))

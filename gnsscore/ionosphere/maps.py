@@ -13,31 +13,49 @@ from gnsscore.constants import EARTH_RADIUS_KM, L1_M_PER_TECU, SECONDS_PER_DAY
 from gnsscore.geometry.shell import SUN_DEG_PER_S, unit_vectors
 from gnsscore.gpstime import add_seconds, day_start, seconds_since
 from gnsscore.ionosphere.problem import MapGrid, SlantDelays
-from gnsscore.ionosphere.settings import MapSettings
+from gnsscore.ionosphere.settings import MapSettings, StepKeeper
 from gnsscore.layouts import VTEC_MAPS
 from gnsscore.variables import build
 
 # Latitude and longitude steps, finest first; the last is that of the IGS maps.
 _STEPS_DEG = ((0.5, 0.5), (1.0, 1.0), (1.0, 2.0), (2.5, 2.5), (2.5, 5.0))
 _MOST_NODES = 1200
+# A network that has outgrown its grid by this much gets a coarser one.
+_MOST_KEPT_NODES = 8 * _MOST_NODES
 _SUPPORT_S = 1800.0
 
 
-def choose_grid(delays: SlantDelays, settings: MapSettings) -> MapGrid:
-    """The user's grid, or the finest that covers the pierce points with a bounded node count."""
+def choose_grid(
+    delays: SlantDelays, settings: MapSettings, keep_steps: StepKeeper | None = None
+) -> MapGrid:
+    """The user's grid, or the finest that covers the pierce points with a bounded node count.
+
+    ``keep_steps`` may choose other steps, so that a station more or less does not change them.
+    """
     time_s = np.arange(0.0, SECONDS_PER_DAY + 1, settings.interval_s)
     if not isinstance(settings.grid, str):
         south, north, lat_step, west, east, lon_step = settings.grid
         return MapGrid(time_s, _axis(south, north, lat_step), _axis(west, east, lon_step))
-    west, east = longitude_span_deg(delays.lon_deg)
-    for lat_step, lon_step in ((5.0, 5.0),) if settings.grid == "mops" else _STEPS_DEG:
-        lat_deg = _covering(delays.lat_deg.min(), delays.lat_deg.max(), lat_step)
-        lon_deg = _covering(west, east, lon_step)
-        if east - west > 270.0:
-            lon_deg = _axis(-180.0, 180.0, lon_step)
-        if lat_deg.size * lon_deg.size <= _MOST_NODES:
-            break
-    return MapGrid(time_s, lat_deg[np.abs(lat_deg) <= 90.0], lon_deg)
+    span_deg = longitude_span_deg(delays.lon_deg)
+    if settings.grid == "mops":
+        return MapGrid(time_s, *_covering_axes(delays.lat_deg, span_deg, (5.0, 5.0)))
+    axes = {steps: _covering_axes(delays.lat_deg, span_deg, steps) for steps in _STEPS_DEG}
+    nodes = {steps: lat_deg.size * lon_deg.size for steps, (lat_deg, lon_deg) in axes.items()}
+    steps = next((own for own in _STEPS_DEG if nodes[own] <= _MOST_NODES), _STEPS_DEG[-1])
+    if keep_steps:
+        steps = keep_steps([steps, *(own for own in _STEPS_DEG if nodes[own] <= _MOST_KEPT_NODES)])
+    return MapGrid(time_s, *axes[steps])
+
+
+def _covering_axes(
+    lat_deg: Floats, span_deg: tuple[float, float], steps_deg: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    (west, east), (lat_step, lon_step) = span_deg, steps_deg
+    lat_axis = _covering(lat_deg.min(), lat_deg.max(), lat_step)
+    lon_axis = _covering(west, east, lon_step)
+    if east - west > 270.0:
+        lon_axis = _axis(-180.0, 180.0, lon_step)
+    return lat_axis[np.abs(lat_axis) <= 90.0], lon_axis
 
 
 def _axis(first: float, last: float, step: float) -> Floats:

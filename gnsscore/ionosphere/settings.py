@@ -1,5 +1,6 @@
 """Settings of the code bias and map stages."""
 
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 from pydantic import Field, field_validator
@@ -8,6 +9,8 @@ from gnsscore.ionosphere.field_filter.settings import GridFilterSettings, Subset
 from gnsscore.options import Options
 
 Method = Literal["kriging", "kriging-subset", "grid-idw", "grid-planar"]
+StepKeeper = Callable[[Sequence[tuple[float, float]]], tuple[float, float]]
+"""Chooses the latitude and longitude steps of an automatic grid. The first is the day's own."""
 MOST_GRID_NODES = 100_000
 # CODE's modified single-layer mapping function, as its IONEX headers state it.
 _MODIFIED_ZENITH_SCALE = 0.9782

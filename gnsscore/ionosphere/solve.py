@@ -23,7 +23,7 @@ from gnsscore.ionosphere.problem import Fit, MapGrid, SlantDelays
 from gnsscore.ionosphere.published import PublishedBiases
 from gnsscore.ionosphere.screening.failures import solve_despite_failures
 from gnsscore.ionosphere.screening.screen import ScreenedNetwork, screen
-from gnsscore.ionosphere.settings import IonosphereSettings, Method
+from gnsscore.ionosphere.settings import IonosphereSettings, Method, StepKeeper
 from gnsscore.ionosphere.station_delays import (
     INPUT_VARIABLES,
     StationDelays,
@@ -62,6 +62,7 @@ def solve_ionosphere(
     with_maps: bool = True,
     background: xr.Dataset | None = None,
     satellite_biases: xr.Dataset | None = None,
+    keep_steps: StepKeeper | None = None,
 ) -> IonosphereSolution:
     """Estimate one day's code biases and vertical TEC maps.
 
@@ -82,6 +83,8 @@ def solve_ionosphere(
         A ``BIAS_TABLE`` of published DSBs or OSBs in ns. Its satellites' biases are held fixed,
         and the attribute ``fixed_satellite_biases`` lists those satellites by system. Receivers,
         and the satellites and codes that it lacks, are estimated.
+    keep_steps
+        Gives the maps the grid spacing of other days.
 
     Returns
     -------
@@ -104,7 +107,7 @@ def solve_ionosphere(
     def solve(stations: Sequence[StationDelays], failed: list[Exclusion]) -> IonosphereSolution:
         screened = screen(stations, settings, published)
         screened = screened._replace(exclusions=failed + screened.exclusions)
-        solution = _solve_screened(screened, with_maps, background)
+        solution = _solve_screened(screened, with_maps, background, keep_steps)
         if crossed := only_cross_correlated(each.without(screened.exclusions) for each in stations):
             solution.biases.attrs["only_cross_correlated"] = crossed
         return solution
@@ -119,12 +122,13 @@ def _solve_screened(
     screened: ScreenedNetwork,
     with_maps: bool,
     background: xr.Dataset | None,
+    keep_steps: StepKeeper | None,
 ) -> IonosphereSolution:
     network, settings = screened.network, screened.settings
     delays = less_background(network.delays, background, network.day)
     grid = None
     if with_maps:
-        grid = vtec_maps.choose_grid(delays, settings.maps)
+        grid = vtec_maps.choose_grid(delays, settings.maps, keep_steps)
         grid = vtec_maps.with_support(grid, delays, settings.maps.reach_km)
     if settings.method == "kriging" and background is None:
         fit = estimator.fit_filtered(screened.filtered, delays, settings, grid)

@@ -9,8 +9,13 @@ import numpy as np
 
 from gnsscore.arrays import SIGMA_PER_MAD, Floats, finite_median
 
-REPEATING_SHARE = 0.5
-"""The least share of a day's variance that is taken to repeat on all days."""
+REPEATING_SHARE = 0.8
+"""The least share of a day's variance that is taken to repeat on all days.
+
+Two halves of a network show it without a reference: see benchmarks/accuracy/means.py.
+"""
+# Until the days tell otherwise, the search for outliers allows for this much day-to-day variance.
+_TOLERATED_SHARE = 0.5
 # The formal σ counts for as much as this many days of scatter.
 _PRIOR_DAYS = 2.0
 # Tukey's biweight, at 95% efficiency for normal errors.
@@ -32,7 +37,9 @@ def robust_mean(value_ns: Floats, sigma_ns: Floats) -> dict[str, Floats]:
     # Small samples have too small a median deviation, hence the count over its degrees of freedom.
     spread = (SIGMA_PER_MAD * finite_median(np.abs(value_ns - mean_ns) / sigma_ns)) ** 2
     spread *= count / np.maximum(count - 1, 1)
-    limit_ns = _BIWEIGHT_SIGMAS * sigma_ns * np.sqrt(_varying_share(spread, count))
+    limit_ns = (
+        _BIWEIGHT_SIGMAS * sigma_ns * np.sqrt(_varying_share(spread, count, _TOLERATED_SHARE))
+    )
     for _ in range(_ITERATIONS):
         weight = (np.fmax(1.0 - ((value_ns - mean_ns) / limit_ns) ** 2, 0.0) / sigma_ns) ** 2
         weight /= weight.sum(axis=0)
@@ -41,7 +48,8 @@ def robust_mean(value_ns: Floats, sigma_ns: Floats) -> dict[str, Floats]:
     days = (weight > 0).sum(axis=0)
     freedom = np.maximum(days - 1, 1)
     residual_ns = np.where(weight > 0, value_ns - mean_ns, 0.0)
-    varying = _varying_share(((residual_ns / sigma_ns) ** 2).sum(axis=0) / freedom, days)
+    observed = ((residual_ns / sigma_ns) ** 2).sum(axis=0) / freedom
+    varying = _varying_share(observed, days, 1.0 - REPEATING_SHARE)
     repeating_ns2 = np.maximum(1.0 - varying, REPEATING_SHARE) * (weight * sigma_ns).sum(0) ** 2
     varying_ns2 = varying * ((weight * sigma_ns) ** 2).sum(axis=0)
     varying_ns2 *= np.minimum(_days_per_independent_day(residual_ns / sigma_ns), days)
@@ -54,10 +62,9 @@ def robust_mean(value_ns: Floats, sigma_ns: Floats) -> dict[str, Floats]:
     }
 
 
-def _varying_share(observed: Floats, days: Floats) -> Floats:
+def _varying_share(observed: Floats, days: Floats, prior: float) -> Floats:
     """Return the day-to-day variance in formal variances. Few days leave it near its prior."""
-    prior = _PRIOR_DAYS * (1.0 - REPEATING_SHARE)
-    share: Floats = (prior + (days - 1) * observed) / (_PRIOR_DAYS + days - 1)
+    share: Floats = (_PRIOR_DAYS * prior + (days - 1) * observed) / (_PRIOR_DAYS + days - 1)
     return share
 
 

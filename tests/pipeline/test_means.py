@@ -148,14 +148,14 @@ def test_one_value_for_a_day_with_a_change_says_so(made):
 
 
 @pytest.mark.parametrize("days", [1, 3, 7, 30])
-@pytest.mark.parametrize("repeating", [0.5, 0.9])
+@pytest.mark.parametrize("repeating", [0.8, 0.95])
 def test_sigma_covers_the_errors_that_repeat(days, repeating):
     rng = np.random.default_rng(days)
     sigma_ns = rng.uniform(0.08, 0.16, (days, 2000))
     normalized = np.sqrt(1 - repeating) * rng.normal(size=sigma_ns.shape)
     normalized += np.sqrt(repeating) * rng.normal(size=2000)
     mean = robust_mean(normalized * sigma_ns, sigma_ns)
-    assert np.std(mean["value_ns"] / mean["sigma_ns"]) == pytest.approx(1.0, abs=0.12)
+    assert np.std(mean["value_ns"] / mean["sigma_ns"]) == pytest.approx(1.0, abs=0.08)
     assert (mean["sigma_ns"] > np.sqrt(REPEATING_SHARE) * sigma_ns.min(axis=0)).all()
     assert mean["outliers"].mean() < 0.01 * days
 

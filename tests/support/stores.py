@@ -55,20 +55,22 @@ def bias_table(day, satellites_ns, receivers_ns, pairs=("C1W-C2W",)):
     )
 
 
-def put_day(objects, day, table, campaign="made-up", left_out=(), **recorded):
+def put_day(objects, day, table, campaign="made-up", left_out=(), maps=None, **recorded):
     """``recorded`` holds further fields of the manifest, such as ``stations``."""
     key = key_over(table["value_ns"].values.tolist())
     folder = DayFolder.prepare(objects, day)
-    record = store_outcome(
-        Outcome({"dcb": table}, list(left_out)), folder, "dcb", provenance(key, {}, [])
-    )
+    outcomes = {"dcb": Outcome({"dcb": table}, list(left_out))}
+    if maps is not None:
+        outcomes["maps"] = Outcome({"maps": maps})
+    made = provenance(key, {}, [])
+    stages = {name: store_outcome(own, folder, name, made) for name, own in outcomes.items()}
     manifest = Manifest(
         day=day,
         campaign=campaign,
         run="by-hand",
         created=datetime.now(UTC),
         software=software(),
-        stages={"dcb": record},
+        stages=stages,
         settings={"ionosphere": {"elevation_mask_deg": 15.0}},
         **recorded,
     )
