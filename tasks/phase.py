@@ -1,7 +1,6 @@
 """The ``phase`` stage: one worker leads, and hands the systems and stations to all as jobs."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING
 
 from gnsscore.phase.settings import PhaseSettings
@@ -22,16 +21,12 @@ class StationReferences:
         """Offer the stations, each of which is read only when and where it is needed."""
         from gnsscore.phase.choice import Candidate
         from gnsscore.phase.quality.core_stations import StationSource
-        from gnsscore.phase.solve import INPUT_VARIABLES
 
         candidates = {
             name: Candidate(station.position_ecef_m, station.quality["samples"])
             for name, station in self._stations.items()
         }
-        readers = {
-            name: partial(station.data.read, INPUT_VARIABLES)
-            for name, station in self._stations.items()
-        }
+        readers = {name: station.data.read for name, station in self._stations.items()}
         return StationSource(candidates, readers)
 
 

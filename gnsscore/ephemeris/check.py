@@ -168,8 +168,8 @@ def _against_broadcast(core: CheckedCore, broadcast: DayProducts) -> PhaseNetwor
     settings = PhaseSettings(method="free-range", systems=_SYSTEMS)
     surveyed = trusted_positions(core.checked)
     reduced = []
-    for name, station_day in core.station_days.items():
-        network = reduce_station(station_day, broadcast, core.corrections, settings).network
+    for name, read in core.readers.items():
+        network = reduce_station(read(), broadcast, core.corrections, settings).network
         network = without_rejected(network, core.checked.rejections)
         if network.size:
             station = network.stations[0]._replace(surveyed=name in surveyed)

@@ -96,7 +96,8 @@ class _OpenLoops:
         settled = design.indices[design.indptr[:-1][np.diff(design.indptr) == 1]]
         left = np.delete(np.arange(self._open.size), settled)
         root_gain = blas.dtrmm(1.0, root, cross[:, left], lower=1)
-        self._covariance = self._covariance[np.ix_(left, left)] - root_gain.T @ root_gain
+        self._covariance = self._covariance[np.ix_(left, left)]
+        self._covariance -= root_gain.T @ root_gain
         self._open = self._open[left]
 
 

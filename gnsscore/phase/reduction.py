@@ -32,6 +32,8 @@ from gnsscore.preprocess.cross_correlation import cross_correlated
 from gnsscore.signals import P_CODE_PAIR
 from gnsscore.words import pluralize
 
+BAND_VARIABLES = ("arc_index", "sv", "phase_signal")
+"""What ``choose_bands`` reads of a station-day."""
 # No RINEX field holds a range this long.
 _LONGEST_M = 1e11
 # What the reduction reads of the attributes of the code biases, besides the exclusions.

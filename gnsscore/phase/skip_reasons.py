@@ -1,7 +1,7 @@
 """Saying what a day's phase products lack, and why."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import xarray as xr
@@ -16,14 +16,14 @@ _POOR_FIX_RATE = 0.5
 
 
 def core_omissions(
-    station_days: Sequence[xr.Dataset],
+    observed: set[str],
     lanes: xr.Dataset,
     code_biases: xr.Dataset,
     systems: str,
     geostationary: Collection[str],
 ) -> Iterator[Notice]:
     """The satellites that were observed and have no phase bias at all."""
-    missing = {sv for day in station_days for sv in day["sv"].values} - set(lanes["sv"].values)
+    missing = observed - set(lanes["sv"].values)
     if any(sv[0] == "R" for sv in missing):
         subject = f"phase biases of {SYSTEM_NAMES['R']}"
         yield Notice("no-phase-bias", subject, "its satellites share no carrier")

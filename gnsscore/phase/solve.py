@@ -6,7 +6,7 @@ their own code biases, so its time and memory do not depend on the size of the n
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import partial
 from typing import NamedTuple
@@ -30,6 +30,7 @@ from gnsscore.phase.quality.core_stations import (
     NUMERICAL_ERRORS,
     CheckedCore,
     NoArcsError,
+    Reader,
     StationSource,
     failure,
     in_batches,
@@ -159,8 +160,9 @@ def checked_inputs(stations: StationSource, code_biases: xr.Dataset) -> StationS
     return stations._replace(readers=readers)
 
 
-def _checked(read: Callable[[], xr.Dataset]) -> xr.Dataset:
-    return check(read(), STATION_DAY, "a station-day", INPUT_VARIABLES)
+def _checked(read: Reader, variables: Sequence[str] | None = None) -> xr.Dataset:
+    variables = variables or INPUT_VARIABLES
+    return check(read(variables), STATION_DAY, "a station-day", variables)
 
 
 def _solved_core(
@@ -180,8 +182,9 @@ def _solved_core(
         raise NoArcsError("no arc is long enough to give a satellite a wide lane", rejections)
     if of_method is None:
         of_method = list(narrow_lane_omissions(lanes, results, products))
-    station_days = list(core.station_days.values())
-    omitted = core_omissions(station_days, lanes, code_biases, settings.systems, core.geostationary)
+    omitted = core_omissions(
+        core.observed, lanes, code_biases, settings.systems, core.geostationary
+    )
     pairs = [(sv[0], bands[sv][:2]) for sv in lanes["sv"].values]
     attrs = CoreAttributes(
         method=settings.method,
@@ -196,7 +199,7 @@ def _solved_core(
         (sv[0], f"L{code[1:]}") for station, sv, code in core.corrections.code_m if not station
     }
     stations = SolvedStations(results, core.warnings, [])
-    return Core(terms, stations, attrs, phases, frozenset(core.station_days))
+    return Core(terms, stations, attrs, phases, frozenset(core.readers))
 
 
 def outer_parts(
@@ -220,7 +223,7 @@ def outer_parts(
 
 
 class _Job(NamedTuple):
-    readers: list[Callable[[], xr.Dataset]]
+    readers: list[Reader]
     corrections: Corrections
 
 

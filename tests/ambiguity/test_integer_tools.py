@@ -215,3 +215,17 @@ def test_a_covariance_that_is_none_is_refused(covariance):
     for function in (decorrelate, factorise):
         with pytest.raises(DataError, match="covariance of the ambiguities"):
             function(covariance)
+
+
+def test_fixing_in_blocks_is_fixing_one_by_one(monkeypatch):
+    generator = np.random.default_rng(0)
+    root = generator.normal(0.0, 0.02, (40, 45))
+    floats = generator.integers(-9, 9, 40) + root @ generator.normal(size=45)
+    floats[3] += 0.5
+    whole = fix_by_decision(floats, root @ root.T)
+    monkeypatch.setattr("gnsscore.ambiguity.sequential._FIXES_PER_UPDATE", 7)
+    blocked = fix_by_decision(floats, root @ root.T)
+    assert 30 < whole.size < 40
+    np.testing.assert_array_equal(blocked.combinations, whole.combinations)
+    np.testing.assert_array_equal(blocked.integers, whole.integers)
+    assert blocked.failure_rate == pytest.approx(whole.failure_rate, rel=1e-6, abs=0)

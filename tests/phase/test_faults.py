@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import xarray as xr
 
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.errors import DataError
@@ -165,9 +164,9 @@ def test_a_satellite_without_code_biases_is_left_out_by_name(small, small_soluti
 
 def test_each_satellite_without_phase_biases_has_its_own_cause(small, small_solution):
     first, *others = small_solution.lanes["sv"].values
-    observed = xr.Dataset(coords={"sv": [first, *others, "C03", "G99"]})
+    observed = {first, *others, "C03", "G99"}
     lanes = small_solution.lanes.sel(sv=others)
-    assert list(core_omissions([observed], lanes, small.code_biases, "GEC", {"C03"})) == [
+    assert list(core_omissions(observed, lanes, small.code_biases, "GEC", {"C03"})) == [
         "phase biases of C03: geostationary",
         f"phase biases of {first}: no usable arc at a core station",
         "phase biases of G99: no code OSBs",

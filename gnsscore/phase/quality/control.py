@@ -50,8 +50,10 @@ def check_network(network: PhaseNetwork, settings: PhaseSettings) -> CheckedNetw
     The tests that need no solution come first, so that no gross error reaches least squares.
     """
     control = _Control(network)
-    control.reject([*inconstant_arcs(network, filtered=False), *wrong_third_bands(network)])
-    ranges = check_ranges(control.network, filter_stride(network, settings.interval_s))
+    found = [*inconstant_arcs(network, filtered=False), *wrong_third_bands(network)]
+    del network
+    control.reject(found)
+    ranges = check_ranges(control.network, filter_stride(control.network, settings.interval_s))
     control.reject(ranges.rejections)
     while control.reject([*receivers_without_integers(control.network)]):
         pass
@@ -74,16 +76,18 @@ class _Control:
     """A network, less what has been rejected so far."""
 
     def __init__(self, network: PhaseNetwork) -> None:
-        self._whole = self.network = network
+        self.network, self._lengths = network, network.lengths
+        # All arcs, but with one sample each, since a core's samples take hundreds of megabytes.
+        self._whole = network.edited(np.diff(network.samples.arc, prepend=-1) != 0)
         self.rejections: list[Rejection] = []
 
     def reject(self, found: list[Rejection]) -> bool:
         """Take these out too, and tell whether there were any."""
         if found:
-            self.rejections = widened(self._whole, [*self.rejections, *found])
+            self.rejections = widened(self._whole, self._lengths, [*self.rejections, *found])
             if stations := [each for each in self.rejections if each.extent == "station"]:
                 raise StationsRejectedError(stations)
-            self.network = without_rejected(self._whole, self.rejections)
+            self.network = without_rejected(self.network, self.rejections)
         return bool(found)
 
 

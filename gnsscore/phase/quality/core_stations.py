@@ -7,8 +7,8 @@ therefore exactly that of a day on which the station had no file.
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from functools import cache, partial
-from typing import Generic, NamedTuple, Self, TypeVar
+from functools import partial
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import xarray as xr
 
@@ -21,7 +21,13 @@ from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.phase.choice import Candidate, choose_core
 from gnsscore.phase.quality.control import CheckedNetwork, StationsRejectedError, check_network
 from gnsscore.phase.quality.rejections import Rejection
-from gnsscore.phase.reduction import Corrections, ReducedStation, choose_bands, reduce_station
+from gnsscore.phase.reduction import (
+    BAND_VARIABLES,
+    Corrections,
+    ReducedStation,
+    choose_bands,
+    reduce_station,
+)
 from gnsscore.phase.settings import PhaseSettings
 from gnsscore.preprocess.attributes import StationDayInfo
 
@@ -43,11 +49,24 @@ class NoArcsError(DataError):
         self.rejections = list(rejections)
 
 
+class Reader(Protocol):
+    """Reads one station-day. It is picklable, so that a job can read where it runs."""
+
+    def __call__(self, variables: Sequence[str] | None = None, /) -> xr.Dataset:
+        """Return those of the ``variables`` that there are, or else all that the stage needs."""
+
+
+def _from_memory(station_day: xr.Dataset, variables: Sequence[str] | None = None) -> xr.Dataset:
+    if variables is None:
+        return station_day
+    return station_day[[name for name in variables if name in station_day.variables]]
+
+
 class StationSource(NamedTuple):
-    """The stations of a day, and for each a picklable function that reads its station-day."""
+    """The stations of a day, and the way to read each of them."""
 
     candidates: Mapping[str, Candidate]
-    readers: Mapping[str, Callable[[], xr.Dataset]]
+    readers: Mapping[str, Reader]
 
     @classmethod
     def of(cls, station_days: Sequence[xr.Dataset]) -> Self:
@@ -57,15 +76,17 @@ class StationSource(NamedTuple):
             info = StationDayInfo.of(station_day)
             position_m = info.position_ecef_m.tolist()
             candidates[info.station] = Candidate(position_m, station_day.sizes.get("sample", 0))
-            readers[info.station] = station_day.copy
+            readers[info.station] = partial(_from_memory, station_day)
         return cls(candidates, readers)
 
 
 class CheckedCore(NamedTuple):
     """The stations of a core, reduced and checked."""
 
-    station_days: Mapping[str, xr.Dataset]
+    readers: Mapping[str, Reader]
     """Of the chosen stations, also of those that have no usable arc."""
+    observed: set[str]
+    """The satellites of which they have arcs."""
     corrections: Corrections
     checked: CheckedNetwork
     warnings: list[Notice]
@@ -86,10 +107,10 @@ def solve_healthy_core(
     solve: Callable[[CheckedCore], T],
 ) -> SolvedCore[T]:
     """Call ``solve`` on the best core that passes the quality control, and on which it succeeds."""
-    read = cache(lambda name: stations.readers[name]())
 
     def attempt(names: Sequence[str]) -> SolvedCore[T]:
-        core = _checked_core({name: read(name) for name in names}, products, code_biases, settings)
+        readers = {name: stations.readers[name] for name in names}
+        core = _checked_core(readers, products, code_biases, settings)
         return SolvedCore(solve(core), core.checked.rejections)
 
     wrong = excluded_stations(code_biases).keys() & stations.candidates.keys()
@@ -123,30 +144,42 @@ def failure(station: str, error: Exception) -> Rejection:
 
 
 def _checked_core(
-    station_days: Mapping[str, xr.Dataset],
+    readers: Mapping[str, Reader],
     products: DayProducts,
     code_biases: xr.Dataset,
     settings: PhaseSettings,
 ) -> CheckedCore:
-    days = {date.fromisoformat(each.attrs["day"]) for each in station_days.values()}
+    arcs = [read(BAND_VARIABLES) for read in readers.values()]
+    days = {date.fromisoformat(each.attrs["day"]) for each in arcs}
     geostationary = {sv for day in days for sv in products.orbits.beidou_geostationary(day)}
-    bands = choose_bands(station_days.values(), settings.systems, geostationary)
-    corrections = Corrections.of(bands, code_biases)
-    (corrections,) = corrections.divided([station_days.keys()])
-    jobs = [{name: station_days[name] for name in names} for names in in_batches([*station_days])]
+    observed = {sv for each in arcs for sv in each["sv"].values}
+    bands = choose_bands(arcs, settings.systems, geostationary)
+    (corrections,) = Corrections.of(bands, code_biases).divided([readers.keys()])
+    warnings: list[Notice] = []
+    # No name holds the joined network here, so it is freed when the first arcs are rejected.
+    checked = check_network(_joined(readers, products, corrections, settings, warnings), settings)
+    return CheckedCore(readers, observed, corrections, checked, warnings, geostationary)
+
+
+def _joined(
+    readers: Mapping[str, Reader],
+    products: DayProducts,
+    corrections: Corrections,
+    settings: PhaseSettings,
+    warnings: list[Notice],
+) -> PhaseNetwork:
+    """Reduce the stations as jobs, and add their notices to ``warnings``."""
+    jobs = [{name: readers[name] for name in names} for names in in_batches([*readers])]
     parts = run_jobs(partial(_reduced, products, corrections, settings), jobs)
     reduced = {name: each for part in parts for name, each in part.stations.items()}
     rejected = [each for part in parts for each in part.failures]
     if rejected := rejected or _on_another_grid(reduced):
         raise StationsRejectedError(rejected)
-    warnings = [warning for station in reduced.values() for warning in station.notices]
+    warnings += [warning for station in reduced.values() for warning in station.notices]
     usable = [station.network for station in reduced.values() if station.usable]
     if not usable:
         raise NoArcsError(f"no arc of the systems {settings.systems} has an orbit and code OSBs")
-    network = PhaseNetwork.joined(usable)
-    del parts, reduced, usable
-    checked = check_network(network, settings)
-    return CheckedCore(station_days, corrections, checked, warnings, geostationary)
+    return PhaseNetwork.joined(usable)
 
 
 def in_batches(names: Sequence[str]) -> list[Sequence[str]]:
@@ -163,10 +196,11 @@ def _reduced(
     products: DayProducts,
     corrections: Corrections,
     settings: PhaseSettings,
-    station_days: Mapping[str, xr.Dataset],
+    readers: Mapping[str, Reader],
 ) -> _Reduced:
     found = _Reduced({}, [])
-    for name, station_day in station_days.items():
+    for name, read in readers.items():
+        station_day = read()
         try:
             found.stations[name] = reduce_station(station_day, products, corrections, settings)
         except (DataError, *NUMERICAL_ERRORS) as error:

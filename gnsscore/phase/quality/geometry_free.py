@@ -57,7 +57,9 @@ def inconstant_arcs(network: PhaseNetwork, *, filtered: bool) -> Iterator[Reject
         scatter.excess(samples.wide_lane_cycles, _LANE_CYCLES),
         scatter.excess(samples.phase_less_code_m, _IONOSPHERE_FREE_M),
     )
-    repairable = network.precise & ~mostly_lost(network, excess > 1.0)[network.receiver]
+    repairable = (
+        network.precise & ~mostly_lost(network, excess > 1.0, network.lengths)[network.receiver]
+    )
     repairable &= not filtered
     yield from reject_arcs(
         network,

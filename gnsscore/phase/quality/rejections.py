@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gnsscore.arrays import Bools
+from gnsscore.arrays import Bools, Ints
 from gnsscore.notices import Notice
 from gnsscore.phase.arcs import PhaseNetwork
 from gnsscore.signals import SYSTEM_NAMES
@@ -89,26 +89,31 @@ def without_rejected(network: PhaseNetwork, rejections: Sequence[Rejection]) -> 
     return network.edited(~whole[network.samples.arc]) if whole.any() else network
 
 
-def mostly_lost(network: PhaseNetwork, lost: Bools, among: Bools | bool = True) -> Bools:
-    """Mark the receivers that lose too much of their arcs ``among`` with the ``lost`` ones."""
-    receiver, samples = network.receiver, np.bincount(network.samples.arc) * among
+def mostly_lost(network: PhaseNetwork, lost: Bools, samples: Ints) -> Bools:
+    """Mark the receivers that lose too many of their arcs' ``samples`` with the ``lost`` arcs."""
+    receiver = network.receiver
     share = np.bincount(receiver, samples * lost) / np.maximum(np.bincount(receiver, samples), 1)
     many = (share > _MOST_LOST) & (np.bincount(receiver, lost) >= _FEWEST_ARCS)
     untrusted: Bools = many | (share == 1.0)
     return untrusted
 
 
-def widened(network: PhaseNetwork, rejections: Sequence[Rejection]) -> list[Rejection]:
-    """Replace many arcs by their system, and all of a station's systems by the station."""
+def widened(
+    network: PhaseNetwork, samples: Ints, rejections: Sequence[Rejection]
+) -> list[Rejection]:
+    """Replace many arcs by their system, and all of a station's systems by the station.
+
+    Of the network only the arcs are read, and ``samples`` are their lengths.
+    """
     found = list(rejections)
-    scopes: list[tuple[Extent, Extent, Bools | bool]] = [
-        ("arc", "system", True),
-        ("third band", "third band", np.isfinite(network.arcs.third_code_m)),
+    scopes: list[tuple[Extent, Extent, Ints]] = [
+        ("arc", "system", samples),
+        ("third band", "third band", samples * np.isfinite(network.arcs.third_code_m)),
     ]
     receivers = network.receiver
-    for part, whole, among in scopes:
+    for part, whole, counted in scopes:
         lost = _covered(network, found, part) & ~_covered(network, found, "system")
-        for receiver in np.flatnonzero(mostly_lost(network, lost, among)):
+        for receiver in np.flatnonzero(mostly_lost(network, lost, counted)):
             own = [
                 e for e in found if e.extent == part and receiver in receivers[e.covers(network)]
             ]
