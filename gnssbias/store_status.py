@@ -29,7 +29,7 @@ from storage.day_account import FileRow, NoticeKind, day_notices, file_rows
 from storage.history import stored_findings
 from storage.selection import DayLike
 from storage.store.manifest import Manifest, ManifestEntry
-from storage.store.root import FORMAT_VERSION
+from storage.store.root import FORMAT_VERSION, format_version
 from storage.tables import data_frame
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ class Status:
         """
         record = StatusRecord(
             store=self._summary.store,
-            format_version=FORMAT_VERSION,
+            format_version=format_version(self._catalog.objects) or FORMAT_VERSION,
             pinned=self._catalog.pinned,
             days=[
                 with_details(self._record(manifest), manifest)

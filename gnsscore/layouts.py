@@ -49,6 +49,17 @@ band where there is one. Attributes: ``station``, ``day``, ``interval_s``, ``pos
 BeiDou and a record of its spacecraft, ``beidou_generations`` has the generation of each PRN.
 """
 
+STEPS_PER_UNIT = {
+    "code_m": 1_000,
+    "phase_m": 10_000,
+    "slant_delay_m": 10_000,
+    **dict.fromkeys(("azimuth_deg", "elevation_deg", "pierce_lat_deg", "pierce_lon_deg"), 10_000),
+}
+"""A station-day's samples are rounded to these steps, so that a store can keep whole numbers.
+
+RINEX resolves 1 mm of a code, and 0.19 mm or more of a phase.
+"""
+
 BIAS_TABLE: Layout = {
     "kind": Variable(_BIAS, "str", "", "DSB, OSB or ISB"),
     "sv": Variable(_BIAS, "str", "", "satellite, or the system's letter in a receiver's row"),

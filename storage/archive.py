@@ -4,7 +4,7 @@ import os
 from datetime import date
 from typing import TYPE_CHECKING
 
-from gnsscore.errors import GnssBiasError
+from gnsscore.errors import GnssBiasError, UsageError
 from gnsscore.series import Period
 from gnsscore.words import pluralize
 from storage.bias_queries import with_datum
@@ -375,6 +375,38 @@ class Archive:
         from storage.day_tables import station_table
 
         return station_table(self._reader(first, last, station=station))
+
+    def station_day(self, day: DayLike, station: str) -> "xr.Dataset":
+        """Return a station's pre-processed observations: its arcs, codes, phases and delays.
+
+        Parameters
+        ----------
+        day
+            The day.
+        station
+            The station's name.
+
+        Returns
+        -------
+        xarray.Dataset
+            The samples, sorted by arc. ``epoch`` and ``arc_index`` lead to their ``time`` and to
+            their arc's ``sv`` and signals. ``code_m``, ``phase_m`` and the uncalibrated
+            ``slant_delay_m`` are in metres.
+
+        Examples
+        --------
+        >>> import gnssbias as gb
+        >>> day = gb.open_archive("sim.zarr").station_day("2024-03-01", "S001")
+        >>> day["code_m"].dims, day.sizes["time"]
+        (('sample', 'slot'), 240)
+        """
+        from gnsscore.netcdf import saveable
+
+        reader = self._reader(day, day, station=station)
+        (found, *_), names = reader.days(), reader.selection.stations
+        if day is None or len(names) != 1:
+            raise UsageError(f"name one day and one station, not {day} and {station!r}")
+        return saveable(reader.catalog.station_day(found, names[0]))
 
     def ambiguities(
         self,

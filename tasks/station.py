@@ -14,7 +14,7 @@ from gnsscore.notices import Notice, as_notices
 from gnsscore.preprocess.settings import PreprocessSettings
 from storage.sources.files import InputFile
 from storage.sources.settings import SourceSettings
-from storage.store.groups import ROOT, Stored, plain_json
+from storage.store.groups import Stored, plain_json
 from storage.store.manifest import FileRecord, StationRecord
 from storage.store.results import DayFolder, key_over, provenance
 from tasks.faults import explain
@@ -142,7 +142,7 @@ def _stored_station_day(
     _check_site(job, station_day)
     path = job.folder.new_path(name, key)
     inputs = [file.model_dump() for file in [*files, *job.product_files]]
-    job.folder.write(path, {ROOT: station_day}, provenance(key, recipe, inputs))
+    job.folder.write_station(path, station_day, provenance(key, recipe, inputs))
     return key, path, plain_json(station_day.attrs)
 
 

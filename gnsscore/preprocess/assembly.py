@@ -10,7 +10,7 @@ from gnsscore.arrays import Floats, Ints, Times, group_mean, rms
 from gnsscore.constants import SPEED_OF_LIGHT_M_S
 from gnsscore.geometry.frames import geodetic
 from gnsscore.geometry.shell import pierce_points_deg
-from gnsscore.layouts import STATION_DAY
+from gnsscore.layouts import STATION_DAY, STEPS_PER_UNIT
 from gnsscore.observables import code_ionosphere_m
 from gnsscore.preprocess.arcs import Arc
 from gnsscore.preprocess.levelling import arc_means
@@ -69,19 +69,22 @@ def assemble(
     pierce_lat_deg, pierce_lon_deg = pierce_points_deg(
         lat_deg, lon_deg, azimuth_deg, elevation_deg, shell_height_km
     )
+    samples = {
+        "azimuth_deg": azimuth_deg,
+        "elevation_deg": elevation_deg,
+        "pierce_lat_deg": pierce_lat_deg,
+        "pierce_lon_deg": pierce_lon_deg,
+        "slant_delay_m": delay_m,
+        "code_m": code_m,
+        "phase_m": phase_m,
+    }
     station_day = build(
         STATION_DAY,
         time=time,
         time_offset_s=grid.offset_s,
         epoch=epoch,
         arc_index=arc_index,
-        azimuth_deg=azimuth_deg,
-        elevation_deg=elevation_deg,
-        pierce_lat_deg=pierce_lat_deg,
-        pierce_lon_deg=pierce_lon_deg,
-        slant_delay_m=delay_m,
-        code_m=code_m,
-        phase_m=phase_m,
+        **{name: np.rint(samples[name] * steps) / steps for name, steps in STEPS_PER_UNIT.items()},
         third_arc=_number_third_arcs(arc_index, np.concatenate([a.third_label for a in arcs])),
         sv=[track.sv for track in tracks],
         setup=[track.setup for track in tracks],

@@ -10,20 +10,31 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numcodecs import VLenUTF8, Zstd
+from numcodecs import Blosc, VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 Metadata = dict[str, Any]
 
 _TIME_ATTRIBUTES = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 _COMPRESSION = {"level": 1, "checksum": True}
+_TRANSPOSE = {"name": "transpose", "configuration": {"order": [1, 0]}}
+_SHUFFLE = {"cname": "zstd", "clevel": 3, "shuffle": "shuffle", "blocksize": 0}
 _FILL_VALUES = {"f": "NaN", "i": 0, "u": 0, "b": False, "O": ""}
 
 
 def encode_array(
-    values: NDArray[Any], dims: Sequence[str], attrs: Mapping[str, Any], split: Mapping[str, int]
+    values: NDArray[Any],
+    dims: Sequence[str],
+    attrs: Mapping[str, Any],
+    split: Mapping[str, int],
+    *,
+    by_column: bool = False,
 ) -> tuple[Metadata, dict[str, bytes]]:
-    """Metadata and named chunks. ``split`` may give a chunk length for the last dimension."""
+    """Metadata and named chunks. ``split`` may give a chunk length for the last dimension.
+
+    ``by_column`` suits a table of small whole numbers: a chunk then holds column after column,
+    with their first bytes together, their second bytes together, and so on.
+    """
     if values.dtype.kind == "M":
         values, attrs = values.astype("M8[ns]").view("i8"), {**attrs, **_TIME_ATTRIBUTES}
     elif values.dtype.kind in "UT":
@@ -32,7 +43,7 @@ def encode_array(
     chunk_shape = [max(size, 1) for size in values.shape]
     if dims and dims[-1] in split:
         chunk_shape[-1] = min(chunk_shape[-1], split[dims[-1]])
-    metadata = {
+    metadata: Metadata = {
         "zarr_format": 3,
         "node_type": "array",
         "shape": list(values.shape),
@@ -49,6 +60,10 @@ def encode_array(
         "attributes": dict(attrs),
         "dimension_names": list(dims),
     }
+    if by_column:
+        shuffle = {"name": "blosc", "configuration": _SHUFFLE | {"typesize": values.itemsize}}
+        as_bytes, checked = metadata["codecs"]
+        metadata["codecs"] = [_TRANSPOSE, as_bytes, shuffle, checked]
     return metadata, _chunks(metadata, values, 0)
 
 
@@ -75,16 +90,18 @@ def _chunks(metadata: Metadata, values: NDArray[Any], start: int) -> dict[str, b
         if chunk_shape and chunk_shape[-1] != values.shape[-1]:
             columns = np.arange(number * chunk_shape[-1], (number + 1) * chunk_shape[-1])
             block = values.take(columns - start, axis=-1, mode="clip")
-        chunks[name] = _pack(block)
+        chunks[name] = _pack(block, _TRANSPOSE in metadata["codecs"])
     return chunks
 
 
-def _pack(block: NDArray[Any]) -> bytes:
-    flat = block.ravel()
+def _pack(block: NDArray[Any], by_column: bool) -> bytes:
+    flat = block.ravel("F" if by_column else "C")
     if flat.dtype.kind == "O":
         plain = VLenUTF8().encode(flat)
     else:
         plain = flat.astype(flat.dtype.newbyteorder("<"), copy=False)
+    if by_column:
+        plain = Blosc(_SHUFFLE["cname"], _SHUFFLE["clevel"], Blosc.SHUFFLE).encode(plain)
     return bytes(Zstd(**_COMPRESSION).encode(plain))
 
 
@@ -112,9 +129,14 @@ def decode_array(
     is_text = metadata["data_type"] == "string"
     dtype = np.dtype(object) if is_text else np.dtype(metadata["data_type"]).newbyteorder("<")
     shape, chunk_shape = metadata["shape"], _chunk_shape(metadata)
+    by_column = _TRANSPOSE in metadata["codecs"]
     plain = (Zstd().decode(chunk) for chunk in chunks)
+    if by_column:
+        plain = (Blosc().decode(data) for data in plain)
     flat = (VLenUTF8().decode(data) if is_text else np.frombuffer(data, dtype) for data in plain)
-    blocks: list[NDArray[Any]] = [block.reshape(chunk_shape) for block in flat]
+    blocks: list[NDArray[Any]] = [
+        block.reshape(chunk_shape, order="F" if by_column else "C") for block in flat
+    ]
     if not shape:
         values = blocks[0].copy()
     else:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsscore.notices import restore_notices, with_codes
+from storage.store import packing
 from storage.store.arrays import (
     Metadata,
     append_array,
@@ -87,6 +88,27 @@ def write_group(
     objects.publish(f"{path}/{METADATA}", to_json(group_metadata(attrs, members)))
 
 
+def write_packed(
+    objects: Objects, path: str, station_day: "xr.Dataset", attrs: Mapping[str, Any]
+) -> bool:
+    """Write a station-day in four objects. Write nothing and return False if it does not pack."""
+    if (packed := packing.pack(station_day)) is None:
+        return False
+    samples, described = packed
+    metadata, chunks = encode_array(
+        samples,
+        ("sample", "column"),
+        {"long_name": f"differences, as the group's attribute {packing.ATTRIBUTE} describes them"},
+        {"column": packing.COLUMNS_PER_CHUNK},
+        by_column=True,
+    )
+    files = {METADATA: to_json(metadata), **chunks}
+    objects.put({f"{path}/{packing.ARRAY}/{file}": data for file, data in files.items()})
+    attrs = {**_dataset_attributes(station_day), **attrs, packing.ATTRIBUTE: described}
+    objects.publish(f"{path}/{METADATA}", to_json(group_metadata(attrs, {packing.ARRAY: metadata})))
+    return True
+
+
 def write_in_blocks(
     objects: Objects, path: str, blocks: Iterable["xr.Dataset"], split: Mapping[str, int]
 ) -> Metadata:
@@ -111,6 +133,13 @@ def write_in_blocks(
 def _dataset_attributes(dataset: "xr.Dataset") -> dict[str, Any]:
     auxiliary = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
     return {**dataset.attrs, "coordinates": auxiliary} if auxiliary else dataset.attrs
+
+
+def _with_labels(dims: Mapping[str, list[str]], variables: Iterable[str] | None) -> list[str]:
+    """Of the variables that have these dimensions, the wanted ones and their dimensions' labels."""
+    wanted = set(dims if variables is None else variables).intersection(dims)
+    wanted.update(*(dims[name] for name in list(wanted)))
+    return [name for name in dims if name in wanted]
 
 
 @dataclass(frozen=True)
@@ -182,16 +211,20 @@ class Group:
         """The whole Dataset, or some variables with the labels of their dimensions."""
         import xarray as xr
 
-        names = self.names("array")
-        if variables is not None:
-            wanted = set(variables).intersection(names)
-            wanted.update(*(self.members[name]["dimension_names"] for name in list(wanted)))
-            names = [name for name in names if name in wanted]
-        content = {}
-        for name, values in self.arrays(names).items():
-            metadata = self.members[name]
-            content[name] = (metadata["dimension_names"], values, variable_attributes(metadata))
         attrs = dict(self.attrs)
+        if packed := attrs.pop(packing.ATTRIBUTE, None):
+            dims = {name: own["dims"] for name, own in packed["variables"].items()}
+            names = _with_labels(dims, variables)
+            columns = slice(packing.columns_for(packed, names))
+            content = packing.unpack(
+                self.arrays([packing.ARRAY], columns)[packing.ARRAY], packed, names
+            )
+        else:
+            dims = {name: self.members[name]["dimension_names"] for name in self.names("array")}
+            content = {
+                name: (dims[name], values, variable_attributes(self.members[name]))
+                for name, values in self.arrays(_with_labels(dims, variables)).items()
+            }
         auxiliary = [name for name in attrs.pop("coordinates", "").split() if name in content]
         return xr.Dataset(content, attrs=attrs).set_coords(auxiliary)
 

@@ -1,11 +1,13 @@
 """The store as a flat set of named objects, on a disk or behind fsspec."""
 
+import errno
 import os
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 
 from gnsscore.errors import GnssBiasError, UsageError
@@ -15,6 +17,8 @@ from storage.settings import StorageSettings
 from storage.store.s3_delete import S3Deleter
 
 TEMPORARY_SUFFIX = ".tmp"
+_SYNCS_AT_ONCE = 32
+_NO_SYNC = (errno.EINVAL, errno.ENOTSUP)
 
 
 class StoreError(GnssBiasError):
@@ -54,7 +58,7 @@ class Objects(Protocol):
         """The content of each object, or None where there is none."""
 
     def put(self, contents: Mapping[str, bytes]) -> None:
-        """Write objects that no reader knows of yet, in any order."""
+        """Write objects that no reader knows of yet, in any order, and wait until they are safe."""
 
     def publish(self, key: str, content: bytes) -> None:
         """Write one object so that a reader finds all of it or none."""
@@ -90,6 +94,20 @@ def _explained(url: str, action: str) -> Iterator[None]:
         raise kind(f"{url}: cannot {action} the store: {cause}") from error
 
 
+def _sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_WRONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        # Windows opens no folder, and some network file systems have no such call.
+        if not isinstance(error, PermissionError) and error.errno not in _NO_SYNC:
+            raise
+
+
 class DiskObjects:
     def __init__(self, folder: str) -> None:
         self.url = folder.removeprefix("file://")
@@ -112,6 +130,10 @@ class DiskObjects:
                 folder.mkdir(parents=True, exist_ok=True)
             for path, content in paths.items():
                 path.write_bytes(content)
+            folders = {folder for key in contents for folder in PurePosixPath(key).parents}
+            # A file system commits the files together that it is asked for at one time.
+            with ThreadPoolExecutor(_SYNCS_AT_ONCE) as threads:
+                list(threads.map(_sync, [*paths, *(self._root / folder for folder in folders)]))
 
     def publish(self, key: str, content: bytes) -> None:
         draft = f"{key}.{secrets.token_hex(4)}{TEMPORARY_SUFFIX}"
@@ -123,6 +145,7 @@ class DiskObjects:
             raise
         with _explained(self.url, "write to"):
             (self._root / draft).replace(self._root / key)
+            _sync((self._root / key).parent)
 
     def children(self, folder: str) -> list[str]:
         # As in an object store, a file has no children. The store itself must be a folder.

@@ -6,14 +6,23 @@ import re
 import secrets
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self
 
-from storage.store.groups import METADATA, Group, group_metadata, to_json, write_group
+from storage.store.groups import (
+    METADATA,
+    ROOT,
+    Group,
+    group_metadata,
+    to_json,
+    write_group,
+    write_packed,
+)
 from storage.store.objects import DamagedStoreError, Objects
+from storage.store.root import format_version
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,6 +58,8 @@ class DayFolder:
     objects: Objects
     day: date
     names: tuple[str, ...] = ()
+    packs_stations: bool = False
+    """The store is of format 2."""
 
     @classmethod
     def prepare(cls, objects: Objects, day: date) -> Self:
@@ -56,14 +67,12 @@ class DayFolder:
         if METADATA not in names:
             for folder in (DAYS, f"{DAYS}/{day}"):
                 objects.publish(f"{folder}/{METADATA}", to_json(group_metadata({})))
-        return cls(objects, day, tuple(names))
+        return cls(objects, day, tuple(names), (format_version(objects) or 1) >= 2)
 
     def narrowed(self, name: str) -> "DayFolder":
         """Only the results of one name, whatever their key."""
         start = _stem(name, "").removesuffix("_")
-        return DayFolder(
-            self.objects, self.day, tuple(n for n in self.names if n.startswith(start))
-        )
+        return replace(self, names=tuple(n for n in self.names if n.startswith(start)))
 
     def find(self, name: str, key: str) -> Group | None:
         """A finished result with this key."""
@@ -82,3 +91,11 @@ class DayFolder:
         self, path: str, datasets: Mapping[str, "xr.Dataset"], provenance: Mapping[str, Any]
     ) -> None:
         write_group(self.objects, path, datasets, {"provenance": provenance})
+
+    def write_station(
+        self, path: str, station_day: "xr.Dataset", provenance: Mapping[str, Any]
+    ) -> None:
+        """Write a station-day, packed if the store's format and the values allow it."""
+        attrs = {"provenance": provenance}
+        if not (self.packs_stations and write_packed(self.objects, path, station_day, attrs)):
+            self.write(path, {ROOT: station_day}, provenance)

@@ -6,7 +6,8 @@ from gnsscore.errors import UsageError
 from storage.store.groups import METADATA, group_metadata, to_json
 from storage.store.objects import TEMPORARY_SUFFIX, Objects
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Of new stores. An older store is continued in its own format."""
 _VERSION_KEY = "gnssbias_format_version"
 # The root has no arrays, so these are all that `xarray.open_zarr(store)` shows.
 _SIGNPOSTS = {
@@ -20,9 +21,14 @@ _SIGNPOSTS = {
 
 def exists(objects: Objects) -> bool:
     """Whether a store is there. Raises if something else is, or a store of a newer format."""
+    return format_version(objects) is not None
+
+
+def format_version(objects: Objects) -> int | None:
+    """Return the format of the store, or None if there is none. Raises as ``exists`` does."""
     (content,) = objects.get([METADATA])
     if content is None:
-        return False
+        return None
     try:
         version = int(json.loads(content)["attributes"][_VERSION_KEY])
     except (ValueError, KeyError, TypeError):
@@ -32,7 +38,7 @@ def exists(objects: Objects) -> bool:
             f"{objects.url}: the store has format version {version}, and this gnssbias knows "
             f"only versions up to {FORMAT_VERSION}; install a newer one"
         )
-    return True
+    return version
 
 
 def require(objects: Objects) -> None:

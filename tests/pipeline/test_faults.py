@@ -57,7 +57,7 @@ def test_a_disk_that_fills_at_any_point(run, cli, store, finished, monkeypatch):
     monkeypatch.setenv("GNSSBIAS_CLUSTER_DAYS_IN_FLIGHT", "1")
     for at, days in [
         ("leases/*", 0),
-        ("station-S002*/phase_m/c.*", 0),
+        ("station-S002*/samples/c.*", 0),
         # The same station: any other may have been finished beside it.
         ("station-S002*/zarr.json*", 0),
         ("maps_*/vtec_tecu/c.*", 0),
@@ -91,7 +91,7 @@ def test_s3_errors_in_mid_write(run, cli, s3, finished, monkeypatch):
     store = f"{s3.bucket()}/store.zarr"
     one_day = ("--store", store, "--only", "dcb,maps")
     for path, status, after in [
-        ("station-S002", 403, 7),
+        ("station-S002", 403, 2),
         ("/maps_", 503, 3),
         ("manifests", 500, 0),
     ]:

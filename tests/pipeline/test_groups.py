@@ -81,7 +81,7 @@ def test_all_that_a_run_stores_reads_the_same_in_plain_xarray(finished):
     day = catalog.days()[0]
     manifest = catalog.manifest(day)
     assert {"dcb", "maps", "phase"} <= set(manifest.products)
-    for path in [*manifest.products.values(), manifest.stations["S001"].path]:
+    for path in manifest.products.values():
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             plain = xr.open_zarr(finished / path, chunks=None).load()
@@ -94,10 +94,10 @@ def test_all_that_a_run_stores_reads_the_same_in_plain_xarray(finished):
 def test_a_newer_format_is_refused_by_name(cli, run, store):
     new_store(store)
     root = store / "zarr.json"
-    root.write_text(root.read_text().replace('_version":1', '_version":2'))
+    root.write_text(root.read_text().replace('_version":2', '_version":3'))
     for result in (cli("status", "--store", store), cli("clean", "--store", store), run()):
         assert result.status == 2
-        assert f"{store}: the store has format version 2" in result.err
+        assert f"{store}: the store has format version 3" in result.err
     assert [path.name for path in store.iterdir()] == ["zarr.json"]
 
 

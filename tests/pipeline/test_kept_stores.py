@@ -19,8 +19,9 @@ def test_a_kept_store_gives_the_values_it_was_written_with(cli, tmp_path, versio
         assert found[0] > 0
         assert found == pytest.approx(expected[name], rel=1e-6), name
 
-    days = cli("status", "--store", store, "--format", "json").json["days"]
-    assert [day["state"] for day in days] == ["made", "made", "failed"]
+    status = cli("status", "--store", store, "--format", "json").json
+    assert status["format_version"] == version
+    assert [day["state"] for day in status["days"]] == ["made", "made", "failed"]
     for command in (
         ["check"],
         ["compare", "--against", "first"],

@@ -54,7 +54,7 @@ def test_other_settings_keep_the_earlier_result_until_it_is_pruned(run, cli, sto
 
 
 @pytest.mark.parametrize(
-    "pattern", ["days/*/station-S002*/code_m/c.*", "days/*/dcb_*/zarr.json", "manifests/*/*"]
+    "pattern", ["days/*/station-S002*/samples/c.0.1", "days/*/dcb_*/zarr.json", "manifests/*/*"]
 )
 def test_damage_is_found_and_only_it_is_made_again(run, cli, store, pattern):
     assert run().status == 0

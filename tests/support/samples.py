@@ -9,7 +9,7 @@ from flows.stages import science_settings
 from gnsscore.formats import read_observations, write_observations
 from storage.catalog import commit_if_new
 from storage.sources.search import Sources
-from storage.store.groups import ROOT, plain_json
+from storage.store.groups import plain_json
 from storage.store.manifest import Manifest, StationRecord
 from storage.store.results import DayFolder, key_over, provenance, software
 from tasks.day_products import load_day_products
@@ -100,5 +100,5 @@ def _provenance(name, day):
 def _stored_station(folder, name, station_day):
     described = _provenance(name, folder.day)
     path = folder.new_path(f"station-{name}", described["key"])
-    folder.write(path, {ROOT: station_day}, described)
+    folder.write_station(path, station_day, described)
     return StationRecord(key=described["key"], path=path, **plain_json(station_day.attrs))
