@@ -24,7 +24,7 @@ def assert_whole_or_absent(cli, store, finished):
     """Returns how many days there are."""
     archive = open_archive(store)
     for day in archive.days():
-        assert set(Catalog.open(str(store)).manifest(day).products) == {"dcb", "maps"}
+        assert set(Catalog.open(str(store)).manifest(day).products) == {"dcb", "levels", "maps"}
         xr.testing.assert_allclose(archive.dcb(day, day), open_archive(finished).dcb(day, day))
     assert cli("check", "--store", store).status == 0
     return len(archive.days())
