@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt
 
 # Without cached bytecode, each of the many processes of a test run compiles the project again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,7 +15,7 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet -c constraints.txt uv
 
 $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) -e .
+	$(INSTALL) --compile-bytecode -e .
 	touch $@
 
 $(VENV)/.tools: $(VENV)/.product
@@ -37,7 +37,7 @@ lint: $(VENV)/.tools
 # The product beside the lowest versions that pyproject.toml admits.
 lowest: $(VENV)/.tools
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)-lowest
-	$(BIN)/uv pip install --quiet --python $(VENV)-lowest/bin/python --compile-bytecode \
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest/bin/python \
 		-c tests/lowest/constraints.txt --reinstall-package gnssbias .
 	LOWEST_VENV=$(abspath $(VENV)-lowest) $(BIN)/python -m pytest tests/lowest/check_lowest.py
 

@@ -58,7 +58,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         item.add_marker(pytest.mark.xdist_group(_group(item)))
     items.sort(key=lambda item: [*_LONGEST_FIRST, _group(item)].index(_group(item)))
-    gc.freeze()
 
 
 def pytest_sessionfinish(session):

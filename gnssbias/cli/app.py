@@ -122,8 +122,6 @@ def invoke(arguments: Sequence[str]) -> int:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    # The collector would spend half a second on the libraries as they load, and again at exit.
+    # At its usual rate, the collector spends half a second on the libraries as they load.
     gc.set_threshold(20_000)
-    status = invoke(sys.argv[1:])
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(invoke(sys.argv[1:]))

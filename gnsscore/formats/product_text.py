@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 
 import numpy as np
 
@@ -100,6 +101,7 @@ def column(line: str, start: int, stop: int, blank: float | None = None) -> floa
     return number(text)
 
 
+@lru_cache(maxsize=1024)
 def satellite(text: str, system: str = "G") -> str:
     """``G05`` from three characters; ``system`` stands in for a blank letter."""
     match = _SATELLITE.fullmatch(text)

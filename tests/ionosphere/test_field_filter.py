@@ -50,6 +50,7 @@ def test_the_papers_simulation_gives_biases_within_2_cm():
     assert day.score(method="kriging-subset", interval_s=30).rms_m <= kriging_paper.TARGET_RMS_M
 
 
+@pytest.mark.study
 def test_the_egnos_simulation_gives_biases_within_1_cm():
     score = SimulatedDay(egnos_grid.EGNOS).score(method="grid-planar")
     assert score.rms_m <= egnos_grid.TARGET_RMS_M

@@ -9,6 +9,7 @@ from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.solve import solve_ionosphere
 from gnsscore.ionosphere.validate import leave_one_out
 from tests.support import real_networks
+from tests.support.marks import studied
 from tests.support.real_networks import score
 from tests.support.simulated_biases import rows
 
@@ -19,8 +20,8 @@ pytestmark = pytest.mark.usefixtures("data")
     ("network", "limit_ns"),
     [
         ("europe-2010", 0.20),
-        ("global-2015", 0.18),
-        ("active-2011", 0.25),
+        studied("global-2015", 0.18),
+        studied("active-2011", 0.25),
         ("herstmonceux-2018", 0.22),
     ],
 )
@@ -34,8 +35,8 @@ def test_satellites(network, limit_ns):
     [
         ("europe-2010", 0.30),
         ("mgex-2016", 0.5),
-        ("global-2015", 1.5),
-        ("active-2011", 1.0),
+        studied("global-2015", 1.5),
+        studied("active-2011", 1.0),
         ("herstmonceux-2018", 0.5),
     ],
 )
@@ -58,7 +59,9 @@ def test_other_signals(network, system, signals, limit_ns):
     assert score(network, system, signals)["satellite_rms_ns"] <= limit_ns
 
 
-@pytest.mark.parametrize("network", ["europe-2010", "mgex-2016", "global-2015", "active-2011"])
+@pytest.mark.parametrize(
+    "network", ["europe-2010", "mgex-2016", studied("global-2015"), studied("active-2011")]
+)
 def test_healthy_networks_lose_nothing(network):
     for biases in real_networks.code_biases(network).values():
         assert biases.attrs["warnings"] == []
@@ -81,7 +84,7 @@ def test_satellites_repeat_from_day_to_day():
     assert row["mean_scatter_ns"] <= 0.11
 
 
-@pytest.mark.parametrize("station", ["POTS", "PTBB"])
+@pytest.mark.parametrize("station", ["POTS", studied("PTBB")])
 def test_maps_beat_the_igs_map_at_a_station_they_have_not_seen(station):
     day = date(2010, 1, 2)
     (igs,) = real_networks.references("europe-2010").maps(day)

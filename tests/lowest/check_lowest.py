@@ -14,12 +14,26 @@ from packaging.version import Version
 from tests.support.data import ROOT
 
 BIN = Path(os.environ["LOWEST_VENV"]) / "bin"
-LIBRARY = """
+# In one process, since each start takes seconds.
+AFTER_THE_RUN = """
+import sys
+
 import gnssbias as gb
 import xarray as xr
+from gnssbias.cli.app import invoke
+
+store = sys.argv[1]
+for command in (
+    "run --help",
+    "check",
+    "query vtec --plot maps.png",
+    "export ionex --out exported",
+    "report --out report.html --reference sim/reference",
+):
+    assert invoke([*command.split(), "--store", store]) == 0, command
 
 solution = gb.estimate("sim/obs", "sim/products", day="2024-03-01")
-archive = gb.open_archive("s3-store")
+archive = gb.open_archive(store)
 stored = archive.dcb(realign=False).satellite_ns.sel(sv="G05", signal="C1C-C2W").item()
 rows = gb.compare(solution, "sim/reference").code_biases
 assert rows["satellite_rms_ns"].min() < 0.5 and abs(stored) < 50
@@ -59,7 +73,6 @@ def test_each_installed_version_is_the_lower_bound(call):
 
 
 def test_from_a_web_server_to_s3_and_out_again(call, tmp_path, web, s3):
-    assert "--obs" in call("gnssbias", "run", "--help")
     call("gnssbias", "simulate", "--scenario", "tiny", "--days", 1, "--out", "sim")
     for file in (tmp_path / "sim/obs").rglob("*.gz"):
         compact = hatanaka.compress(gzip.decompress(file.read_bytes()), compression="Z")
@@ -67,14 +80,7 @@ def test_from_a_web_server_to_s3_and_out_again(call, tmp_path, web, s3):
     store = f"{s3.bucket()}/store.zarr"
     inputs = ("--obs", f"{web.url}/obs/", "--products", "sim/products", "--from", "2024-03-01")
     assert "1 made" in call("gnssbias", "run", *inputs, "--store", store, "--workers", 1)
-    for command in (
-        ("check",),
-        ("query", "vtec", "--plot", "maps.png"),
-        ("export", "ionex", "--out", "exported"),
-        ("report", "--out", "report.html", "--reference", "sim/reference"),
-    ):
-        call("gnssbias", *command, "--store", store)
-    call("python", "-c", LIBRARY.replace("s3-store", store))
+    assert "--obs" in call("python", "-c", AFTER_THE_RUN, store)
 
 
 def test_the_other_readers(call, data):

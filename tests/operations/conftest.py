@@ -1,5 +1,6 @@
 """A small simulated network, and its results from an undisturbed run on this machine."""
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +30,17 @@ class Network:
             *("--from", str(days[0]), "--to", str(days[-1]), "--store", str(store)),
         ]
 
+    def part(self, folder, stations):
+        """A copy with only these stations, of which no results are known yet."""
+        shutil.copytree(self.folder / "products", folder / "products")
+        others = shutil.ignore_patterns(*(f"{s}*" for s in self.stations if s not in stations))
+        shutil.copytree(self.folder / "obs", folder / "obs", ignore=others)
+        return Network(folder, self.days, stations, {})
+
+    def expect_as_in(self, store):
+        catalog = Catalog.open(str(store))
+        self.biases = {day: catalog.read(day, "dcb") for day in catalog.days()}
+
     def check(self, store, days=None):
         """The store holds exactly these days, with the biases of the undisturbed run."""
         catalog = Catalog.open(str(store))
@@ -49,6 +61,5 @@ def network(tmp_path_factory, prefect_server, scheduler):
     with pointed_at(prefect_server):
         arguments = network.arguments(folder / "store.zarr")
         assert invoke(["run", *arguments, "--scheduler", scheduler]) == 0
-    catalog = Catalog.open(str(folder / "store.zarr"))
-    network.biases.update({day: catalog.read(day, "dcb") for day in network.days})
+    network.expect_as_in(folder / "store.zarr")
     return network

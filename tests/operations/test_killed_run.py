@@ -52,8 +52,10 @@ def test_each_day_is_whole_or_absent_and_the_next_run_completes_the_rest(
     network, doomed_run, scheduler, tmp_path
 ):
     days, spared = network.days[:2], tmp_path / "spared.zarr"
+    network = network.part(tmp_path / "network", network.stations[:2])
     status, changes = doomed_run(spared, None, network.arguments(spared, days=days))
     assert status == 0
+    network.expect_as_in(spared)
     moments = telling_moments(changes)
     assert len(moments) >= 10
 

@@ -10,6 +10,7 @@ from gnsscore.phase.settings import PhaseSettings
 from gnsscore.phase.solve import solve_phase
 from tests.support import real_networks
 from tests.support.data import named_bytes
+from tests.support.marks import studied
 from tests.support.phase import against_sgg, exported_osbs, left_out, solved
 from tests.support.phase_faults import excluded
 from tests.support.real_networks import DUTCH
@@ -17,10 +18,6 @@ from tests.support.wen import loops_differ, real_inputs
 
 pytestmark = pytest.mark.usefixtures("data")
 MGEX = "mgex-2016", date(2016, 1, 5)
-
-
-def studied(*stations):
-    return [pytest.param(station, marks=pytest.mark.study) for station in stations]
 
 
 def test_dutch_fix_rates():
@@ -32,7 +29,7 @@ def test_dutch_fix_rates():
     assert statistics["narrow_lane"]["fix_rate"] >= 0.90
 
 
-@pytest.mark.parametrize("station", ["DELF", *studied("EIJS", "ROVN", "WSRA", "ZEGV")])
+@pytest.mark.parametrize("station", ["DELF", *map(studied, ["EIJS", "ROVN", "WSRA", "ZEGV"])])
 def test_a_dutch_station_left_out_gets_integers(station):
     scores = left_out(*DUTCH, station)
     assert scores["arcs"] > 50
@@ -41,7 +38,7 @@ def test_a_dutch_station_left_out_gets_integers(station):
     assert scores["fixed_horizontal_rms_m"] < scores["float_horizontal_rms_m"] / 2
 
 
-@pytest.mark.parametrize("station", ["GOPE", *studied("POTS", "PTBB")])
+@pytest.mark.parametrize("station", ["GOPE", studied("POTS"), studied("PTBB")])
 def test_a_european_station_left_out_gets_integers(station):
     assert left_out("europe-2010", date(2010, 1, 1), station)["narrow_lane_within_015"] >= 0.80
 

@@ -54,8 +54,9 @@ def test_every_signal_is_range_ionosphere_bias_and_integer(station):
     (obs, truth), table = sim.observe(station, DAY), biases_ns(sim, DAY)
     assert truth["slip"].any()
     for sv in obs["sv"].values:
-        link, true, ranges_m = obs.sel(sv=sv), truth.sel(sv=sv), []
-        for signal in (name for name in link if len(name) == 3 and link[name].notnull().any()):
+        link, true, ranges_m = obs.sel(sv=sv).variables, truth.sel(sv=sv).variables, []
+        integers = dict(zip(truth["band"].values, true["ambiguity_cycles"].values.T, strict=True))
+        for signal in (s for s in obs if len(s) == 3 and np.isfinite(link[s].values).any()):
             hz = frequency_hz(sv[0], signal[1], sim.orbits.glonass_channels.get(sv, 0))
             receiver_ns = table.get((station, sv, signal, ""), table[station, sv[0], signal, ""])
             delay_m, value = (
@@ -63,8 +64,8 @@ def test_every_signal_is_range_ionosphere_bias_and_integer(station):
                 link[signal].values,
             )
             if signal[0] == "L":
-                whole = true["ambiguity_cycles"].sel(band=signal[1]) + true["wind_up_cycles"]
-                value, delay_m = (value - whole.values) * SPEED_OF_LIGHT_M_S / hz, -delay_m
+                whole = integers[signal[1]] + true["wind_up_cycles"].values
+                value, delay_m = (value - whole) * SPEED_OF_LIGHT_M_S / hz, -delay_m
             ranges_m.append(value - delay_m - M_PER_NS * (table["", sv, signal, ""] + receiver_ns))
         assert len(ranges_m) >= 4
         assert np.nanmax(np.ptp(ranges_m, axis=0)) < 0.0011, sv

@@ -1,15 +1,19 @@
 """Real Prefect servers on loopback."""
 
 from contextlib import contextmanager
+from importlib import import_module
 
 import pytest
 
 from tasks.runtime.prefect_api import EmbeddedServer, flush
 
 
-def _serve(schedules):
+def _serve(request, schedules):
     server = EmbeddedServer(schedules=schedules)
     try:
+        # Prefect's console keeps the stream that it finds, which must not be that of one test.
+        with request.config.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
+            import_module("prefect.context")
         yield server.wait()
         flush()
     finally:
@@ -17,15 +21,15 @@ def _serve(schedules):
 
 
 @pytest.fixture(scope="session")
-def prefect_server():
+def prefect_server(request):
     """As a run starts it: it records flow runs, logs and artifacts, but no task runs."""
-    yield from _serve(schedules=False)
+    yield from _serve(request, schedules=False)
 
 
 @pytest.fixture(scope="module")
-def prefect_server_with_services():
+def prefect_server_with_services(request):
     """With its scheduler and its recorder of task runs, which cost CPU time even when idle."""
-    yield from _serve(schedules=True)
+    yield from _serve(request, schedules=True)
 
 
 @contextmanager
