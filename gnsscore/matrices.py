@@ -9,7 +9,8 @@ from gnsscore.arrays import Floats
 def cholesky_in_place(matrix: Floats) -> Floats:
     """L of L Lᵀ, from the lower triangle. A matrix in Fortran order is overwritten."""
     factor: Floats
-    factor, failed = linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    factorise = linalg.get_lapack_funcs("potrf", dtype=matrix.dtype)
+    factor, failed = factorise(matrix, lower=True, overwrite_a=True)
     if failed or not np.isfinite(factor.diagonal()).all():
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
     return factor

@@ -7,7 +7,7 @@ whole day each time, so a group whose data have not changed keeps its result.
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -23,6 +23,7 @@ from gnsscore.jobs import run_jobs
 
 # Half-hourly for a whole day: closer epochs tell next to nothing more about the levels.
 _FILTER_STEPS = 48
+_LEAST_GIVEN_EPOCHS = 3
 _SAMPLES_PER_JOB = 6000
 _MOST_JOBS = 64
 # A result is kept while the activity, and each layer's σ, are within this share of its own.
@@ -46,9 +47,11 @@ class GroupLevels(NamedTuple):
     kept: Bools
     """Which of those are still in the network. What the others' phases said stays."""
 
-    def covariance_m2(self) -> Floats:
+    def covariance_m2(self, kind: type[np.floating[Any]]) -> Floats:
         """Return a new matrix in Fortran order, of which only the lower triangle is filled."""
-        lower: Floats = linalg.lapack.dtpttr(self.kept.size, self.packed_m2, uplo="L")[0]
+        packed_m2 = self.packed_m2.astype(kind, copy=False)
+        unpack = linalg.get_lapack_funcs("tpttr", dtype=kind)
+        lower: Floats = unpack(self.kept.size, packed_m2, uplo="L")[0]
         return lower if self.kept.all() else lower.T[self.kept].compress(self.kept, axis=1).T
 
 
@@ -121,10 +124,13 @@ class DayFilter:
         self._faults = now
 
         lasting_arc = number[delays.arc_station] << _ARC_BITS | arc_index
+        supports = _long_arcs(delays, rows)
         of_station = group_members(number[station], len(up))
 
         def task(group: StationGroup) -> tuple[Ints, _Task]:
             used = np.sort(np.concatenate([of_station[s] for s in (*group.given, *group.own)]))
+            is_given = np.isin(number[station[used]], group.given)
+            used = used[~is_given | supports[delays.arc[rows[used]]]]
             samples = Samples.of(delays, activity, rows[used])
             return used, _Task(samples._replace(arc=lasting_arc[samples.arc]), epoch[used], group)
 
@@ -206,6 +212,15 @@ def _filter_epochs(delays: SlantDelays) -> tuple[Ints, Ints]:
     np.minimum.at(first_s, key, delays.time_s)
     rows = np.flatnonzero(delays.time_s == first_s[key])
     return rows, epoch[rows]
+
+
+def _long_arcs(delays: SlantDelays, rows: Ints) -> Bools:
+    """The arcs that tell other stations something. A short one costs as much as a long one."""
+    epochs = np.bincount(delays.arc[rows], minlength=delays.arc_station.size)
+    longest = np.zeros(len(delays.station_up), dtype=int)
+    np.maximum.at(longest, delays.arc_station, epochs)
+    long: Bools = epochs >= np.minimum(_LEAST_GIVEN_EPOCHS, longest / 2)[delays.arc_station]
+    return long
 
 
 def _sample_keys(arc: Ints, time_s: Floats) -> Ints:

@@ -55,7 +55,7 @@ def filter_levels(
     for step in steps:
         rows, old = np.concatenate([subset, np.arange(step.start, step.stop)]), subset.size
         joint_m2 = np.empty((rows.size, rows.size))
-        joint_m2[old:] = covariance.between(rays.take(step), rays.take(rows))
+        joint_m2[old:] = covariance.between(rays.take(rows[old:]), rays.take(rows))
         joint_m2[:old, :old], joint_m2[:old, old:] = subset_m2, joint_m2[old:, :old].T
         np.fill_diagonal(joint_m2[old:, old:], variance_m2[step])
 

@@ -7,7 +7,8 @@ satellite. The arc's has a part in proportion to the scatter of its code, and a 
 a station that the others contradict gets a larger variance, so it loses its say but keeps a value.
 """
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,6 +24,10 @@ _ITERATIONS = 6
 _OUTLIER_SIGMAS = 3.0
 # A station is weighted down once its errors have this many times the variance of the others'.
 _BAD_STATION = 3.0
+_LARGE_GROUP = 600
+
+Purpose = Literal["test", "variances", "final"]
+"""Only the fit of the variances needs the links' weight, and only the final run all digits."""
 
 
 class LevelSolution(NamedTuple):
@@ -46,7 +51,7 @@ class LevelMisfits(NamedTuple):
     weight: Floats
     """The diagonal of W."""
     link_weight: float
-    """The sum of W over all pairs of arcs of one link, if it was asked for."""
+    """The sum of W over all pairs of arcs of one link, for the purpose ``variances``."""
 
 
 def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolution:
@@ -63,7 +68,9 @@ def solve_levels(delays: SlantDelays, groups: list[GroupLevels]) -> LevelSolutio
         arc_m2 = parts_m2.sum(axis=0) + outlier_m2
         link_m2 = np.full(n_arcs, variances[2])
         is_last = iteration == _ITERATIONS - 1
-        biases, tested = adjustment(adjustment.prior(), arc_m2, link_m2, with_links=not is_last)
+        biases, tested = adjustment(
+            adjustment.prior(), arc_m2, link_m2, "final" if is_last else "variances"
+        )
         if not is_last:
             outlier_m2 = _outlier_variances_m2(outlier_m2, tested)
             variances = _refitted(variances, parts_m2, link, tested, lengthen=iteration > 0)
@@ -127,31 +134,44 @@ class _Group:
         owners = np.array([delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs]])
         self.biases = np.unique(owners)
         self._column = np.searchsorted(self.biases, owners)
-        self._same_link = np.nonzero(np.tril(link[arcs, np.newaxis] == link[arcs]))
-        own_link = np.unique(link[self.own], return_inverse=True)[1]
-        self.of_link = sparse.csr_array((np.ones(own_link.size), (own_link, range(own_link.size))))
+        _, number = np.unique(link[arcs], return_inverse=True)
+        of_link = sparse.csr_array((np.ones(arcs.size), (number, np.arange(arcs.size))))
+        self._same_link = (of_link.T @ of_link).nonzero()
+        self.of_link = of_link[np.unique(number[levels.given :])][:, levels.given :]
 
     def reduce(
-        self, normals: BlockNormals, arc_m2: Floats, link_m2: Floats, share: float, with_links: bool
+        self, normals: BlockNormals, arc_m2: Floats, link_m2: Floats, share: float, purpose: Purpose
     ) -> _Reduced:
         arcs, given = self.levels.arcs, self.levels.given
-        total_m2 = self.levels.covariance_m2()
-        total_m2[self._same_link] += link_m2[arcs[self._same_link[0]]]
-        total_m2[np.diag_indices_from(total_m2)] += arc_m2[arcs]
-        factor = cholesky_in_place(total_m2)
-        design = np.zeros((self.biases.size + 1, arcs.size), order="F")
+        factor = None
+        if purpose != "final" and (given or arcs.size > _LARGE_GROUP):
+            # Twice as fast. It fails only where a short span leaves the levels almost free.
+            with suppress(np.linalg.LinAlgError):
+                factor = self._factor(arc_m2, link_m2, np.float32)
+        if factor is None:
+            factor = self._factor(arc_m2, link_m2, np.float64)
+        solve, multiply = linalg.get_blas_funcs(("trsm", "trmm"), dtype=factor.dtype)
+        invert = linalg.get_lapack_funcs("trtri", dtype=factor.dtype)
+
+        design = np.zeros((self.biases.size + 1, arcs.size), factor.dtype, order="F")
         design[self._column, np.arange(arcs.size)], design[-1] = 1.0, self.levels.level_m
-        design = linalg.blas.dtrsm(1.0, factor, design, side=1, lower=1, trans_a=1, overwrite_b=1)
-        whitened = design[:, given:]
-        products = whitened @ whitened.T
+        whitened = solve(1.0, factor, design, side=1, lower=1, trans_a=1, overwrite_b=1)[:, given:]
+        precise = whitened.astype(float)
+        products = precise @ precise.T
         normals.add(self.biases, products[:-1, :-1], products[:-1, -1], share)
 
-        inverse = linalg.lapack.dtrtri(factor[given:, given:], lower=True, overwrite_c=True)[0]
-        return _Reduced(
-            linalg.blas.dtrmm(1.0, inverse, whitened, side=1, lower=1),
-            np.einsum("ij,ij->j", inverse, inverse),
-            float(np.linalg.norm(self.of_link @ inverse.T) ** 2) if with_links else 0.0,
-        )
+        inverse = invert(factor[given:, given:], lower=True, overwrite_c=True)[0]
+        link_weight = 0.0
+        if purpose == "variances":
+            link_weight = float(np.linalg.norm(self.of_link.astype(factor.dtype) @ inverse.T) ** 2)
+        weighted = multiply(1.0, inverse, whitened, side=1, lower=1)
+        return _Reduced(weighted, np.einsum("ij,ij->j", inverse, inverse), link_weight)
+
+    def _factor(self, arc_m2: Floats, link_m2: Floats, kind: type[np.floating[Any]]) -> Floats:
+        arcs, total_m2 = self.levels.arcs, self.levels.covariance_m2(kind)
+        total_m2[self._same_link] += link_m2[arcs[self._same_link[0]]]
+        total_m2[np.diag_indices_from(total_m2)] += arc_m2[arcs]
+        return cholesky_in_place(total_m2)
 
 
 class LevelAdjustment:
@@ -177,20 +197,20 @@ class LevelAdjustment:
         return BlockNormals(self._block_of, *self._delays.bias_prior_m())
 
     def __call__(
-        self, normals: BlockNormals, arc_m2: Floats, link_m2: Floats, *, with_links: bool = False
+        self, normals: BlockNormals, arc_m2: Floats, link_m2: Floats, purpose: Purpose
     ) -> tuple[BlockSolution, LevelMisfits]:
         """``arc_m2`` and ``link_m2`` are each arc's own variance, and that of its link."""
         parts = list(zip(self._groups, self._shares, strict=True))
-        reduced = [group.reduce(normals, arc_m2, link_m2, s, with_links) for group, s in parts]
+        reduced = [group.reduce(normals, arc_m2, link_m2, s, purpose) for group, s in parts]
         solution = BlockSolution(normals)
         weighted, weight = np.zeros((2, arc_m2.size))
         link_weight = sum(each.link_weight for each in reduced)
         for (group, share), each in zip(parts, reduced, strict=True):
-            design = each.weighted[:-1]
+            design = each.weighted[:-1].astype(float)
             weighted[group.own] = each.weighted[-1] - solution.value[group.biases] @ design
             absorbed = solution.variances(group.biases, design, share)
             weight[group.own] = np.maximum(each.weight - absorbed, 1e-12)
-            if with_links:
+            if purpose == "variances":
                 by_link = (group.of_link @ design.T).T
                 link_weight -= solution.variances(group.biases, by_link, share).sum()
         return solution, LevelMisfits(weighted, weight, link_weight)

@@ -59,9 +59,14 @@ class Rays(NamedTuple):
     nugget_gain: Floats
     noise_m2: Floats
 
-    def take(self, index: Ints | Bools | slice) -> "Rays":
-        layered = (self.position[:, index], self.gain[:, index])
+    def take(self, index: Ints) -> "Rays":
+        layered = (self.position.take(index, axis=1), self.gain.take(index, axis=1))
         return Rays(*layered, self.mapping[index], self.nugget_gain[index], self.noise_m2[index])
+
+    @classmethod
+    def joined(cls, *parts: "Rays") -> "Rays":
+        columns = zip(zip(*parts, strict=True), (1, 1, 0, 0, 0), strict=True)
+        return cls._make(np.concatenate(column, axis) for column, axis in columns)
 
 
 class Paths(NamedTuple):

@@ -62,8 +62,11 @@ class _LevelErrors(NamedTuple):
     error_m2: Floats
 
     def covariance_m2(self, arc: Ints) -> Floats:
-        biases, index = np.unique([self.satellite[arc], self.receiver[arc]], return_inverse=True)
-        satellite, receiver = index.reshape(2, -1)
+        # Few of the rays have a bias of their own, so this gathers far less than pair by pair.
+        is_used = np.zeros(len(self.bias_m2), dtype=bool)
+        is_used[self.satellite[arc]] = is_used[self.receiver[arc]] = True
+        biases, index = np.flatnonzero(is_used), np.cumsum(is_used) - 1
+        satellite, receiver = index[self.satellite[arc]], index[self.receiver[arc]]
         bias_m2 = self.bias_m2.take(biases[:, np.newaxis] * len(self.bias_m2) + biases)
         columns_m2 = np.ascontiguousarray((bias_m2[satellite] + bias_m2[receiver]).T)
         level_m2: Floats = columns_m2[satellite] + columns_m2[receiver]
@@ -148,33 +151,44 @@ def _smooth(covariance: Covariance, nodes: _Nodes, errors: _LevelErrors, job: _M
             trace(paths.take(wanted), now_s, local, 0 * local)
             for paths in (nodes.user_paths, nodes.vertical_paths)
         ]
-        place = np.cumsum(wanted) - 1
+        pool, place = (
+            Rays.joined(rays.take(offered), *targets),
+            offered.size + np.cumsum(wanted) - 1,
+        )
         for tile in nodes.tiles:
             if not (here := tile[wanted[tile]]).size:
                 continue
-            if not (rows := offered[_spread_rays(*candidates, nodes.points[here], most)]).size:
+            if not (known := _spread_rays(*candidates, nodes.points[here], most)).size:
                 continue
-            slanted, upright = (target.take(place[here]) for target in targets)
+            rows, aims = offered[known], np.append(place[here], place[here] + local.size)
             level_m2 = errors.covariance_m2(samples.arc[rows])
-            weights, sigma_m = _krige(covariance, rays.take(rows), level_m2, slanted, upright)
-            maps[:, index, here] = samples.delay_m[rows] @ weights, sigma_m
+            weights, sigma_m = _krige(covariance, pool, known, aims, level_m2)
+            maps[:, index, here] = weights @ samples.delay_m[rows], sigma_m
     return maps
 
 
 def _krige(
-    covariance: Covariance, known: Rays, level_m2: Floats, slanted: Rays, upright: Rays
+    covariance: Covariance, rays: Rays, known: Ints, aims: Ints, level_m2: Floats
 ) -> tuple[Floats, Floats]:
-    """Weights for the slanted rays' delays over their mapping factors (Wen et al., eq. 17).
+    """Weights for slanted rays' delays over their mapping factors (Wen et al., eq. 17).
 
-    The standard deviation is of the difference from the true vertical delay (eq. 15), so it also
-    holds what the thin shell cannot represent.
+    ``aims`` are those rays, and then the upright ones through the same nodes. The standard
+    deviation is of the difference from the true vertical delay (eq. 15), so it also holds what the
+    thin shell cannot represent.
     """
-    factor, solve = cholesky_in_place(covariance.within(known).T), linalg.blas.dtrsm
-    cross_m2 = covariance.between(known, slanted) / slanted.mapping
-    whitened = solve(1.0, factor, cross_m2.T, side=1, lower=1, trans_a=1)
-    weights = solve(1.0, factor, whitened, side=1, lower=1, overwrite_b=True).T
-    spread_m2 = cross_m2 + level_m2 @ weights - 2.0 * covariance.between(known, upright)
-    variance_m2 = covariance.variance_m2(upright) + np.einsum("ij,ij->j", weights, spread_m2)
+    every, first, middle = (
+        rays.take(np.append(known, aims)),
+        known.size,
+        known.size + aims.size // 2,
+    )
+    joint_m2, own_m2 = covariance.between(every, rays.take(known)), covariance.variance_m2(every)
+    np.fill_diagonal(joint_m2[:first], own_m2[:first])
+    factor, solve = cholesky_in_place(joint_m2[:first].T), linalg.blas.dtrsm
+    cross_m2 = joint_m2[first:middle] / every.mapping[first:middle, np.newaxis]
+    whitened = solve(1.0, factor, cross_m2, side=1, lower=1, trans_a=1)
+    weights = solve(1.0, factor, whitened, side=1, lower=1, overwrite_b=True)
+    spread_m2 = cross_m2 + weights @ level_m2 - 2.0 * joint_m2[middle:]
+    variance_m2 = own_m2[middle:] + np.einsum("ij,ij->i", weights, spread_m2)
     return weights, np.sqrt(np.maximum(variance_m2, 0.0))
 
 

@@ -69,7 +69,7 @@ class _TiedAdjustment:
             weight, design = ties.normals(variances_m2[-1])
             weighted = design.T @ weight
             normals.add(ties.biases.ravel(), weighted @ design, weighted @ ties.value_m)
-        self.biases, arcs = self._levels(normals, self.arc_m2 + self.added_m2, self.link_m2)
+        self.biases, arcs = self._levels(normals, self.arc_m2 + self.added_m2, self.link_m2, "test")
         misfits, diagonal = [arcs.weighted], [arcs.weight]
         for ties, variance_m2 in zip(self._ties, variances_m2, strict=True):
             (weight, design), entries = ties.normals(variance_m2), ties.biases.ravel()
