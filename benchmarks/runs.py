@@ -40,11 +40,11 @@ def _children_cpu_s():
     return usage.ru_utime + usage.ru_stime
 
 
-def command(*arguments, status=0, env=None):
+def command(*arguments, status=0, env=None, program=GNSSBIAS):
     own = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "GNSSBIAS_"))}
     cpu_s, began, peaks_mb = _children_cpu_s(), time.perf_counter(), Counter()
     process = psutil.Popen(
-        [GNSSBIAS, *map(str, arguments)],
+        [program, *map(str, arguments)],
         env=own | (env or {}),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -61,10 +61,10 @@ def command(*arguments, status=0, env=None):
     return Usage(wall_s, _children_cpu_s() - cpu_s, max(peaks, default=0), sum(peaks))
 
 
-def run(folder, days, store, *more, status=0):
+def run(folder, days, store, *more, **options):
     sources = ("--obs", folder / "obs", "--products", folder / "products")
     span = ("--from", days[0], "--to", days[-1])
-    return command("run", *sources, *span, "--store", store, *more, status=status)
+    return command("run", *sources, *span, "--store", store, *more, **options)
 
 
 def _allocate_like_a_worker():

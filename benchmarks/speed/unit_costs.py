@@ -1,4 +1,4 @@
-"""CPU and bytes per station-day of a real four-system network, and a year of 2,000 stations."""
+"""CPU and bytes per station-day of a real five-system network, and a year of 2,000 stations."""
 
 import os
 
@@ -13,7 +13,7 @@ import xarray as xr
 
 from benchmarks.checks import Check, verdict
 from benchmarks.runs import BareDay
-from storage.store.groups import ROOT, Stored, write_group
+from storage.store.groups import Stored, write_packed
 from tests.support.data import DATA
 from tests.support.stores import new_store
 
@@ -23,17 +23,17 @@ STATION_DAYS = 2000 * 365
 def main():
     # The first Dataset imports dask.array, which is no cost of a station.
     xr.Dataset({"x": ("x", [0])})
-    day = BareDay(DATA / "networks/mgex-2016", date(2016, 1, 5))
+    day = BareDay(DATA / "networks/global-2020", date(2020, 1, 1))
     count = len(day.station_days)
     with tempfile.TemporaryDirectory() as folder:
         objects = new_store(folder)
         with day.timed("store: write"):
             for index, station_day in enumerate(day.station_days):
-                write_group(objects, str(index), {ROOT: station_day}, {})
+                assert write_packed(objects, str(index), station_day, {})
         with day.timed("store: read"):
             for index in range(count):
                 Stored(objects, str(index)).read()
-        sizes = [path.stat().st_size for path in Path(folder).rglob("*") if path.is_file()]
+        sizes = [path.stat().st_size for path in Path(folder).glob("*/**/*") if path.is_file()]
     print(f"{'':16}{'per station-day':>18}{'2,000 stations, a year':>26}")
     for step, cpu_s in day.cpu_s.items():
         if step != "products":
@@ -50,8 +50,8 @@ def main():
                 "dcb and maps over the stations", day.cpu_s["dcb and maps"] / reading_s, at_most=2.5
             ),
             Check("phase over the stations", day.cpu_s["phase"] / reading_s, at_most=1.5),
-            Check("MB stored per station-day", megabytes, at_most=3.2),
-            Check("objects per station-day", files, at_most=50),
+            Check("MB stored per station-day", megabytes, at_most=1.0),
+            Check("objects per station-day", files, at_most=4),
         ]
     )
 
