@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from gnssbias.day_results import DayResults, Results, open_results
-from gnssbias.mean_solutions import solve_periods
+from gnssbias.mean_solutions import maker_of, solve_periods
 from gnsscore.errors import DataError, UsageError
 from gnsscore.export.day import ExportedFile
 from gnsscore.export.files import NEEDS, ExportKind, export_day
@@ -151,7 +151,13 @@ def export(
     def of_period(solution: MeanSolution) -> list[ExportedFile]:
         origins = list(map(ours.origin, solution.days))
         return export_mean(
-            name, solution, origins, agency=agency, stations=stations, igs_names=igs_names
+            name,
+            solution,
+            origins,
+            maker=maker_of(ours, solution),
+            agency=agency,
+            stations=stations,
+            igs_names=igs_names,
         )
 
     if mean:

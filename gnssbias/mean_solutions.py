@@ -7,6 +7,7 @@ from gnsscore.series import BiasSeries, Period
 from gnsscore.spacecraft_names import spacecraft_names
 from storage.bias_queries import stored_means
 from storage.queries import mixed_campaigns
+from storage.store.results import software
 from storage.store.series import SeriesPart, StoredSeries
 
 
@@ -39,3 +40,11 @@ def solve_periods(
     if not solutions:
         raise ours.absence(ours.days[-1], "dcb")
     return solutions, notices
+
+
+def maker_of(ours: DayResults, solution: MeanSolution) -> str:
+    """Name this program and, for a store, the campaigns of a solution's days."""
+    if not isinstance(ours, StoredDays):
+        return software()
+    entries = ours.catalog.current(solution.days[0], solution.days[-1]).values()
+    return f"{software()}, campaign {' and '.join(sorted({each.campaign for each in entries}))},"

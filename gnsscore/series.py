@@ -7,13 +7,14 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import IntEnum
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gnsscore.arrays import Floats, Strings, Times
+from gnsscore.formats.observations.identity import ReceiverUnit
 from gnsscore.spacecraft_names import UNKNOWN, SpacecraftName, SpacecraftNames
 from gnsscore.text_table import TableRow
 
@@ -56,10 +57,19 @@ class Split(IntEnum):
 class ReceiverDay(NamedTuple):
     """A station's receiver on one day. What is unknown is empty."""
 
-    equipment: str = ""
-    """The types of the receiver and the antenna at the end of the day."""
+    receiver: str = ""
+    """Its type at the end of the day, in a spelling that converters agree on."""
+    antenna: str = ""
+    """Likewise, without the radome."""
     changed_at: str = ""
     """The times of day, such as ``12:00:00``, at which its biases changed."""
+
+    @classmethod
+    def of(cls, setups: Sequence[Mapping[str, Any]], changes: Iterable[np.datetime64]) -> Self:
+        last = setups[-1] if setups else {}
+        types = last.get("receiver", ""), last.get("antenna", "")[:16]
+        receiver, antenna = map(_plain_type, types)
+        return cls(receiver, antenna, " ".join(str(time)[11:19] for time in changes))
 
 
 Receivers = Mapping[str, ReceiverDay]
@@ -109,15 +119,15 @@ class BiasSeries:
         names = names.reshape(len(tables), len(svs), 2)
         return names[..., 0], names[..., 1]
 
-    def receiver_states(self, stations: Sequence[str]) -> tuple[Strings, Strings]:
-        """Return the two parts of these stations' ``ReceiverDay``, each by time and station."""
+    def receiver_states(self, stations: Sequence[str]) -> Strings:
+        """Return these stations' ``ReceiverDay``, by field, time and station."""
         names, place = np.unique(np.array(stations, str), return_inverse=True)
         listed, unknown = names.tolist(), ReceiverDay()
-        states = np.empty((2, self.time.size, names.size), object)
+        states = np.empty((len(unknown), self.time.size, names.size), object)
         for row, day in enumerate(self.days if listed else ()):
             own = self.receivers.get(day, _NO_RECEIVERS)
             states[:, row] = list(zip(*(own.get(name, unknown) for name in listed), strict=True))
-        return states[0][:, place], states[1][:, place]
+        return states[..., place]
 
     @classmethod
     def from_table(
@@ -143,14 +153,10 @@ class BiasSeries:
         fields = {name: np.asarray(table[name])[taken] for name in ("value_ns", "sigma_ns")}
         shape = (time.size, taken.size)
         series = cls(time, list(rows), {name: data.reshape(shape) for name, data in fields.items()})
-        equipment = {name: _equipment(own[-1]) for name, own in (setups or {}).items() if own}
-        changes = changes_within(table)
+        setups, changes = setups or {}, changes_within(table)
         receivers = {
-            name: ReceiverDay(
-                equipment.get(name, ""),
-                " ".join(str(time)[11:19] for time in changes.get(name, ())),
-            )
-            for name in equipment.keys() | changes.keys()
+            name: ReceiverDay.of(setups.get(name, ()), changes.get(name, ()))
+            for name in setups.keys() | changes.keys()
         }
         return replace(
             series,
@@ -291,7 +297,7 @@ class BiasSeries:
         names = zip(SpacecraftName._fields, self.names(dataset["sv"].values.tolist()), strict=True)
         coords = {name: (("time", "sv"), own.astype(object)) for name, own in names}
         if "split" not in self.fields:
-            changed_at = self.receiver_states(dataset["station"].values.tolist())[1]
+            changed_at = self.receiver_states(dataset["station"].values.tolist())[-1]
             coords["changed_at"] = ("time", "station"), changed_at
         return dataset.assign_coords(coords)
 
@@ -353,8 +359,9 @@ def changes_within(table: Mapping[Any, Any]) -> dict[str, list[np.datetime64]]:
     return {name: sorted(changes[name]) for name in sorted(changes)}
 
 
-def _equipment(setup: Mapping[str, Any]) -> str:
-    return " ".join(f"{setup.get('receiver', '')} {setup.get('antenna', '')}".split())
+@lru_cache(maxsize=1024)
+def _plain_type(name: str) -> str:
+    return ReceiverUnit.of(name, "").model
 
 
 def _merge_days(

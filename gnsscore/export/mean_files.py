@@ -7,7 +7,6 @@ from gnsscore.export.bias_files import LINK_ROWS, OFFSETS_INCLUDED, code_dcb_fil
 from gnsscore.export.day import ExportDay, ExportedFile
 from gnsscore.export.description import DayOrigin
 from gnsscore.formats.bias_sinex import write_bias_sinex
-from gnsscore.formats.product_text import SOFTWARE
 from gnsscore.means.solution import MeanSolution
 from gnsscore.words import day_ranges, pluralize
 
@@ -28,13 +27,17 @@ def export_mean(
     solution: MeanSolution,
     origins: Sequence[DayOrigin],
     *,
+    maker: str,
     agency: str,
     stations: Collection[str],
     igs_names: bool,
 ) -> list[ExportedFile]:
-    """Return the files of a solution. ``origins`` are those of its days."""
+    """Return the files of a solution. ``origins`` are those of its days.
+
+    ``maker`` names the program, its version and the campaigns.
+    """
     table, days = solution.table(), solution.days
-    run = f"{SOFTWARE} from {pluralize(len(days), 'day')}: {day_ranges(days)}"
+    run = f"{maker} from {pluralize(len(days), 'day')}: {day_ranges(days)}"
     systems = {sv[0] for sv in table["sv"].values}
     origin = DayOrigin.of_days(run, [each.of_systems(systems) for each in origins])
     job = ExportDay(

@@ -84,7 +84,8 @@ class _Days(NamedTuple):
     sigma_ns: Floats
     svns: Strings
     blocks: Strings
-    equipment: Strings
+    receivers: Strings
+    antennas: Strings
     has_changed: Bools
 
 
@@ -158,12 +159,12 @@ def _by_system(series: BiasSeries, periods: Sequence[slice]) -> Iterator[tuple[s
         own = series.of_system(system)
         (names, signals), cubes = own.cubes(lambda c: (f"{c.sv} {c.station}", c.signal), 2)
         svs, _, stations = zip(*(name.partition(" ") for name in names), strict=True)
-        equipment, changed_at = own.receiver_states(stations)
+        *equipment, changed_at = own.receiver_states(stations)
         by_day: tuple[Any, ...] = (
             cubes["value_ns"],
             cubes["sigma_ns"],
             *own.names(svs),
-            equipment,
+            *equipment,
             changed_at != "",
         )
         labels = list(zip(stations, svs, strict=True)), Codes(system, signals)
@@ -175,7 +176,7 @@ def _averaged(days: _Days, shifts_ns: dict[str, Floats], sign: int) -> _Means:
     shift_ns = np.stack([shifts_ns.get(signal, no_shift) for signal in codes.signals], axis=1)
     value_ns = days.value_ns + sign * shift_ns[:, None]
     dsbs = value_ns[..., codes.is_dsb], days.sigma_ns[..., codes.is_dsb]
-    stretches = find_stretches(*dsbs, days.svns, days.equipment, days.has_changed)
+    stretches = find_stretches(*dsbs, days.svns, (days.receivers, days.antennas), days.has_changed)
     value_ns = np.where(stretches.days[..., None], value_ns[:, stretches.owner], np.nan)
     is_filled = np.isfinite(value_ns).any(axis=0)
     means = robust_mean(value_ns[:, is_filled], days.sigma_ns[:, stretches.owner][:, is_filled])

@@ -3,6 +3,7 @@
 An owner is a satellite, a receiver's system, or a single link. All its signals are cut alike.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,11 @@ class Stretches(NamedTuple):
 
 
 def find_stretches(
-    dsb_ns: Floats, sigma_ns: Floats, svns: Strings, equipment: Strings, has_changed: Bools
+    dsb_ns: Floats,
+    sigma_ns: Floats,
+    svns: Strings,
+    equipment: Iterable[Strings],
+    has_changed: Bools,
 ) -> Stretches:
     """Cut where the spacecraft or the equipment changes, and where a DSB steps for good.
 
@@ -42,7 +47,7 @@ def find_stretches(
     only_changes = is_used.sum(axis=0) == 0
     is_used[:, only_changes] = is_present[:, only_changes]
     cuts = np.zeros(is_used.shape, int)
-    for names, split in ((svns, Split.SPACECRAFT), (equipment, Split.EQUIPMENT)):
+    for names, split in ((svns, Split.SPACECRAFT), *((own, Split.EQUIPMENT) for own in equipment)):
         is_new, is_in_between = _changes(np.where(is_used, names, ""))
         cuts[is_new] = split
         is_used &= ~is_in_between
@@ -66,8 +71,16 @@ def _changes(names: Strings) -> tuple[Bools, Bools]:
     """Mark each first day of another name, and the nameless days between two different names."""
     before, after = _carried_forward(names), _carried_forward(names[::-1])[::-1]
     is_new = np.zeros(names.shape, bool)
-    is_new[1:] = (before[:-1] != "") & (before[1:] != before[:-1])
-    return is_new, (before != after) & (before != "") & (after != "")
+    is_new[1:] = _differ(before[:-1], before[1:])
+    return is_new, _differ(before, after)
+
+
+def _differ(first: Strings, second: Strings) -> Bools:
+    """An empty name fits any, and a type may lack its maker's name."""
+    differ: Bools = first != second
+    pairs = zip(first[differ], second[differ], strict=True)
+    differ[differ.copy()] = [not (a.endswith(b) or b.endswith(a)) for a, b in pairs]
+    return differ
 
 
 def _carried_forward(names: Strings) -> Strings:

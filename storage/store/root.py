@@ -9,13 +9,14 @@ from storage.store.objects import TEMPORARY_SUFFIX, Objects
 FORMAT_VERSION = 2
 """Of new stores. An older store is continued in its own format."""
 _VERSION_KEY = "gnssbias_format_version"
-# The root has no arrays, so these are all that `xarray.open_zarr(store)` shows.
+# The root has no arrays, so these are all that `xarray.open_zarr(store)` shows. It cuts each
+# after 50 characters.
 _SIGNPOSTS = {
     "title": "GNSS biases and ionosphere maps",
-    "readme": "The data are in subgroups. Use gnssbias.open_archive(store).",
+    "readme": "Data are in subgroups: see gnssbias.open_archive",
     "daily_results": "group='days/<day>/<stage>_<key>_<token>'",
-    "current_results": "named in the last manifests/<day>/*.json that is not .failed",
-    "yearly_code_biases": "group='series/<year>_<revision>_<token>/G', or /receivers",
+    "current_results": "manifests/<day>/*.json: the last, if not .failed",
+    "yearly_code_biases": "group='series/<year>_<revision>_<token>/G'",
 }
 
 

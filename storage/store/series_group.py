@@ -39,7 +39,7 @@ def manifest_keys(series: Group | None) -> list[str]:
 
 def has_equipment(series: Group) -> bool:
     """The series of the first release do not tell when a receiver changed."""
-    return _EQUIPMENT in series.members
+    return f"{_EQUIPMENT}/receiver" in series.members
 
 
 class YearSeries:
@@ -160,11 +160,12 @@ def _equipment_dataset(series: BiasSeries, stations: Sequence[str]) -> "xr.Datas
     for row, day in enumerate(series.days):
         own = series.receivers.get(day, {})
         index[row] = [states.setdefault(own.get(name, unknown), len(states)) for name in stations]
-    equipment, changed_at = np.array(list(states), object).T
+    receiver, antenna, changed_at = np.array(list(states), object).T
     return xr.Dataset(
         {
             "state_index": (("time", "station"), index, {"long_name": "index into state"}),
-            "equipment": ("state", equipment, {"long_name": "types of receiver and antenna"}),
+            "receiver": ("state", receiver, {"long_name": "type of the receiver"}),
+            "antenna": ("state", antenna, {"long_name": "type of the antenna"}),
             "changed_at": ("state", changed_at, {"long_name": "times at which biases changed"}),
         },
         {"time": series.time, "station": np.array(stations, object)},

@@ -15,7 +15,7 @@ from gnsscore.means.average import REPEATING_SHARE, robust_mean
 from gnsscore.signals import frequency_hz
 from storage.store.manifest import StationRecord
 from storage.store.series import update_series
-from tests.support.stores import new_store, put_day
+from tests.support.stores import bias_table, new_store, put_day
 
 DAYS = [date(2020, 3, 1) + timedelta(days=n) for n in range(10)]
 CODES = ("C1C", "C1W", "C2W", "C5Q")
@@ -66,10 +66,12 @@ def table_of(number):
 def made(tmp_path_factory):
     objects = new_store(tmp_path_factory.mktemp("means") / "store.zarr")
     for number, day in enumerate(DAYS):
-        stations = {
-            name: StationRecord(setups=[{"receiver": "NEW" if is_new else "OLD"}])
-            for name, is_new in (("ONSA", False), ("POTS", number >= 5), ("WTZR", False))
+        receivers = {
+            "ONSA": ("TRIMBLE NETR9", "UNKNOWN", "NetR9", "")[number % 4],
+            "POTS": "JAVAD TRE_3" if number >= 5 else "SEPT POLARX5",
+            "WTZR": "LEICA GR50",
         }
+        stations = {at: StationRecord(setups=[{"receiver": own}]) for at, own in receivers.items()}
         put_day(objects, day, table_of(number), stations=stations)
     update_series(objects, 2020)
     return objects.url
@@ -238,3 +240,11 @@ def test_a_solution_is_compared_with_the_mean_of_the_reference(made):
     assert mean["satellite_rms_ns"].item() < NOISE_NS < daily["satellite_rms_ns"]["mean"]
     own = gb.compare(made, against="made-up", first=DAYS[5], last=DAYS[5]).code_biases
     assert own["note"].str.endswith("changed within the day, and averaged over it: POTS").all()
+
+
+def test_biases_that_were_held_at_published_values_keep_that_datum(store):
+    objects = new_store(store)
+    for day in DAYS[:3]:
+        table = bias_table(day, {"G01": 1.0, "G02": 2.0}, {"ONSA": 3.0})
+        put_day(objects, day, table.assign(value_ns=("bias", [1.0, 2.0, 3.0])))
+    assert gb.query(store, "dcb", mean="all")["value_ns"].tolist() == pytest.approx([1, 2, 3])

@@ -162,3 +162,11 @@ def test_a_lazy_result_reads_only_the_days_that_are_used(uneven, store):
     maps = gb.open_archive(shutil.copytree(uneven.url, store)).vtec(lazy=True)
     shutil.rmtree(store / "days" / str(DAYS[1]))
     assert float(maps.vtec_tecu.sel(time="2020-03-03T12", lat=50, lon=10).squeeze()) == 27
+
+
+@pytest.mark.filterwarnings("ignore:Failed to open Zarr", "ignore:Object at")
+def test_a_plain_open_zarr_says_where_the_data_are(kept, store):
+    new_store(shutil.copytree(kept, store))
+    root = xr.open_zarr(store)
+    assert all(word in repr(root) for word in ("open_archive", "days/", "manifests/", "series/"))
+    assert root.attrs["gnssbias_format_version"] == 1

@@ -115,3 +115,12 @@ def test_a_stored_day_is_exported_with_its_svns(swapped, tmp_path):
     (path,) = gb.export(swapped, "bias-sinex", tmp_path, first=DAYS[-1], igs_names=True)
     assert gb.read(path).attrs["svns"]["G05"] == ["G074"]
     assert "OPSFIN" not in path
+
+
+def test_a_monthly_file_has_a_row_for_each_spacecraft_of_a_prn(swapped, tmp_path):
+    (path,) = gb.export(swapped, "bias-sinex", tmp_path, mean="month", satellites_only=True)
+    biases = gb.read(path)
+    assert biases.attrs["svns"]["G05"] == ["G035", "G074"]
+    rows = biases.to_dataframe()
+    assert rows.query("sv == 'G05'")["start"].dt.date.tolist() == [DAYS[0], DAYS[3]]
+    assert set(rows["station"]) == {""}
