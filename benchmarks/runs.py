@@ -67,7 +67,7 @@ def run(folder, days, store, *more, **options):
     return command("run", *sources, *span, "--store", store, *more, **options)
 
 
-def _allocate_like_a_worker():
+def allocate_like_a_worker():
     """Workers keep freed memory, which saves page faults; a fair comparison needs the same."""
     if sys.platform == "linux":
         for parameter, name in ((-1, "MALLOC_TRIM_THRESHOLD_"), (-3, "MALLOC_MMAP_THRESHOLD_")):
@@ -79,7 +79,7 @@ class BareDay:
     """Reading and estimating in this process, with no Prefect, Dask or store."""
 
     def __init__(self, folder, day):
-        _allocate_like_a_worker()
+        allocate_like_a_worker()
         settings, self.cpu_s = Settings(), Counter()
         sources = Sources(
             settings.sources, observations=[f"{folder}/obs"], products=[f"{folder}/products"]

@@ -93,12 +93,13 @@ class ClockSolver:
             return EpochClocks(mean_m[self.receiver], zeros, zeros, 1.0 - share)
         prior = np.ones(self._satellites)
         prior[self.satellite] = prior_sigma_m
-        of_satellite = np.bincount(self.satellite, weight, prior.size)
+        of_satellite = np.bincount(self.satellite, weight, prior.size).astype(float)
         total = of_satellite + 1.0 / prior**2
         right_m = np.bincount(
             self.satellite, weighted_m - weight * mean_m[self.receiver], prior.size
         )
-        satellite_m = self._satellites_m(np.sqrt(weight * share), total, right_m)[self.satellite]
+        roots = np.sqrt(weight * share)
+        satellite_m = self._satellites_m(roots, total, right_m.astype(float))[self.satellite]
         mean_m -= np.bincount(self.receiver, share * satellite_m, mean_m.size)
         redundancy = (1.0 - share) * (1.0 - weight / total[self.satellite])
         return EpochClocks(

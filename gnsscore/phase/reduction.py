@@ -60,7 +60,7 @@ class Corrections(NamedTuple):
         code_m = osbs_m(code_biases, "C")
         return cls(bands, code_m, {}, code_biases, commoner_codes(code_m))
 
-    def divided(self, groups: Sequence[Collection[str]]) -> list[Self]:
+    def divided(self, groups: Sequence[Collection[str]]) -> list["Corrections"]:
         """Return what each group of stations needs, which does not grow with the network."""
         code_m: dict[str, dict[tuple[str, str, str], float]] = defaultdict(dict)
         for key, bias_m in self.code_m.items():
@@ -71,7 +71,7 @@ class Corrections(NamedTuple):
         table = self.code_biases.isel(bias=self.code_biases["station"].values == "")
         attrs = {key: value for key, value in table.attrs.items() if key in _SATELLITE_ATTRIBUTES}
 
-        def of_group(names: Collection[str]) -> Self:
+        def of_group(names: Collection[str]) -> Corrections:
             own = table.drop_attrs(deep=False).assign_attrs(
                 attrs, excluded=[record for name in names for record in excluded[name]]
             )

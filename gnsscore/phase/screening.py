@@ -69,8 +69,8 @@ def screen(network: PhaseNetwork, stride: int, earlier: FilterTests | None = Non
     typical_m = 1.0 / group_mean(arc, 1.0 / tests.verdict["mdb_m"][passed], size=edited.size)
     # An alarm counts for the first piece that is left of its arc.
     whole = samples.arc[rows[np.cumsum(edited.lengths) - 1]]
-    alarms = np.bincount(samples.arc[found], None, network.size)[whole]
-    alarms = np.where(np.diff(whole, prepend=-1) != 0, alarms, 0.0)
+    count = np.bincount(samples.arc[found], None, network.size)[whole]
+    alarms = np.where(np.diff(whole, prepend=-1) != 0, count, 0.0)
     return Screened(edited, rows, events, typical_m, alarms, tests)
 
 
