@@ -5,6 +5,7 @@ import gc
 import os
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -41,6 +42,15 @@ def data() -> Path:
     if not (DATA / "networks").is_dir():
         pytest.skip(f"no real data in {DATA}: set GNSSBIAS_TEST_DATA")
     return DATA
+
+
+def pytest_configure():
+    """A store waits for the disk after every day, so the tests' files lie in memory if they can."""
+    with suppress(OSError):
+        memory = os.statvfs("/dev/shm")
+        is_roomy = memory.f_bavail * memory.f_frsize > 4e9
+        if is_roomy and not memory.f_flag & (os.ST_NOEXEC | os.ST_RDONLY):
+            os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")
 
 
 def pytest_addoption(parser):

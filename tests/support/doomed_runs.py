@@ -42,7 +42,10 @@ def import_all(names):
 
 def main():
     from gnssbias.cli.app import invoke
+    from tasks.runtime.worker import import_science
 
+    import_science()
+    import_all(["flows.launch", "flows.main_flow", "flows.day_flow", "distributed"])
     for line in sys.stdin:
         store, moment, arguments = json.loads(line)
         with tempfile.TemporaryFile("w+") as record, tempfile.TemporaryFile("w+") as modules:
