@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from flows.added_stations import continued
 from flows.closing import assess, publish, replacement_notices
@@ -20,9 +20,10 @@ from flows.stages import campaign_name
 from flows.summary import RunSummary
 from gnsscore.errors import GnssBiasError, UsageError
 from gnsscore.notices import Notice
-from storage.catalog import commit_if_new
+from storage.catalog import commit_if_new, list_entries, newest, read_manifests
 from storage.filesystem import is_local
 from storage.store import root
+from storage.store.dropping import drop_observations
 from storage.store.leases import lease
 from storage.store.objects import DamagedStoreError, StoreError, open_objects
 from storage.store.series import update_series
@@ -170,6 +171,12 @@ class Backfill:
         self._summary.days.append(report.result)
         self._log.day_finished(report.result, report.new_manifest)
         self._stop_if_hopeless(report.fault)
+        if self._settings.drop_observations and not report.result.failures:
+            self._with_retries(self._drop_observations, report.result.day)
+
+    def _drop_observations(self, day: date) -> None:
+        entry = newest(list_entries(self._objects, day, day), self._summary.campaign)[day]
+        drop_observations(self._objects, next(read_manifests(self._objects, [entry])))
 
     def _stop_if_hopeless(self, fault: Exception | None) -> None:
         """A full disk, or a server that stays away, would fail every other day too."""

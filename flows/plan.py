@@ -35,7 +35,8 @@ class DayPlan:
 
     ``replaced`` are the results that a new one would take the place of: the campaign's own, and
     that of another campaign which readers get now. The stations of ``held`` stay in the day even
-    if the sources have no file of them.
+    if the sources have no file of them. Those of ``slim`` have lost their codes and phases in the
+    store, and are read again if ``needs_observations``.
 
     This is a parameter of the day's flow. It is no dataclass, because Prefect would then search
     all its files and records for the results of other tasks.
@@ -49,9 +50,12 @@ class DayPlan:
         search_error: SourceError | None = None,
         replaced: Sequence[Manifest] = (),
         held: Collection[str] = (),
+        slim: Collection[str] = (),
+        needs_observations: bool = False,
     ) -> None:
         self.inputs, self.settings, self.previous = inputs, settings, previous
         self.search_error, self.replaced, self.held = search_error, replaced, held
+        self._slim, self._to_restore = slim, slim if needs_observations else ()
         self._records = previous.stations if previous else {}
         self._product_files = previous.product_files if previous else []
 
@@ -131,7 +135,7 @@ class DayPlan:
             return {}
         known = dict(self._carried)
         for name, files in self._offered.items():
-            record = self._records.get(name, _NO_RECORD)
+            record = _NO_RECORD if name in self._to_restore else self._records.get(name, _NO_RECORD)
             if same_contents(files, record.offered_files) and self.has_recipe(record):
                 if record.thinner_files:
                     known[name] = record.model_copy(update={"thinner_files": files})
@@ -169,6 +173,7 @@ class DayPlan:
                 name: EarlierStation(record, self._product_files)
                 for name, record in self._records.items()
                 if name in unsettled and record.path and self.has_recipe(record)
+                if name not in self._slim or name in self._carried
             },
         )
 
@@ -186,6 +191,8 @@ class DayPlan:
             return "their observation files have changed"
         if not self._has_same_products or record.is_of_other_products:
             return "the orbits or other products have changed"
+        if name in self._to_restore:
+            return "their codes and phases were dropped"
         if record.inputs_key is None:
             return "the last attempt failed"
         return "the settings or the version of the pre-processing have changed"

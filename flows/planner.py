@@ -2,19 +2,22 @@
 
 from contextlib import suppress
 from datetime import date
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from flows.plan import DayPlan
 from flows.settings import Settings, missing
 from flows.stages import STAGES
+from gnsscore.errors import UsageError
 from gnsscore.formats.identify import FileKind
 from storage.catalog import list_entries, newest, read_manifests
 from storage.sources.errors import SourceError
 from storage.sources.files import InputFile
 from storage.sources.search import FOR_BACKGROUND, FOR_BIASES, Sources
+from storage.store.dropping import stations_without_observations
 from storage.store.manifest import Manifest, ManifestEntry
 from storage.store.objects import DamagedStoreError, Objects
 from storage.store.pin import read_pin
+from storage.store.root import format_version
 from storage.store.sites import StoredSites
 from tasks.inputs import DayInputs
 
@@ -23,6 +26,8 @@ class Planner:
     def __init__(self, settings: Settings, objects: Objects, campaign: str) -> None:
         if not settings.obs:
             raise missing("obs", "SRC")
+        if settings.drop_observations and format_version(objects) == 1:
+            raise UsageError(f"{objects.url}: drop_observations needs a store of format 2, not 1")
         self._settings, self._objects, self._campaign = settings, objects, campaign
         self._sites = StoredSites(objects, is_writable=not settings.dry_run)
         self.sources = Sources(
@@ -61,7 +66,13 @@ class Planner:
         except SourceError as error:
             nothing = DayInputs(day, {}, [], [], [], self.sources.settings)
             return DayPlan(nothing, settings, None, error)
-        return DayPlan(inputs, settings, previous, replaced=replaced, held=held)
+        planned = partial(DayPlan, inputs, settings, previous, replaced=replaced, held=held)
+        plan = planned()
+        if previous is None or not plan.needs_workers:
+            return plan
+        slim = stations_without_observations(self._objects, previous)
+        is_needed = any(STAGES[name].stage.reads_observations for name in plan.new_stages)
+        return planned(slim=slim, needs_observations=is_needed) if slim else plan
 
     def _held(self, last: Manifest | None) -> list[str]:
         """Return the stations that a day keeps, whatever the run's own list is."""

@@ -87,6 +87,8 @@ class Settings(Options):
     """The reader of observation files."""
     scheduler: Address | None = None
     """Address of a running Dask scheduler. By default a cluster is started for the run."""
+    drop_observations: bool = False
+    """Drop the stored codes and phases of each day that is complete. No query needs them."""
     force: bool = False
     """Make every result again, even if the store has it."""
     dry_run: bool = False

@@ -80,4 +80,6 @@ def _start(job: Job[CheckSettings]) -> Pending[Outcome]:
     return job.submit(_outcome, solved, alone, job.settings)
 
 
-BASELINES = Stage("baselines", version=2, start=_start, uses=("dcb", "phase"))
+BASELINES = Stage(
+    "baselines", version=2, start=_start, uses=("dcb", "phase"), reads_observations=True
+)

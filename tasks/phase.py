@@ -68,4 +68,4 @@ def _start(job: Job[PhaseSettings]) -> Pending[Outcome]:
     return job.submit(_solve, StationReferences(job.stations), *inputs, job.settings)
 
 
-PHASE = Stage("phase", version=3, start=_start, needs=("dcb",))
+PHASE = Stage("phase", version=3, start=_start, needs=("dcb",), reads_observations=True)

@@ -115,3 +115,5 @@ class Stage:
     needs: tuple[str, ...] = ()
     uses: tuple[str, ...] = ()
     """Stages whose results are taken only if they ran."""
+    reads_observations: bool = False
+    """It needs the codes and phases of the station-days, and not only their delays."""

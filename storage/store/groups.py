@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gnsscore.errors import DataError
 from gnsscore.notices import restore_notices, with_codes
 from storage.store import packing
 from storage.store.arrays import (
@@ -171,6 +172,11 @@ class Group:
             raise DamagedStoreError(objects.url, path, "missing")
         return group
 
+    @property
+    def dropped_variables(self) -> list[str]:
+        """The variables that a station-day has lost to the setting ``drop_observations``."""
+        return list(self.attrs.get(packing.ATTRIBUTE, {}).get("dropped", ()))
+
     def names(self, node_type: str) -> list[str]:
         """The direct members that are an ``array`` or a ``group``."""
         direct = (name for name in self.members if "/" not in name)
@@ -211,7 +217,10 @@ class Group:
         """The whole Dataset, or some variables with the labels of their dimensions."""
         import xarray as xr
 
-        attrs = dict(self.attrs)
+        attrs, variables = dict(self.attrs), None if variables is None else list(variables)
+        if not set(variables or ()).isdisjoint(self.dropped_variables):
+            text = "its codes and phases were dropped; `gnssbias run --force` reads them again"
+            raise DataError(f"{self.objects.url}/{self.path}: {text}", code="observations-dropped")
         if packed := attrs.pop(packing.ATTRIBUTE, None):
             dims = {name: own["dims"] for name, own in packed["variables"].items()}
             names = _with_labels(dims, variables)

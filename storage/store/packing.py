@@ -6,7 +6,7 @@ along ``time`` and ``arc`` are small, and go into the group's attributes.
 """
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +67,8 @@ class Packed(TypedDict):
 
     columns: list[dict[str, Any]]
     variables: dict[str, _Described]
+    dropped: NotRequired[list[str]]
+    """The variables that it had before ``first_chunk_only``."""
 
 
 def pack(station_day: "xr.Dataset") -> tuple[NDArray[np.uint64], Packed] | None:
@@ -99,6 +101,14 @@ def pack(station_day: "xr.Dataset") -> tuple[NDArray[np.uint64], Packed] | None:
     ]
     columns = [column._asdict() for column in _COLUMNS]
     return np.array(rows).T, Packed(columns=columns, variables=described)
+
+
+def first_chunk_only(packed: Packed) -> Packed:
+    """Return the description of the array without its codes and phases."""
+    kept, gone = packed["columns"][:COLUMNS_PER_CHUNK], packed["columns"][COLUMNS_PER_CHUNK:]
+    dropped = sorted({column["variable"] for column in gone})
+    variables = {name: own for name, own in packed["variables"].items() if name not in dropped}
+    return Packed(columns=kept, variables=variables, dropped=dropped)
 
 
 def columns_for(packed: Packed, names: Collection[str]) -> int:

@@ -75,11 +75,12 @@ class DayFolder:
         return replace(self, names=tuple(n for n in self.names if n.startswith(start)))
 
     def find(self, name: str, key: str) -> Group | None:
-        """A finished result with this key."""
+        """A finished result with this key, of which nothing has been dropped."""
         for candidate in self.names:
             if candidate.startswith(_stem(name, key)):
                 with suppress(DamagedStoreError):
-                    if group := Group.find(self.objects, f"{DAYS}/{self.day}/{candidate}"):
+                    group = Group.find(self.objects, f"{DAYS}/{self.day}/{candidate}")
+                    if group and not group.dropped_variables:
                         return group
         return None
 

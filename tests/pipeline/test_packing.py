@@ -9,11 +9,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from gnsscore.errors import DataError
 from gnsscore.formats import read_observations, standard_signals
 from gnsscore.preprocess.settings import PreprocessSettings
 from gnsscore.preprocess.station import preprocess_station
 from gnsscore.simulate.scenario import Scenario
 from gnsscore.simulate.simulation import Simulation
+from storage import open_archive
+from storage.catalog import Catalog
 from storage.store import root
 from storage.store.groups import Stored
 from storage.store.objects import DiskObjects
@@ -107,3 +110,24 @@ def test_what_an_object_names_is_on_the_disk_before_it_is_published(tmp_path, mo
     for key in ("days/a/c.0", "days/a", "days", "", "manifests/1.json"):
         assert (tmp_path / key).stat().st_ino in steps[:renamed], key
     assert steps[renamed + 1 :] == [(tmp_path / "manifests").stat().st_ino]
+
+
+def test_dropped_observations_cost_no_query_and_come_back_for_a_stage_that_needs_them(
+    run, cli, store, monkeypatch
+):
+    assert run().status == 0
+    before = open_archive(store).stec()
+    monkeypatch.setenv("GNSSBIAS_DROP_OBSERVATIONS", "true")
+    assert "1 up to date" in run().out
+    assert [chunk.name for chunk in store.glob("days/*/station-*/samples/c.*")] == ["c.0.0"] * 3
+    xr.testing.assert_identical(open_archive(store).stec(), before)
+    assert cli("check", "--store", store).status == 0
+    with pytest.raises(DataError, match="codes and phases were dropped"):
+        Catalog.open(str(store)).station_day(DAY, "S001", ["phase_m"])
+
+    monkeypatch.delenv("GNSSBIAS_DROP_OBSERVATIONS")
+    assert run("--only", "maps").status == 0
+    assert len(list(store.glob("days/*/station-*"))) == 3
+    assert run("--only", "phase").status == 0
+    assert len(list(store.glob("days/*/dcb_*"))) == 1
+    assert "code_m" in open_archive(store).station_day("2024-03-01", "S001")
