@@ -1,6 +1,5 @@
 """``gnssbias.compare``: results against published products, and against themselves over time."""
 
-import re
 from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
@@ -15,20 +14,18 @@ from gnssbias.solution import Solution
 from gnsscore.compare.centres import product_names
 from gnsscore.compare.code_biases import compare_code_biases, compare_periods
 from gnsscore.compare.day_biases import with_conventions
+from gnsscore.compare.exclusions import resolve_exclusions
 from gnsscore.compare.maps import compare_maps
 from gnsscore.compare.overview import both_sides, overview
 from gnsscore.compare.references import Reference, References, references_from
 from gnsscore.compare.repeatability import code_repeatability, wide_lane_repeatability
 from gnsscore.compare.rows import ComparisonTables
-from gnsscore.compare.stations import KnownStations
 from gnsscore.compare.wide_lanes import compare_wide_lanes
 from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.identify import FileKind
-from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.means.solution import MeanSolution
 from gnsscore.notices import Notice
 from gnsscore.series import Period
-from gnsscore.signals import SYSTEMS
 from gnsscore.warn import warn
 from storage.archive import Archive, catalog_of
 from storage.catalog import Catalog
@@ -110,7 +107,7 @@ def compare(
         references = fetch_references(sources, ours.days, chosen.sources)
         references += references_from(given.datasets) + _other_results(ours, other, against)
         references = references.with_our_names(stations)
-        excluded, unknown = _resolved(split_names(exclude), stations)
+        excluded, unknown = resolve_exclusions(split_names(exclude), stations)
         notices = [*references.warnings, *_dependence(ours), *unknown]
         solutions, gaps = solve_periods(ours, mean) if mean else ([], [])
         notices += gaps
@@ -168,20 +165,6 @@ def _as_published(
         *(Reference(name, FileKind.BIAS_SINEX, table, has_our_names) for table in biases.values()),
         *(Reference(name, FileKind.IONEX, day_maps) for day_maps in maps.values()),
     ]
-
-
-def _resolved(typed: Sequence[str], stations: KnownStations) -> tuple[list[str], list[Notice]]:
-    """Return the names to exclude, with the stations' as in the results, and the unknown ones."""
-    names, unknown = [], []
-    for name in typed:
-        if re.fullmatch(rf"[{SYSTEMS}]\d{{0,2}}", name):
-            names.append(name)
-        elif found := resolve_station(name, stations):
-            names += found
-        else:
-            text = f"--exclude {name} is neither a satellite, a system nor a station of these days"
-            unknown.append(Notice("unknown-name", "", text + nearest_hint(name, stations)))
-    return names, unknown
 
 
 def _dependence(ours: DayResults) -> list[Notice]:

@@ -25,6 +25,7 @@ from storage.output import (
 )
 from storage.queries import StoreReader
 from storage.selection import DayLike, Names, Selection, as_day_or_time
+from storage.stations import station_places_deg
 from storage.tables import column_rows, data_frame, dataset_columns, frame_dataset
 
 if TYPE_CHECKING:
@@ -145,9 +146,18 @@ class PreparedQuery:
         if request.plot:
             from gnsscore.report.query_plot import plot_query
 
-            image = plot_query(request.kind, self.dataset(), image_format(request.plot))
+            drawn, places_deg = self.dataset(), {}
+            if request.kind == "vtec" and self._reader.selection.stations:
+                drawn = drawn.assign_coords(station=self._reader.selection.stations[0])
+            elif "lat" in drawn.dims:
+                places_deg = self._station_places_deg()
+            image = plot_query(request.kind, drawn, image_format(request.plot), places_deg)
             write_file(request.plot, image, storage)
         return list(filter(None, (request.out, request.plot)))
+
+    def _station_places_deg(self) -> dict[str, list[float]]:
+        manifests = self._reader.catalog.manifests(*self._reader.selection.span)
+        return {name: at for each in manifests for name, at in station_places_deg(each).items()}
 
     @cached_property
     def _biases(self) -> Biases:

@@ -9,7 +9,7 @@ from gnsscore.compare.references import references_from
 from gnsscore.errors import UsageError
 from gnsscore.report.history import FindingRecord
 from storage.report import write_report
-from storage.selection import DayLike
+from storage.selection import DayLike, Names, split_names
 from storage.tables import data_frame
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ def report(
     out: str | os.PathLike[str] = "report.html",
     *,
     reference: Input | None = None,
+    exclude: Names = None,
     first: DayLike = None,
     last: DayLike = None,
     **settings: Any,
@@ -36,6 +37,9 @@ def report(
     reference
         Published products to compare with: a path, any source that the command line takes, a
         Dataset from ``read``, or a list of these. By default the setting ``reference``.
+    exclude
+        Satellites, letters of systems, and stations whose biases take no part in the figures,
+        charts and findings, as in ``compare``. The report's first screen names them.
     first, last
         The range of days, both included. By default all days of the store.
     **settings
@@ -67,5 +71,6 @@ def report(
         reference=given.sources if given else chosen.reference,
         sources=chosen.sources,
         loaded=references_from(given.datasets),
+        exclude=split_names(exclude),
     )
     return data_frame((finding.as_row() for finding in findings), FindingRecord, ["day"])

@@ -110,6 +110,9 @@ class NoticeTally:
             else:
                 condition = self._conditions.setdefault(notice.code, _Condition(notice, 0, set()))
                 condition.count += 1
+                # Days finish in any order, and the line is dated by the earliest.
+                if day and condition.days and day < min(condition.days):
+                    condition.first = notice
                 condition.days.update([day] if day else [])
         lines = [line for alike in faults.values() for line in _fault_lines(alike)]
         return [line.about(str(day)) for line in lines] if day else lines

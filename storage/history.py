@@ -1,6 +1,6 @@
 """A store's days as the findings and the report take them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, cast
@@ -47,9 +47,16 @@ def stored_findings(
 
 
 def read_history(
-    catalog: Catalog, first: date, last: date, references: "References | None"
+    catalog: Catalog,
+    first: date,
+    last: date,
+    references: "References | None",
+    exclude: Collection[str] = (),
 ) -> tuple[History, list[Finding]]:
-    """Return the days from ``first`` to ``last``, and their findings."""
+    """Return the days from ``first`` to ``last``, and their findings.
+
+    The biases of the satellites, systems and stations in ``exclude`` take no part.
+    """
     start = first - timedelta(LEAD_IN_DAYS)
     known = {manifest.day: _day(catalog, manifest) for manifest in catalog.manifests(start, last)}
     for attempt in catalog.failed_attempts(start, last):
@@ -63,14 +70,16 @@ def read_history(
     current = catalog.current(start, last)
     everything = Selection.of(start, last).part_of_series()
     series = read_series(catalog.objects, current, everything) if current else BiasSeries.join([])
-    series = series.select(is_shown).realigned()
+    series = series.select(
+        lambda c: is_shown(c) and {c.station, c.sv, c.sv[0]}.isdisjoint(exclude)
+    ).realigned()
     published = []
     if references and references.files:
         from gnsscore.report.published import published_differences
         from storage.references import StoredProducts
 
         estimates = StoredProducts(catalog, catalog.days(first, last), "dcb")
-        published = published_differences(estimates, references)
+        published = published_differences(estimates, references, exclude)
     findings = find(History(earlier + days, series, published), since=first)
     in_range = series.on_days(day.day for day in days).select(is_shown)
     return History(days, in_range, published), findings
@@ -110,4 +119,5 @@ def _day(catalog: Catalog, manifest: Manifest) -> DaySummary:
         manifest.failures,
         {name: stage.left_out for name, stage in manifest.stages.items() if stage.left_out},
         not all(source["precise"] for source in manifest.orbit_sources.values()),
+        [n for n, s in manifest.stages.items() if not s.products and n not in manifest.failures],
     )

@@ -53,9 +53,8 @@ def _listed(text: str) -> str:
     announced = re.match("sep=(.)", lines[0])
     lines = lines[bool(announced) :]
     # The IGS's own table has a # before its header.
-    start = next((n for n, line in enumerate(lines) if not re.match(r"\s*#(\s|$)", line)), 0)
-    head, *rest = lines[start:] or [""]
-    body = [line for line in (line.partition("#")[0] for line in rest) if line.strip()]
+    lines = [re.sub("#(?!StationName,).*", "", line) for line in lines]
+    head, *body = [line for line in lines if line.strip()] or [""]
     separator = announced[1] if announced else next((s for s in "\t;," if s in head), "")
     rows = csv.reader([head, *body], delimiter=separator or "\t", skipinitialspace=True)
     titles, *records = rows if separator or _is_title(head) else map(str.split, [head, *body])
@@ -63,13 +62,13 @@ def _listed(text: str) -> str:
     columns = [
         [record[index].strip() for record in records if index < len(record)]
         for index, title in enumerate(titles)
-        if _is_title(title) and records and (len(titles) > 1 or not title.startswith("#"))
+        if _is_title(title) and records
     ]
     if columns:
         return " ".join(
             max(columns, key=lambda own: sum(map(bool, map(_USUAL_NAME.fullmatch, own))))
         )
-    return " ".join([head.partition("#")[0], *body]).replace(separator or " ", " ")
+    return " ".join([head, *body]).replace(separator or " ", " ")
 
 
 def _is_title(cell: str) -> bool:

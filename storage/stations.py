@@ -94,3 +94,16 @@ def station_states(manifest: Manifest) -> dict[str, tuple[StationState, str]]:
     for name, cause in manifest.dropped_stations.items():
         states[name] = "dropped", str(cause)
     return states
+
+
+def station_places_deg(manifest: Manifest) -> dict[str, list[float]]:
+    """Return the latitude and longitude of each station that has a position."""
+    import numpy as np
+
+    from gnsscore.geometry.frames import geodetic
+
+    return {
+        name: list(geodetic(np.array(station.position_ecef_m))[:2])
+        for name, station in manifest.stations.items()
+        if station.position_ecef_m
+    }

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from gnssbias.cli.options import Campaign, Config, First, Last, ReferenceOption, Store
-from gnssbias.cli.output import say
+from gnssbias.cli.output import say, warnings_as_lines
 from gnsscore.words import pluralize
 
 
@@ -15,6 +15,10 @@ def report(
         str, Option(metavar="FILE.html", help="The file to write: a path or s3:// URL.")
     ] = "report.html",
     reference: ReferenceOption = None,
+    exclude: Annotated[
+        list[str] | None,
+        Option(metavar="G01", help="Satellites, systems or stations to leave out."),
+    ] = None,
     first: First = None,
     last: Last = None,
     campaign: Campaign = None,
@@ -26,5 +30,6 @@ def report(
 
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
     settings = load_settings(config, flags | {"reference": reference})
-    findings = reporting.report(out=out, config=settings)
+    with warnings_as_lines():
+        findings = reporting.report(out=out, exclude=exclude, config=settings)
     say(f"Wrote {out}, with {pluralize(len(findings), 'finding')}")

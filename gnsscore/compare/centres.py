@@ -17,6 +17,7 @@ _CENTRES = {
     "WHU": "Wuhan",
     "WUM": "Wuhan",
 }
+_SIMULATOR = "SIM"
 _RAPID_IONEX = {"IGR": "IGS", "COR": "COD", "ESR": "ESA", "JPR": "JPL", "UPR": "UPC", "UQR": "UPC"}
 _SOLUTIONS = {"FIN": "final", "RAP": "rapid", "ULT": "ultra-rapid", "PRD": "predicted"}
 _CONTENTS = {"ABS": "OSB", "GIM": "IONEX", "CLK": "clocks"}
@@ -35,7 +36,8 @@ def product_names(files: Iterable[Reference]) -> dict[str, str]:
     for file in files:
         by_series.setdefault(file.series, []).append(file)
     plain = {series: _by_centre(own[0]) for series, own in by_series.items()}
-    uses, names = Counter(plain.values()), {}
+    uses = Counter(plain.values())
+    names: dict[str, str] = {}
     for series, own in by_series.items():
         first, *others = sorted({file.name for file in own})
         example = first + " …" * bool(others)
@@ -54,8 +56,10 @@ def _by_centre(file: Reference) -> str:
     if title := _DCB_TITLE.match(file.data.attrs.get("title", "").upper()):
         return f"{title[1]} {title[2]}" + " from RINEX" * (file.p1_c1_kind == "observations")
     if long := _LONG_NAME.match(name):
-        words = _centre(long[1]), _SOLUTIONS.get(long[2], long[2]), _CONTENTS.get(long[3], long[3])
-        return " ".join(words)
+        content = _CONTENTS.get(long[3], long[3])
+        if long[1] == _SIMULATOR:
+            return f"simulated true {content}"
+        return f"{_centre(long[1])} {_SOLUTIONS.get(long[2], long[2])} {content}"
     if short := _SHORT_IONEX.match(name):
         rapid = _RAPID_IONEX.get(short[1])
         return f"{_centre(rapid)} rapid IONEX" if rapid else f"{_centre(short[1])} IONEX"

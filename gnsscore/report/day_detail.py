@@ -1,7 +1,7 @@
 """One day in detail: its maps, pierce points, residuals and variogram."""
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NotRequired, TypedDict, cast
 
@@ -9,9 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gnsscore.arrays import Floats, rms
-from gnsscore.compare.references import Reference
 from gnsscore.constants import L1_M_PER_TECU
-from gnsscore.geometry.frames import geodetic
 from gnsscore.geometry.shell import mapping_factor
 from gnsscore.gpstime import day_start, seconds_since
 from gnsscore.ionosphere.diagnostics import FitDiagnostics
@@ -20,6 +18,7 @@ from gnsscore.ionosphere.problem import VariogramCurve
 from gnsscore.ionosphere.slant import arc_biases_m
 from gnsscore.report.coastlines import coastlines
 from gnsscore.report.packing import Numbers, numbers
+from gnsscore.report.station_tec import TecCurves
 
 MOST_MAPS = 49
 MOST_NODES = 6000
@@ -40,8 +39,9 @@ class ResidualChart(TypedDict):
 
 
 class PackedField(TypedDict):
-    """Maps with one byte for each node. A node's value is its byte times ``step``, in TECU."""
+    """Maps with one byte for each node. A node's value is ``zero + step × byte``, in TECU."""
 
+    zero: float
     step: float
     range: list[float]
     levels: str
@@ -53,6 +53,9 @@ class MapChart(TypedDict):
     lon: Numbers
     vtec: PackedField
     rms: PackedField
+    difference: NotRequired[PackedField]
+    """Ours less those of the product ``reference``."""
+    reference: NotRequired[str]
     stations: list[list[str | float]]
     """The name, latitude and longitude of each."""
     pierced: list[Numbers]
@@ -66,6 +69,8 @@ class DayDetail(TypedDict):
     residuals: NotRequired[ResidualChart]
     variogram: NotRequired[VariogramCurve | None]
     maps: NotRequired[MapChart]
+    tec: NotRequired[dict[str, TecCurves]]
+    """By station."""
 
 
 def day_detail(
@@ -73,32 +78,31 @@ def day_detail(
     biases: xr.Dataset | None,
     maps: xr.Dataset | None,
     station_days: Sequence[xr.Dataset],
-    positions_m: Mapping[str, Sequence[float]],
-    references: Iterable[Reference],
+    places_deg: Mapping[str, Sequence[float]],
+    references: Mapping[str, xr.Dataset],
     elevation_mask_deg: float,
 ) -> DayDetail:
-    """``station_days`` may be a sample of the network; ``positions_m`` has every station."""
+    """Prepare the charts of a day. ``references`` are published maps, by their names.
+
+    ``station_days`` may be a sample of the network; ``places_deg`` has every station.
+    """
     shown = DayDetail(day=day.isoformat(), sampled=len(station_days))
     if biases is not None:
         fit = cast(FitDiagnostics, biases.attrs)
         own = fit["residual_histogram"]
         edges_m = np.array(own["edges_m"])
         curves = [_curve("gnssbias", own["counts"], edges_m, fit["residual_sigma_m"])]
-        for reference in references:
-            parts = [
-                _residuals_m(reference.data, item, elevation_mask_deg) for item in station_days
-            ]
+        for name, reference in references.items():
+            parts = [_residuals_m(reference, item, elevation_mask_deg) for item in station_days]
             residual_m = np.concatenate([np.empty(0), *parts])
             if residual_m.size:
                 counts = np.histogram(residual_m, edges_m)[0] * 1.0
-                curves.append(
-                    _curve(reference.name, counts, edges_m, rms(residual_m), residual_m.size)
-                )
+                curves.append(_curve(name, counts, edges_m, rms(residual_m), residual_m.size))
         centres_m = numbers((edges_m[1:] + edges_m[:-1]) / 2, 4)
         shown["residuals"] = {"x": centres_m, "curves": curves}
         shown["variogram"] = fit["variogram"]
     if maps is not None and np.isfinite(maps["vtec_tecu"].values).any():
-        shown["maps"] = _maps(day, maps, station_days, positions_m, elevation_mask_deg)
+        shown["maps"] = _maps(day, maps, station_days, places_deg, references, elevation_mask_deg)
     return shown
 
 
@@ -131,7 +135,8 @@ def _maps(
     day: date,
     maps: xr.Dataset,
     station_days: Sequence[xr.Dataset],
-    positions_m: Mapping[str, Sequence[float]],
+    places_deg: Mapping[str, Sequence[float]],
+    references: Mapping[str, xr.Dataset],
     elevation_mask_deg: float,
 ) -> MapChart:
     maps = maps.isel(time=np.isfinite(maps["vtec_tecu"].values).any(axis=(1, 2)))
@@ -140,31 +145,38 @@ def _maps(
     every = slice(None, None, coarser)
     maps = maps.isel(time=slice(None, None, sparser), lat=every, lon=every)
     lat, lon = maps["lat"].values, maps["lon"].values
-    return {
+    chart: MapChart = {
         "seconds": numbers(seconds_since(maps["time"].values, day_start(day)), 0),
         "lat": numbers(lat, 2),
         "lon": numbers(lon, 2),
         "vtec": _field(maps["vtec_tecu"].values),
         "rms": _field(maps["rms_tecu"].values),
-        "stations": [
-            [name, *numbers(geodetic(np.array(xyz))[:2], 2)] for name, xyz in positions_m.items()
-        ],
+        "stations": [[name, *numbers(place, 2)] for name, place in places_deg.items()],
         "pierced": [
             _pierce_points(station_days, t, elevation_mask_deg) for t in maps["time"].values
         ],
         "coast": [numbers(line, 2) for line in coastlines(lat[0], lat[-1], lon[0], lon[-1])],
     }
+    time, rows, columns = np.ix_(maps["time"].values, lat, lon)
+    for name, reference in references.items():
+        difference_tecu = maps["vtec_tecu"].values - interpolate(reference, time, rows, columns)
+        if np.isfinite(difference_tecu).any():
+            field = _field(difference_tecu)
+            reach_tecu = max(map(abs, field["range"]))
+            field["range"] = [-reach_tecu, reach_tecu]
+            return chart | {"difference": field, "reference": name}
+    return chart
 
 
 def _field(values_tecu: Floats) -> PackedField:
     """One scale serves the whole day, so that its maps can be compared."""
-    top_tecu = max(float(np.nanmax(values_tecu)), 0.1)
-    levels = np.where(
-        np.isfinite(values_tecu), np.rint(values_tecu / top_tecu * (_EMPTY - 1)), _EMPTY
-    )
-    low_tecu, high_tecu = np.nanquantile(values_tecu, [0.005, 0.998])
+    zero_tecu = float(np.nanmin(values_tecu))
+    step_tecu = max(float(np.nanmax(values_tecu)) - zero_tecu, 0.1) / (_EMPTY - 1)
+    levels = np.nan_to_num(np.rint((values_tecu - zero_tecu) / step_tecu), nan=_EMPTY)
+    low_tecu, high_tecu = np.nanquantile(values_tecu, [0.001, 0.999])
     return {
-        "step": top_tecu / (_EMPTY - 1),
+        "zero": zero_tecu,
+        "step": step_tecu,
         "range": [float(low_tecu), max(float(high_tecu), float(low_tecu) + 0.1)],
         "levels": base64.b64encode(levels.astype(np.uint8).tobytes()).decode(),
     }

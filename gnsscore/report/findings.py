@@ -1,12 +1,13 @@
 """What needs an operator's attention in a range of days."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from gnsscore.arrays import Bools, Floats
+from gnsscore.notices import as_notice
 from gnsscore.report.history import (
     Finding,
     FindingKind,
@@ -29,6 +30,7 @@ WEAK_FACTOR = 2.0
 BAD_FACTOR = 3.0
 LEAST_USUAL_COVERAGE = 2 / 3
 LEAST_WEIGHT = 0.1
+LEAST_FIX_RATE = 0.8
 
 
 class _QualityLimit(NamedTuple):
@@ -57,6 +59,8 @@ def find(history: History, since: date = date.min) -> list[Finding]:
     """
     findings = [
         *_failed_days(history),
+        *_empty_stages(history, since),
+        *_low_fix_rates(history, since),
         *find_steps(history),
         *_outliers(history.published),
         *_excluded_stations(history, since),
@@ -64,7 +68,10 @@ def find(history: History, since: date = date.min) -> list[Finding]:
         *_named_by_checks(history, since),
         *_weak_days(history, since),
     ]
-    findings = [finding for finding in findings if finding.day >= since]
+    return gravest_first(finding for finding in findings if finding.day >= since)
+
+
+def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
     kinds = get_args(FindingKind)
     return sorted(findings, key=lambda f: (kinds.index(f.kind), -f.day.toordinal(), f.subject))
 
@@ -82,6 +89,27 @@ def _failed_days(history: History) -> Iterator[Finding]:
             yield Finding(day.day, "failed", "", f"{what} failed: {cause}")
     for run in runs(day.day for day in history.days if day.state == "not run"):
         yield Finding(run[0], "failed", "", f"not run{_lasting(run)}")
+
+
+def _empty_stages(history: History, since: date) -> Iterator[Finding]:
+    causes: dict[str, dict[date, Sequence[str]]] = {}
+    for day in (day for day in history.days if day.day >= since):
+        for stage in day.empty_stages:
+            causes.setdefault(stage, {})[day.day] = day.left_out.get(stage, ())
+    for stage, by_day in causes.items():
+        for run in runs(by_day):
+            cause = next((as_notice(line).text for line in by_day[run[0]]), "too few data")
+            text = f"the {stage} stage gave nothing: {cause}"
+            yield Finding(run[0], "no-product", "", text + _lasting(run))
+
+
+def _low_fix_rates(history: History, since: date) -> Iterator[Finding]:
+    for lane, rates in history.fix_rates.items():
+        by_day = dict(zip((day.day for day in history.days), rates.tolist(), strict=True))
+        for run in runs(d for d, rate in by_day.items() if rate < LEAST_FIX_RATE and d >= since):
+            least = min(by_day[day] for day in run)
+            text = f"the {lane} lanes are weak, with as few as {least:.0%} of them fixed"
+            yield Finding(run[0], "fix-rate", "", text + _lasting(run))
 
 
 def are_outlying(differences: Peers) -> Bools:

@@ -13,7 +13,9 @@ from gnsscore.preprocess.attributes import Equipment
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import CLOCK_SIGNALS, SYSTEMS
 
-FindingKind = Literal["failed", "step", "outlier", "station", "weak-day"]
+FindingKind = Literal[
+    "failed", "no-product", "step", "outlier", "fix-rate", "tec", "station", "weak-day"
+]
 
 
 class FindingRecord(TypedDict):
@@ -98,6 +100,8 @@ class DaySummary:
     left_out: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By stage, what the data did not support."""
     broadcast_orbits: bool = False
+    empty_stages: Sequence[str] = ()
+    """Those that were asked for and ran, but found the data too few for any product."""
 
     @property
     def used(self) -> list[str]:
@@ -114,6 +118,7 @@ class ReferenceDifferences(NamedTuple):
     """Our biases minus those of one published product, on its datum."""
 
     product: str
+    """As ``product_names`` has it."""
     series: BiasSeries
     gap_note: str
     """Says which other day the product is of; empty if it covers these days."""
@@ -137,6 +142,15 @@ class History:
     def main_pair(self) -> "Peers | None":
         """The satellites of the pair by which the days are judged."""
         return next((group for group in peers(self.biases) if not group.of_receivers), None)
+
+    @cached_property
+    def fix_rates(self) -> dict[str, Floats]:
+        """Each day's share of fixed ambiguities in the ``wide`` and the ``narrow`` lane."""
+        stages = [day.stages.get("phase", {}) for day in self.days]
+        return {
+            "wide": np.array([stage.get("wide_lane_fix_rate") for stage in stages], float),
+            "narrow": np.array([stage.get("narrow_lane_fix_rate") for stage in stages], float),
+        }
 
     def quality(self, name: str) -> Floats:
         """Return a quality figure (day, station), with NaN where a station was not used."""

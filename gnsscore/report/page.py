@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import math
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
@@ -16,11 +15,14 @@ import numpy as np
 from gnsscore.arrays import Floats
 from gnsscore.compare.rows import MapSummary, WideLaneSummary
 from gnsscore.notices import Notice
-from gnsscore.report import summary
+from gnsscore.report import station_tec, summary
 from gnsscore.report.day_detail import DayDetail
-from gnsscore.report.history import Finding, History, Peers, median, peers
+from gnsscore.report.ephemeris import EphemerisHistory
+from gnsscore.report.history import Finding, History, Peers, peers
+from gnsscore.report.inputs import Inputs
 from gnsscore.report.packing import Numbers, numbers, packed
-from gnsscore.report.phase import BaselineHistory, PhaseCharts
+from gnsscore.report.phase import BaselineHistory, PhaseCharts, wide_lane_scatter_cycles
+from gnsscore.report.station_tec import TecCheck
 from gnsscore.signals import SYSTEM_NAMES
 from gnsscore.words import pluralize
 
@@ -43,6 +45,15 @@ class ReportContents:
     map_comparison: list[MapSummary] = field(default_factory=list)
     wide_lane_comparison: list[WideLaneSummary] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+    ephemerides: list[EphemerisHistory] = field(default_factory=list)
+    tec_checks: list[TecCheck] = field(default_factory=list)
+    inputs: Inputs = field(default_factory=Inputs)
+    reference_files: dict[str, list[str]] = field(default_factory=dict)
+    """By the name of their product."""
+    exclude: list[str] = field(default_factory=list)
+    """The names that take no part in the figures of the biases."""
+    is_dependent: bool = False
+    """Whether published maps or biases went into the estimates."""
 
 
 class _SeriesChart(TypedDict):
@@ -75,6 +86,11 @@ class _ChartData(TypedDict):
     dayDetails: list[DayDetail]
     phase: PhaseCharts | None
     fixed: dict[str, Numbers]
+    tecChecks: list[tuple[str, str, Numbers, Numbers]]
+    """Day, station, percentage of negative TEC, and jump at midnight."""
+    tecLimits: tuple[float, float]
+    ephemerides: list[tuple[str, Numbers, Numbers]]
+    """Satellite, RMS range error, and that of its worst day."""
 
 
 def render(contents: ReportContents) -> bytes:
@@ -85,12 +101,13 @@ def render(contents: ReportContents) -> bytes:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"figure": _figure, "pluralize": pluralize, "cut": _cut, "brief": _brief}
+    environment.filters |= {"figure": _figure, "pluralize": pluralize, "cut": _cut}
     gaps = summary.gaps(history)
     data = _chart_data(contents, gaps)
-    fix_rates = {
-        lane: float(median(np.array(rates, float))) for lane, rates in data["fixed"].items()
-    }
+    biases, published = summary.bias_rows(history), summary.published_rows(history)
+    main = next((row for row in biases if row.satellites), None)
+    headline = summary.headline_rows(published, main.pair) if main else []
+    fix_rates = {lane: rates[np.isfinite(rates)] for lane, rates in history.fix_rates.items()}
     page = environment.from_string((assets / "page.html").read_text("utf-8")).render(
         vars(contents),
         days=history.days,
@@ -98,13 +115,21 @@ def render(contents: ReportContents) -> bytes:
         first_screen=_first_screen(contents.findings),
         kinds=Counter(finding.kind for finding in contents.findings),
         stages={stage: summary.stage_notes(history, stage) for stage in summary.STAGES},
-        biases=summary.bias_rows(history),
-        published=summary.published_rows(history),
+        biases=biases,
+        published=published,
+        main=main,
+        headline=headline,
+        understated=summary.understated(main, headline) if main else {},
+        other_systems=summary.other_systems(history, published),
+        lane_scatter=wide_lane_scatter_cycles(contents.phase["series"] if contents.phase else {}),
+        tec=station_tec.summarise(contents.tec_checks),
+        high_deg=station_tec.HIGH_DEG,
+        stations_a_day=sorted({len(day.used) for day in history.days if day.stages}),
         stations=summary.station_rows(history),
         gaps=gaps,
         excluded=sum(bool(s.excluded) for day in history.days for s in day.stations.values()),
-        residual_m=float(median(summary.stage_figure(history, "dcb", "residual_sigma_m"))),
-        fix_rates=fix_rates,
+        residual_m=summary.residual_m(history),
+        fix_rates={n: (np.median(r), r.min()) if r.size else None for n, r in fix_rates.items()},
         undrawn=len(peers(history.biases)) - len(data["biases"]),
         systems=SYSTEM_NAMES,
         most_rows=MOST_ROWS,
@@ -128,11 +153,6 @@ def _first_screen(findings: list[Finding]) -> list[Finding]:
 
 def _figure(value: float | None, form: str = ".2f") -> str:
     return "–" if value is None or math.isnan(value) else format(value, form).replace("-", "−")
-
-
-def _brief(product: str) -> str:
-    """Shorten an IGS long name to the maker and the content."""
-    return re.sub(r"^(\w{10})_.*_(\w{3})\.\w{3}(\.gz)?$", r"\1 \2", product)
 
 
 def _cut(text: str) -> str:
@@ -160,12 +180,16 @@ def _chart_data(contents: ReportContents, gaps: list[summary.Gap]) -> _ChartData
         ],
         "dayDetails": contents.day_details,
         "phase": contents.phase,
-        "fixed": {
-            "wide": numbers(100 * summary.stage_figure(history, "phase", "wide_lane_fix_rate"), 1),
-            "narrow": numbers(
-                100 * summary.stage_figure(history, "phase", "narrow_lane_fix_rate"), 1
-            ),
-        },
+        "fixed": {lane: numbers(100 * rates, 1) for lane, rates in history.fix_rates.items()},
+        "tecChecks": [
+            (str(c.day), c.station, numbers(100 * c.negative_share, 1), numbers(c.jump_tecu, 2))
+            for c in contents.tec_checks
+        ],
+        "tecLimits": (100 * station_tec.MOST_NEGATIVE_SHARE, station_tec.LARGEST_JUMP_TECU),
+        "ephemerides": [
+            (row.sv, numbers(row.rms_m, 2), numbers(row.worst_m, 2))
+            for row in sorted(contents.ephemerides)
+        ],
     }
 
 

@@ -57,6 +57,10 @@ class BaselineHistory(NamedTuple):
     misfit_mm: list[float]
     differing: int
     moved: list[str]
+    uncalibrated_days: int
+    """On these the antennas were of different types, and not both calibrated."""
+    given_by: list[str]
+    """Where the positions of ``misfit_mm`` come from."""
 
 
 def phase_series(days: list[date], lanes: Mapping[date, xr.Dataset]) -> dict[str, LaneSeries]:
@@ -90,6 +94,13 @@ def phase_series(days: list[date], lanes: Mapping[date, xr.Dataset]) -> dict[str
         )
         series[system] = LaneSeries(owners=owners, wide=wide_cycles, narrow=narrow_cycles)
     return series
+
+
+def wide_lane_scatter_cycles(series: Mapping[str, LaneSeries]) -> float:
+    """Return the median of the satellites' standard deviations over the days, or NaN."""
+    days = (np.array(own, float) for lanes in series.values() for own in lanes["wide"])
+    known = (own[np.isfinite(own)] for own in days)
+    return float(median(np.array([own.std(ddof=1) for own in known if own.size > 1])))
 
 
 def wide_lanes_within(day: date, lanes: xr.Dataset) -> WideLaneChanges:
@@ -134,6 +145,8 @@ def baseline_rows(tables: Iterable[tuple[date, xr.Dataset]]) -> list[BaselineHis
                 misfit_mm=(1e3 * median(np.array([day["misfit_enu_m"] for day in days]))).tolist(),
                 differing=sum(day["integers_differing"] for day in days),
                 moved=sorted({station for day in days for station in day["moved"]}),
+                uncalibrated_days=sum(not day["calibrated"] for day in days),
+                given_by=sorted({day["expected_from"] for day in days}),
             )
         )
     return histories

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from gnsscore.report.findings import are_outlying
 from gnsscore.report.history import History, Peers, median, peers, runs
 from gnsscore.signals import SYSTEM_NAMES
 
-STAGES = ("dcb", "maps", "phase", "baselines")
+STAGES = ("dcb", "maps", "phase", "baselines", "ephemeris")
 STATION_FIGURES = ("coverage", "slips", "multipath_m", "levelling_sigma_m", "residual_sigma_m")
-StageFigure = Literal["residual_sigma_m", "wide_lane_fix_rate", "narrow_lane_fix_rate"]
+_MOST_REASONS = 4
+HONEST_SIGMAS = 3.0
+"""An RMS difference of more than this many formal σ is pointed out."""
 
 
 class Precision(NamedTuple):
@@ -23,6 +25,9 @@ class Precision(NamedTuple):
     owners: int
     sigma_ns: float
     scatter_ns: float
+    worst: str
+    """The one that scatters most, by ``worst_scatter_ns``."""
+    worst_scatter_ns: float
 
 
 class Agreement(NamedTuple):
@@ -72,8 +77,11 @@ class Gap(NamedTuple):
 class StageNotes(NamedTuple):
     days: int
     """On how many days the stage gave products."""
+    empty_days: int
+    """On how many it was asked for and gave none."""
     reasons: list[tuple[str, int]]
     """What it most often left out or failed at, each with the number of days."""
+    more_reasons: int
 
 
 def pair_name(group: Peers) -> str:
@@ -93,7 +101,15 @@ def bias_rows(history: History) -> list[PrecisionRow]:
     for group in peers(history.biases):
         row = rows.setdefault(pair_name(group), PrecisionRow(pair_name(group)))
         sigma_ns = float(median(group.sigma_ns.ravel()))
-        precision = Precision(len(group.owners), sigma_ns, float(median(scatter_ns(group))))
+        scatter = scatter_ns(group)
+        worst = int(np.argmax(np.nan_to_num(scatter)))
+        precision = Precision(
+            len(group.owners),
+            sigma_ns,
+            float(median(scatter)),
+            group.owners[worst],
+            float(scatter[worst]),
+        )
         if group.of_receivers:
             row.receivers = precision
         else:
@@ -170,12 +186,47 @@ def gaps(history: History) -> list[Gap]:
 def stage_notes(history: History, stage: str) -> StageNotes:
     reasons: Counter[str] = Counter()
     for day in history.days:
-        reasons.update(f"Left out: {line}" for line in day.left_out.get(stage, ()))
+        reasons.update(day.left_out.get(stage, ()))
         if stage in day.failures:
             reasons[f"Failed: {day.failures[stage]}"] += 1
-    return StageNotes(sum(stage in day.stages for day in history.days), reasons.most_common(6))
+    return StageNotes(
+        sum(stage in day.stages for day in history.days),
+        sum(stage in day.empty_stages or stage in day.failures for day in history.days),
+        reasons.most_common(_MOST_REASONS),
+        max(len(reasons) - _MOST_REASONS, 0),
+    )
 
 
-def stage_figure(history: History, stage: str, name: StageFigure) -> Floats:
-    """One figure of a stage's summary on each day."""
-    return np.array([day.stages.get(stage, {}).get(name) for day in history.days], dtype=float)
+def residual_m(history: History) -> float:
+    """Return the median over the days of the code bias solution's post-fit residuals."""
+    daily_m = [day.stages.get("dcb", {}).get("residual_sigma_m") for day in history.days]
+    return float(median(np.array(daily_m, float)))
+
+
+def headline_rows(published: list[AgreementRow], pair: str) -> list[AgreementRow]:
+    """Choose two products for a pair: those of the same days first, then those with receivers."""
+    own = [row for row in published if row.pair == pair and row.satellites]
+    return sorted(own, key=lambda row: (bool(row.note), not row.receivers))[:2]
+
+
+def other_systems(history: History, published: list[AgreementRow]) -> list[AgreementRow]:
+    """Return the first compared pair of each system but that of the main pair."""
+    first: dict[str, AgreementRow] = {}
+    for group in peers(history.biases):
+        if rows := headline_rows(published, pair_name(group)):
+            first.setdefault(group.system, rows[0])
+    main = history.main_pair
+    return [row for system, row in first.items() if not main or system != main.system]
+
+
+def understated(main: PrecisionRow, headline: list[AgreementRow]) -> dict[str, float]:
+    """Return how many formal σ the satellites or receivers are from even the nearest product."""
+    factors = {}
+    for of, own, compared in (
+        ("satellites", main.satellites, [row.satellites for row in headline]),
+        ("receivers", main.receivers, [row.receivers for row in headline]),
+    ):
+        least_ns = min((each.rms_without_ns for each in compared if each), default=0.0)
+        if own and least_ns > HONEST_SIGMAS * own.sigma_ns > 0:
+            factors[of] = least_ns / own.sigma_ns
+    return factors

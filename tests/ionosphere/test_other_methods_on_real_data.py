@@ -41,7 +41,7 @@ def test_g01_is_the_one_outlier_against_igs(europe):
     published = published_differences(europe, references("europe-2010"))
     (finding,) = find(History([], BiasSeries.join([]), published))
     assert (finding.kind, finding.subject) == ("outlier", "G01")
-    assert "igsg" in finding.text
+    assert "from IGS IONEX" in finding.text
 
 
 @pytest.mark.study

@@ -1,6 +1,7 @@
 """The library's functions that read results, on the kept store of format 1."""
 
 import io
+import re
 import shutil
 from datetime import date
 
@@ -120,7 +121,9 @@ def test_a_query_is_the_same_printed_saved_and_as_a_dataframe(cli, kept, tmp_pat
     assert (tmp_path / "saved.csv").read_text() == printed
 
     table, frame = pd.read_csv(io.StringIO(printed)), gb.query(kept, kind, as_stored=bool(flags))
-    assert list(frame.columns) == list(table.columns)
+    columns = " ".join(frame.columns)
+    columns = re.sub(r"(\w+)_enu_m", r"\1_east_m \1_north_m \1_up_m", columns)
+    assert re.sub(r"(\w+)_ecef_m", r"\1_x_m \1_y_m \1_z_m", columns).split() == list(table.columns)
     value = next(n for n in ("value_ns", "stec_tecu", "vtec_tecu", "length_m") if n in table)
     np.testing.assert_allclose(frame[value], table[value], atol=1e-5)
     saved = xr.load_dataset(tmp_path / "saved.nc")
@@ -245,7 +248,7 @@ def test_the_report_takes_datasets_as_references(archive, published, tmp_path):
     reference = gb.read(next(published.glob("*P1P2.DCB")))
     findings = gb.report(archive, tmp_path / "report.html", reference=reference)
     assert findings.kind[0] == "failed"
-    assert "RMS from GNB0OPSFIN" in (tmp_path / "report.html").read_text()
+    assert "RMS from GNB P1-P2" in (tmp_path / "report.html").read_text()
 
 
 def test_pruning_never_goes_beyond_the_campaign_that_an_archive_shows(kept, tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.findings import EVENTFUL, EXPECTED, findings_of
+from gnsscore.notices import Notice
 from gnsscore.report.findings import find
 from gnsscore.report.history import DaySummary, StationSummary
 from gnsscore.series import Column
@@ -115,3 +116,20 @@ def test_days_that_failed_or_never_ran_come_first(history):
     history.days[5:7] = [DaySummary(day.day) for day in history.days[5:7]]
     assert found(history) == [("failed", "", 5), ("failed", "", 3), ("step", "G05", 25)]
     assert str(find(history)[1]) == "2023-01-04: the day failed: no orbits cover the day"
+
+
+def test_a_stage_that_gave_nothing_and_a_low_fix_rate_need_attention(history):
+    for index, rate in enumerate([0.95, 0.6, 0.36, 0.81]):
+        phase = {"wide_lane_fix_rate": 0.99, "narrow_lane_fix_rate": rate}
+        history.days[index] = replace(history.days[index], stages={"dcb": {}, "phase": phase})
+    cause = {"baselines": [Notice("no-neighbour", "S001", "no other station is near")]}
+    history.days[8:] = [
+        replace(day, empty_stages=["baselines"], left_out=cause) for day in history.days[8:]
+    ]
+    assert [str(finding) for finding in find(history)] == [
+        "2023-01-09: the baselines stage gave nothing: no other station is near "
+        "(22 days, to 2023-01-30)",
+        "2023-01-02: the narrow lanes are weak, with as few as 36% of them fixed "
+        "(2 days, to 2023-01-03)",
+    ]
+    assert found(history, since=FIRST + timedelta(20)) == [("no-product", "", 20)]

@@ -49,7 +49,7 @@ def test_a_query_names_the_stations_that_it_does_not_find(command, kind):
 
 def test_the_archive_warns_of_an_unknown_station_at_the_callers_line(campaign):
     with pytest.warns(gb.NoticeWarning, match="did you mean S003") as caught:
-        gb.open_archive(campaign / "store.zarr").stations(station="S001,S0O3")
+        gb.open_archive(campaign / "store.zarr").stations(last="2024-03-01", station="S001,S0O3")
     assert [(each.message.notice.code, each.filename) for each in caught] == [
         ("unknown-name", __file__)
     ]
@@ -81,7 +81,7 @@ def test_the_nearest_names(typed, hint):
         "site lat lon\nONSA 57.4 11.9\nPTBB 52.3 10.5\n",
         "day\tstation\n2024-03-01\t\n2024-03-01\tONSA\n2024-03-02\tPTBB\n",
         "# stations, by name\nONSA # Onsala\nPTBB\n",
-        "#stations\nONSA, PTBB\n",
+        "#stations, old\nONSA, PTBB\n",
         "ONSA,PTBB",
     ],
 )
@@ -157,7 +157,7 @@ def test_compare_leads_with_the_main_figures(command):
     main = tables.code_biases.query("day == 'all' and signals == 'C1W-C2W'").iloc[0]
     assert len(lines) < 8
     assert lines[2].split()[:7] == (
-        f"GPS C1W-C2W SIM final DCB all {main.satellite_rms_ns:.2f}".split()
+        f"GPS C1W-C2W simulated true DCB all {main.satellite_rms_ns:.2f}".split()
     )
     assert f"{tables.maps.rms_tecu.iloc[-1]:.2f} TECU" in lines[-1]
 
@@ -169,7 +169,7 @@ def test_nothing_to_compare_lists_the_signals_of_both_sides(campaign):
     with pytest.raises(gb.DataError) as caught:
         gb.compare(campaign / "store.zarr", published, last="2024-03-01", exclude="S001")
     assert "results have GPS C1C-C1W C1C-C2W C1W-C2W, maps" in str(caught.value)
-    assert "SIM final DCB has GPS C1W-C5Q of 2024-03-01" in str(caught.value)
+    assert "simulated true DCB has GPS C1W-C5Q of 2024-03-01" in str(caught.value)
 
 
 def test_products_go_by_their_centres():

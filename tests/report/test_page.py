@@ -17,6 +17,7 @@ from storage import open_archive
 from tests.support.browser import CHROMIUM, chromium, opened
 from tests.support.histories import FIRST, made_up_history
 
+_MAPS = {"map-vtec", "map-difference", "map-rms"}
 _PICTURES = "[...document.querySelectorAll('canvas')].map(c => [c.id, c.toDataURL()])"
 _COLOURED = """canvas => {
     const {data} = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
@@ -56,13 +57,15 @@ def changed_by(page, action):
 @pytest.mark.parametrize("width", [1280, 380])
 def test_every_section_is_drawn_offline_and_fits(browser, report, width):
     with opened(browser, report, width) as (page, faults):
-        for section in ("stations", "biases", "fit", "maps", "phase"):
-            canvases = page.locator(f"#{section} canvas").all()
+        for section in ("stations", "biases", "fit", "maps", "tec", "phase"):
+            # These days have no negative TEC, and no data before midnight.
+            canvases = page.locator(f"#{section} canvas:not(#tec-negative, #tec-jumps)").all()
             assert canvases
             for canvas in canvases:
                 assert canvas.evaluate(_COLOURED) > 20, canvas.get_attribute("id")
         assert page.locator("#baselines tr").count() > 1
-        assert page.locator(".absent").count() == 0
+        assert page.locator(".absent").count() == page.locator("#ephemeris .absent").count() == 1
+        assert page.get_attribute("#map-vtec", "data-names") == "S001,S002,S003,S004"
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert faults == []
 
@@ -73,7 +76,7 @@ def test_the_first_screen_answers_the_three_questions(browser, report):
         box, text = overview.bounding_box(), overview.inner_text()
         assert box["y"] + box["height"] < 800
         assert "No: 3 of 4 days complete" in text
-        assert "RMS from SIM0OPSFIN" in text
+        assert "RMS from simulated true DCB" in text
         assert "2024-03-04 the day failed" in text
         assert "S004 dropped" in text
 
@@ -87,14 +90,16 @@ def test_the_controls_redraw_what_they_govern(browser, report):
             "#bias-of": {"bias-all", "bias-scatter", "difference-owners"},
             "#bias-pair": {"bias-all"},
             "#fit-day": {"residuals", "variogram"},
-            "#map-day": {"map-vtec", "map-rms"},
+            "#map-day": _MAPS,
+            "#tec-station": {"tec-series"},
             "#phase-owner": {"wide-days", "wide-hours"},
             "#phase-day": {"lanes-day"},
         }.items():
             assert changed_by(page, lambda m=menu: page.select_option(m, index=1)) >= governed, menu
-        assert changed_by(page, lambda: page.fill("#map-time", "2")) == {"map-vtec", "map-rms"}
+        assert changed_by(page, lambda: page.fill("#map-time", "2")) == _MAPS
         assert page.inner_text("#map-clock") == "00:30"
         assert changed_by(page, lambda: page.uncheck("#map-pierced")) == {"map-vtec", "map-rms"}
+        assert changed_by(page, lambda: page.uncheck("#map-names")) == _MAPS
         page.click("#map-play")
         page.locator("#map-clock", has_not_text="00:30").wait_for()
         page.click("#map-play")
@@ -126,7 +131,7 @@ def test_text_from_a_file_stays_text(browser, report, markup):
 
 @pytest.mark.parametrize(
     ("days", "absent"),
-    [(("2024-03-02", "2024-03-02"), 0), (("2024-03-04", "2024-03-05"), 5)],
+    [(("2024-03-02", "2024-03-02"), 1), (("2024-03-04", "2024-03-05"), 7)],
     ids=["one day", "no products"],
 )
 def test_any_range_of_days_has_a_report(browser, campaign, tmp_path, days, absent):
@@ -141,7 +146,7 @@ def test_a_year_of_300_stations_stays_small_and_readable(browser, tmp_path):
     history = made_up_history(300, 365, pairs, gap_share=0.05)
     # Seven days of maps that do not compress are more than any real ones.
     levels = [
-        base64.b64encode(np.random.default_rng(n).bytes(49 * 6000)).decode() for n in range(14)
+        base64.b64encode(np.random.default_rng(n).bytes(49 * 6000)).decode() for n in range(21)
     ]
     path = tmp_path / "year.html"
     path.write_bytes(render(ReportContents({}, history, find(history), [{"filling": levels}])))

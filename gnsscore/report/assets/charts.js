@@ -56,10 +56,10 @@ function withTip(canvas, describe) {
   canvas.onpointerleave = () => (tip.hidden = true);
 }
 
-/** Round values between two limits, about `count` of them. */
-function ticks(low, high, count) {
+/** Round values between two limits, about `count` of them, unless their distance is given. */
+function ticks(low, high, count, given) {
   const rough = (high - low) / Math.max(count, 1), power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.9);
+  const step = given ?? power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.9);
   const found = [];
   for (let n = Math.ceil(low / step); n * step <= high; n++) found.push(n * step);
   return found;
@@ -105,7 +105,7 @@ function marker(pen, item, x, y, radius) {
 }
 
 /**
- * The x axis has `days` or `names` (x is then an index), or is numeric, with an optional `range`.
+ * The x axis has `days` or `names` (x is then an index), or is numeric, with an optional `range` and `step`.
  * A series has `y` and `colour`, and may have `x`, `sigma`, `line`, `dots`, `square`, `bars`,
  * `label` for the legend and `name` for the tool tip. `pick` gets the `name` of what is clicked.
  */
@@ -121,7 +121,7 @@ function chart(id, { x, y, series, empty = "No values", pick }) {
     withTip(canvas, () => null);
     return write(pen, empty, width / 2, height / 2);
   }
-  const left = 60, right = width - 14, top = legend(pen, series, left, width), bottom = height - (x.names ? 46 : 40);
+  const left = 60, right = width - 14, top = legend(pen, series.filter((_, n) => points[n].length), left, width), bottom = height - (x.names ? 46 : 40);
   const [x0, x1] = labels ? [-0.5, labels.length - 0.5] : x.range || limits(all.map((p) => p.x), x.floor);
   const [y0, y1] = y.range || limits(all.flatMap((p) => [p.y - p.sigma, p.y + p.sigma]), y.floor);
   const across = (value) => left + ((value - x0) / (x1 - x0)) * (right - left);
@@ -135,9 +135,9 @@ function chart(id, { x, y, series, empty = "No values", pick }) {
   stroke(pen, [[left, bottom], [right, bottom]], DIM);
   if (x.names) {
     const every = Math.ceil((12 * labels.length) / (right - left)), upright = labels.length * 44 > right - left;
-    labels.forEach((name, n) => n % every || write(pen, name.slice(0, 5), across(n), bottom + (upright ? 5 : 12), upright ? "right" : "center", DIM, upright));
+    labels.forEach((name, n) => n % every || write(pen, name.length > 5 ? `${name.slice(0, 4)}…` : name, across(n), bottom + (upright ? 5 : 12), upright ? "right" : "center", DIM, upright));
   } else {
-    const marks = x.days ? dayTicks(labels, right - left) : ticks(x0, x1, (right - left) / 70).map((v) => [v, shown(v)]);
+    const marks = x.days ? dayTicks(labels, right - left) : ticks(x0, x1, (right - left) / 70, x.step).map((v) => [v, shown(v)]);
     for (const [value, text] of marks) {
       stroke(pen, [[across(value), bottom], [across(value), bottom + 4]], DIM);
       write(pen, text, across(value), bottom + 13);

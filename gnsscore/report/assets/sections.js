@@ -129,8 +129,46 @@ function maps(data) {
   const frame = Number(slider.value), minutes = Math.round(day.seconds[frame] / 60);
   byId("map-clock").value = [Math.floor(minutes / 60), minutes % 60].map((n) => String(n).padStart(2, "0")).join(":");
   byId("map-sampled").textContent = sampled < day.stations.length ? ` of ${sampled} of them` : "";
-  map("map-vtec", day, "vtec", frame, VIRIDIS, byId("map-pierced").checked);
-  map("map-rms", day, "rms", frame, MAGMA, byId("map-pierced").checked);
+  const options = { withPierced: byId("map-pierced").checked, withNames: byId("map-names").checked };
+  map("map-vtec", day, "vtec", frame, VIRIDIS, options);
+  map("map-difference", day, "difference", frame, BLUE_RED, { ...options, withPierced: false, unit: `TECU, less ${day.reference}` });
+  map("map-rms", day, "rms", frame, MAGMA, options);
+}
+
+function tec(data) {
+  if (!byId("tec-day")) return;
+  const { day, tec: curves, sampled } = chooseDay("tec-day", data.dayDetails.filter((item) => Object.keys(item.tec).length));
+  const checks = data.tecChecks.filter((check) => check[0] === day), names = checks.map((check) => check[1]);
+  const worst = checks.reduce((a, b) => (b[2] > a[2] ? b : a))[1];
+  const picked = choose("tec-station", names, worst), { rays, lowest, highest, maps } = curves[picked];
+  const used = data.quality.coverage.filter((own) => known(own[data.days.indexOf(day)])).length;
+  byId("tec-sampled").textContent = sampled < used ? ` They cover ${sampled} of the day's ${used} stations.` : "";
+  const x = rays.map((_, n) => (24 * (n + 0.5)) / rays.length);
+  chart("tec-series", {
+    x: { title: `GPS time on ${day} (h)`, range: [0, 24], step: 3 }, y: { title: "Vertical TEC (TECU)", floor: 0 }, empty: `${picked} has no calibrated TEC`,
+    series: [
+      { x, y: lowest, colour: FAINT, line: true, label: "lowest and highest ray" },
+      { x, y: highest, colour: FAINT, line: true, name: "highest ray" },
+      { x, y: rays, colour: BLUE, line: true, label: `${picked}: median of the rays` },
+      ...Object.entries(maps).map(([label, y], n) => ({ x, y, label, line: true, colour: [INK, ORANGE, GREEN, PINK][n % 4] })),
+    ],
+  });
+  [["tec-negative", "Negative (%)", "No calibrated TEC"], ["tec-jumps", "RMS (TECU)", "The store has no TEC of the minutes before this day"]].forEach(([id, title, empty], n) => {
+    const values = checks.map((check) => check[2 + n]), limit = data.tecLimits[n];
+    const bars = (keep, colour, label) => ({ y: values.map((v) => (known(v) && keep(v) ? v : null)), colour, label, bars: true });
+    chart(id, {
+      x: { names }, y: { title, range: [0, 1.1 * Math.max(limit, ...values)] }, empty, pick: picker("tec-station"),
+      series: [bars((v) => v <= limit, BLUE, "within the limit"), bars((v) => v > limit, RED, `above ${limit}: a finding`)],
+    });
+  });
+}
+
+function ephemeris(data) {
+  const column = (n) => data.ephemerides.map((row) => row[n]);
+  chart("ephemeris-errors", {
+    x: { names: column(0) }, y: { title: "Range error (m)", floor: 0 },
+    series: [{ y: column(1), colour: BLUE, bars: true, label: "RMS" }, ...(data.days.length > 1 ? [{ y: column(2), colour: ORANGE, dots: true, label: "worst day" }] : [])],
+  });
 }
 
 function player(data) {
@@ -171,7 +209,7 @@ function phase(data) {
     ],
   });
   chart("wide-hours", {
-    x: { title: "GPS time (h)", range: [0, 24] }, y: { title: "Change (cycles)" }, pick,
+    x: { title: "GPS time (h)", range: [0, 24], step: 3 }, y: { title: "Change (cycles)" }, pick,
     series: lines(owners, owners.map((sv) => change[sv] || []), picked, hours),
   });
   for (const [lane, colour] of [["wide", BLUE], ["narrow", ORANGE]]) {
@@ -186,7 +224,7 @@ function phase(data) {
 async function start() {
   const bytes = Uint8Array.from(atob(byId("data").textContent), (letter) => letter.charCodeAt(0));
   const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
-  const sections = { stations, biases, fit, maps, phase };
+  const sections = { stations, biases, fit, maps, tec, phase, ephemeris };
   for (const [id, draw] of Object.entries(sections)) byId(id).addEventListener("input", () => draw(data));
   player(data);
   let width = 0;
