@@ -165,7 +165,7 @@ def validate_phase(
     Validation
         Its ``scores`` have the number of long ``arcs``, the shares of them whose wide and narrow
         lanes are within 0.25 and 0.15 cycle of an integer, and in metres the RMS of the phase
-        residuals and of two-hour positions before and after fixing.
+        residuals, of two-hour positions before and after fixing, and of GPS L5 against L1 and L2.
 
     Examples
     --------
