@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from flows.stages import station_recipe
 from gnssbias.inputs import Input, Inputs, one_day
 from gnssbias.keywords import settings_from
-from gnssbias.station_inputs import days_of, stations_of_datasets, stations_of_files
+from gnssbias.station_inputs import days_of, preprocessed, stations_of_datasets, stations_of_files
 from gnsscore.compare.references import load_references, references_from
 from gnsscore.errors import DataError, UsageError
 from gnsscore.formats.identify import FileKind
@@ -22,9 +21,7 @@ from gnsscore.layouts import VTEC_MAPS
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts, load_products
 from gnsscore.preprocess.attributes import StationDayInfo
-from storage.progress import track
 from storage.sources.days import observation_days
-from storage.sources.errors import UnreachableError
 from storage.sources.files import InputFile
 from storage.sources.search import FOR_BACKGROUND, FOR_BIASES, REACH_DAYS, Sources
 from tasks.day_products import load_background, load_day_products
@@ -134,15 +131,10 @@ class NetworkInputs:
                 prepared.drop(problem.station, problem.notice)
             elif problem.name not in background:
                 prepared.notices.append(problem.notice)
-        for name in track(sorted(stations), f"Reading the stations of {day}"):
-            try:
-                with threadpool_limits(1):
-                    made = stations[name].preprocess(name, day, products, station_recipe(settings))
-            except (UnreachableError, MemoryError):
-                raise
-            except Exception as error:
-                prepared.drop(name, explain(error))
-                remarks = error.warnings if isinstance(error, UnusableStationError) else []
+        for name, made in preprocessed(stations, day, products, station_recipe(settings)):
+            if isinstance(made, Exception):
+                prepared.drop(name, explain(made))
+                remarks = made.warnings if isinstance(made, UnusableStationError) else []
             else:
                 prepared.station_days[name], remarks = made, StationDayInfo.of(made).warnings
             prepared.notices += [remark.about(name) for remark in remarks]

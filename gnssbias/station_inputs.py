@@ -1,12 +1,15 @@
 """The observations of each station of a day, as files or as Datasets, and their pre-processing."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from flows.settings import Settings
 from gnsscore.errors import FormatError
@@ -16,10 +19,13 @@ from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.notices import Notice
 from gnsscore.orbits.products import DayProducts
 from gnsscore.stations.datasets import group_observations
+from storage.progress import track
 from storage.sources.coverage import exact_coverage
+from storage.sources.errors import UnreachableError
 from storage.sources.files import InputFile, Observations, Problem
 from storage.sources.settings import SourceSettings
 from tasks.inputs import fetch_available
+from tasks.runtime.cores import Cores
 from tasks.station import Recipe, UnusableStationError, preprocess_files, preprocess_pieces
 
 
@@ -96,6 +102,33 @@ def stations_of_datasets(
         text = f"no observations of {day}{nearest_hint(name, unasked)}"
         problems.append(_problem(Notice("no-file", name, text), name))
     return DayStations({n: stations[n] for names in named.values() for n in names}, problems)
+
+
+def preprocessed(
+    stations: Mapping[str, _Files | _Datasets], day: date, products: DayProducts, recipe: Recipe
+) -> Iterator[tuple[str, xr.Dataset | Exception]]:
+    """Yield each station's name, and its station-day or the fault that costs only that station."""
+    names, job = sorted(stations), partial(_preprocess, os.getpid(), day, products, recipe)
+    with threadpool_limits(1):
+        found = Cores()(job, [(name, stations[name]) for name in names])
+        yield from zip(track(names, f"Reading the stations of {day}"), found, strict=True)
+
+
+def _preprocess(
+    caller: int,
+    day: date,
+    products: DayProducts,
+    recipe: Recipe,
+    station: tuple[str, _Files | _Datasets],
+) -> xr.Dataset | Exception:
+    name, observations = station
+    try:
+        return observations.preprocess(name, day, products, recipe)
+    except Exception as error:
+        # A helper hands the job back, since a source such as memory:// exists only in the caller.
+        if os.getpid() != caller or isinstance(error, UnreachableError | MemoryError):
+            raise
+        return error
 
 
 def _problem(notice: Notice, station: str) -> Problem:

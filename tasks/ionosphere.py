@@ -1,11 +1,14 @@
 """The ``dcb`` and ``maps`` stages. One solution serves both when both are wanted."""
 
+from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gnsscore.errors import DataError
 from gnsscore.ionosphere.settings import IonosphereSettings, StepKeeper
+from gnsscore.jobs import run_jobs
 from gnsscore.notices import Notice
 from tasks.stage import Job, Outcome, Pending, Readable, Stage
 
@@ -13,6 +16,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from gnsscore.ionosphere.solve import IonosphereSolution
+    from gnsscore.ionosphere.station_delays import StationDelays
+
+_STATIONS_PER_JOB = 16
 
 
 def solve(
@@ -23,11 +29,13 @@ def solve(
     satellite_biases: "xr.Dataset | None" = None,
     keep_steps: StepKeeper | None = None,
 ) -> "IonosphereSolution":
-    from gnsscore.ionosphere.solve import INPUT_VARIABLES, solve_ionosphere
+    from gnsscore.ionosphere.solve import solve_ionosphere
 
-    station_days = (station.read(INPUT_VARIABLES) for station in stations)
+    parts = [
+        stations[n : n + _STATIONS_PER_JOB] for n in range(0, len(stations), _STATIONS_PER_JOB)
+    ]
     solution = solve_ionosphere(
-        station_days,
+        chain.from_iterable(run_jobs(partial(_read_delays, settings), parts)),
         settings,
         with_maps=with_maps,
         background=background,
@@ -37,6 +45,12 @@ def solve(
     if satellite_biases is not None:
         solution.biases.attrs["warnings"] += satellite_biases.attrs.get("warnings", [])
     return solution
+
+
+def _read_delays(settings: IonosphereSettings, stations: list[Readable]) -> "list[StationDelays]":
+    from gnsscore.ionosphere.station_delays import INPUT_VARIABLES, station_delays
+
+    return [station_delays(station.read(INPUT_VARIABLES), settings) for station in stations]
 
 
 def _solution(job: Job[IonosphereSettings], with_maps: bool) -> "Pending[IonosphereSolution]":

@@ -1,46 +1,70 @@
-"""Biases and maps for simulated days of GPS and Galileo: time, memory, growth with the stations."""
+"""Biases and maps of 200 and 2,000 simulated stations: time, memory, and their errors.
 
+The stations track GPS, GLONASS and Galileo over North America. Their arcs are made in memory, and
+the time that this takes is left out. Everything runs on one core.
+"""
+
+import json
+import resource
+import subprocess
 import sys
+import time
+from pathlib import Path
+
+import numpy as np
 
 from benchmarks.checks import Check, verdict
-from benchmarks.timed_task import measure, run_task
+from benchmarks.simulated_arcs import SimulatedArcs
+from gnsscore.arrays import rms
+from gnsscore.ionosphere.settings import IonosphereSettings
+from gnsscore.ionosphere.solve import solve_ionosphere
+from gnsscore.ionosphere.station_delays import station_delays
+from gnsscore.simulate.scenario import Scenario
+
+FEW, MANY = 200, 2000
+PAIRS = {"G": ("C1C", "C2W"), "E": ("C1C", "C5Q")}
 
 
-def solve(stations, region):
-    from gnsscore.ionosphere.settings import IonosphereSettings
-    from gnsscore.ionosphere.solve import INPUT_VARIABLES, solve_ionosphere
-    from gnsscore.preprocess.settings import PreprocessSettings
-    from gnsscore.preprocess.station import preprocess_station
-    from gnsscore.simulate.scenario import Scenario
-    from gnsscore.simulate.simulation import Simulation
+def figures(count):
+    """The errors of the receivers are those of the first ``FEW``, which every network has."""
+    arcs = SimulatedArcs(Scenario(stations=count, region="north-america", systems="GRE"))
+    names, settings = arcs.simulation.stations, IonosphereSettings()
+    stations = [station_delays(arcs.station_day(name), settings) for name in names]
+    before_s = time.process_time()
+    biases, maps, _ = solve_ionosphere(stations, settings)
+    found = {"cpu_s": time.process_time() - before_s}
+    unit = 1 if sys.platform == "darwin" else 1024
+    found["peak_gb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    errors = [arcs.errors_ns(biases, *each, set(names[:FEW])) for each in PAIRS.items()]
+    for kind, parts in zip(("satellites", "receivers"), zip(*errors, strict=True), strict=True):
+        error_ns, sigma_ns = np.vstack(parts).T
+        found[kind], found[f"{kind} over σ"] = rms(error_ns), rms(error_ns / sigma_ns)
+    maps = maps.isel(time=slice(None, None, 8))
+    nodes = np.meshgrid(*(maps[axis].values for axis in ("time", "lat", "lon")), indexing="ij")
+    error_tecu = maps["vtec_tecu"].values - arcs.simulation.vtec_tecu(*nodes)
+    found["maps"], found["maps over σ"] = rms(error_tecu), rms(error_tecu / maps["rms_tecu"].values)
+    return found
 
-    simulation = Simulation(Scenario(stations=int(stations), systems="GE", region=region))
-    (day,) = simulation.days
-    products = simulation.products(day)
-    station_days = [
-        preprocess_station(obs, products, day, PreprocessSettings())[list(INPUT_VARIABLES)]
-        for obs in (simulation.observations(name, day) for name in simulation.stations)
-    ]
-    return lambda: solve_ionosphere(station_days, IonosphereSettings()).biases.sizes["bias"]
+
+def in_own_process(count):
+    command = [sys.executable, "-m", "benchmarks.speed.code_biases", str(count)]
+    found = json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
+    print(count, "stations:", ", ".join(f"{key} {value:.3g}" for key, value in found.items()))
+    return found
 
 
-def main():
-    few, regional, worldwide, many = (
-        measure("benchmarks.speed.code_biases", "solve", str(stations), region, rounds=1)
-        for stations, region in ((30, "europe"), (100, "europe"), (100, "global"), (300, "europe"))
-    )
-    print(
-        f"\nCode biases and maps on one core: 30 stations {few.cpu_s:.0f} s, 300 {many.cpu_s:.0f} s"
-    )
-    return verdict(
-        [
-            Check("100 stations in Europe, s", regional.cpu_s, at_most=60),
-            Check("100 stations worldwide, s", worldwide.cpu_s, at_most=60),
-            Check("peak memory, GB", max(regional.peak_mb, worldwide.peak_mb) / 1000, at_most=3),
-            Check("300 stations over 30", many.cpu_s / few.cpu_s, at_most=15),
-        ]
-    )
+def checks():
+    few, many = in_own_process(FEW), in_own_process(MANY)
+    yield Check("2,000 stations, CPU s", many["cpu_s"], at_most=600)
+    yield Check("  over 200 stations", many["cpu_s"] / few["cpu_s"], at_most=12)
+    yield Check("  peak memory, GB", many["peak_gb"], at_most=4)
+    for kind, limit in (("satellites", 1.0), ("receivers", 1.0), ("maps", 1.1)):
+        yield Check(f"{kind}: error from 2,000 over 200", many[kind] / few[kind], at_most=limit)
+        ratio = many[f"{kind} over σ"]
+        yield Check("  error over σ", ratio, at_least=0.5, at_most=1.5, aim=(0.7, 1.4))
 
 
 if __name__ == "__main__":
-    sys.exit(run_task(solve) if sys.argv[1:] else main())
+    if not sys.argv[1:]:
+        sys.exit(verdict(checks()))
+    print(json.dumps(figures(int(sys.argv[1]))))

@@ -56,7 +56,7 @@ class IonosphereSolution(NamedTuple):
 
 
 def solve_ionosphere(
-    station_days: Iterable[xr.Dataset],
+    station_days: Iterable[xr.Dataset | StationDelays],
     settings: IonosphereSettings,
     *,
     with_maps: bool = True,
@@ -72,7 +72,7 @@ def solve_ionosphere(
     Parameters
     ----------
     station_days
-        The ``STATION_DAY`` of each station. They are read one at a time.
+        The ``STATION_DAY`` of each station, or its ``station_delays``. They are read one at a time.
     settings
         The method, the elevation mask and the map grid.
     with_maps
@@ -98,7 +98,10 @@ def solve_ionosphere(
     """
     if background is not None:
         check(background, VTEC_MAPS, "a set of maps", ("time", "lat", "lon", "vtec_tecu"))
-    stations = [station_delays(station_day, settings) for station_day in station_days]
+    stations = [
+        each if isinstance(each, StationDelays) else station_delays(each, settings)
+        for each in station_days
+    ]
     published = PublishedBiases()
     if satellite_biases is not None and stations:
         day = mode(station.info.day for station in stations)

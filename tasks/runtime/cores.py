@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
@@ -48,6 +48,7 @@ class Cores:
 class _Batch(Generic[T, R]):
     def __init__(self, function: Callable[[T], R], items: Sequence[T]) -> None:
         self._function, self._items = function, items
+        self._named = getattr(function, "func", function)
         self._waiting = deque(range(1, len(items)))
         self._results: list[Future[R]] = [Future() for _ in items]
         self._results[0].cancel()
@@ -64,26 +65,33 @@ class _Batch(Generic[T, R]):
         done = threading.Event()
         wanted.add_done_callback(lambda _: done.set())
         done.wait()
+        # The caller keeps a result for as long as it wants, and the batch no longer.
+        self._results[index] = Future()
         return self._run(index) if wanted.cancelled() else wanted.result()
 
     def feed_helper(self, helpers: int, delay_s: float) -> None:
-        """Give one helper job after job. If it fails for any cause, the job goes back."""
+        """Give one helper job after job. A job that fails there, for any cause, goes back."""
         import loky
 
         if self._closed.wait(delay_s):
             return
-        index = None
         try:
             pool = loky.get_reusable_executor(helpers, timeout=_IDLE_S, env=_ONE_THREAD)
             # Take no job until the helper has imported what it needs.
-            pool.submit(_load, getattr(self._function, "func", self._function)).result()
-            while (index := self._take()) is not None:
-                found = pool.submit(self._function, self._items[index]).result()
-                self._results[index].set_result(found)
+            while self._waiting and pool.submit(_load, self._named).result():
+                if (index := self._take()) is not None:
+                    self._hand_over(pool, index)
+        except Exception:
+            _log.debug("A helper process cannot be used.", exc_info=True)
+
+    def _hand_over(self, pool: Executor, index: int) -> None:
+        try:
+            self._results[index].set_result(
+                pool.submit(self._function, self._items[index]).result()
+            )
         except BaseException:
-            _log.debug("A helper process failed, and its job is run here.", exc_info=True)
-            if index is not None:
-                self._results[index].cancel()
+            _log.debug("A job failed in a helper process, and is run again here.", exc_info=True)
+            self._results[index].cancel()
 
     def close(self) -> None:
         self._waiting.clear()
@@ -98,5 +106,6 @@ class _Batch(Generic[T, R]):
         return self._function(self._items[index])
 
 
-def _load(function: Any) -> None:
-    """Do nothing: to receive a function is to import its module."""
+def _load(function: Any) -> bool:
+    """Answer that the helper is ready: to receive a function is to import its module."""
+    return True
