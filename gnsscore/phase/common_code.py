@@ -13,6 +13,7 @@ import xarray as xr
 
 from gnsscore.arrays import Floats, Strings, group_median
 from gnsscore.phase.arcs import numbered
+from gnsscore.preprocess.attributes import StationDayInfo
 
 CodeOsbs = Mapping[tuple[str, str, str], float]
 """Metres by station (empty for a satellite), satellite or system, and signal."""
@@ -44,17 +45,25 @@ def common_code_shifts_m(
 ) -> Floats:
     """What each of the arcs' ``codes``, less its OSBs, gains if the commoner code takes its place.
 
-    What all of a receiver's arcs share is the receiver's bias, and is no part of the shift.
+    Where the receiver's OSBs are unknown, the median of its arcs stands in for their difference.
     """
     svs, offset_m = station_day["sv"].values.astype("U3"), station_day["code_offset_m"].values
     column = {signal: index for index, signal in enumerate(station_day["signal"].values)}
-    shift_m = np.full(codes.shape, np.nan)
+    station = StationDayInfo.of(station_day).station
+
+    def less_m(owner: str, sv: str, other: str, own: str) -> float:
+        return osbs_m.get((owner, sv, other), np.nan) - osbs_m.get((owner, sv, own), np.nan)
+
+    seen_m, receiver_m, shift_m = np.full((3, *codes.shape), np.nan)
     for (arc, slot), own in np.ndenumerate(codes):
         sv = str(svs[arc])
         if (other := commoner.get((sv[0], own), "")) in column:
-            other_m, own_m = (osbs_m.get(("", sv, code), np.nan) for code in (other, own))
-            shift_m[arc, slot] = offset_m[arc, column[other]] - (other_m - own_m)
-    for slot in np.flatnonzero(np.isfinite(shift_m).any(axis=0)):
-        receiver = numbered(station_day["setup"].values, svs.astype("U1"), codes[:, slot])
-        shift_m[:, slot] -= group_median(receiver, shift_m[:, slot])[receiver]
-    return np.where(np.abs(shift_m) <= _LARGEST_SHIFT_M, shift_m, 0.0)
+            seen_m[arc, slot] = offset_m[arc, column[other]] - less_m("", sv, other, own)
+            receiver_m[arc, slot] = less_m(station, sv[0], other, own)
+    for slot in np.flatnonzero(np.isfinite(seen_m).any(axis=0)):
+        group = numbered(station_day["setup"].values, svs.astype("U1"), codes[:, slot])
+        own_m, known_m = seen_m[:, slot], receiver_m[:, slot]
+        usual_m = group_median(group, own_m)[group]
+        own_m = np.where(np.abs(own_m - usual_m) <= _LARGEST_SHIFT_M, own_m, usual_m)
+        shift_m[:, slot] = own_m - np.where(np.isfinite(known_m), known_m, usual_m)
+    return np.nan_to_num(shift_m)

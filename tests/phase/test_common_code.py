@@ -33,9 +33,10 @@ def test_a_station_with_both_codes_counts_with_its_own_difference(
     day = next(day for day in small.station_days if "C1W" in day["code_signal"].values)
     arc = np.argmax(np.bincount(day["arc_index"].values))
     changed = day.copy(deep=True)
-    # The first is the receiver's bias, which no wide lane may follow.
+    # The first is the receiver's unknown bias, which no wide lane may follow.
     changed["code_offset_m"].loc[{"signal": "C1C"}] += 2.0 + error_m * (day["arc"] == arc)
-    corrections = Corrections.of(choose_bands([day], "G"), small.code_biases)
+    of_satellites = small.code_biases.isel(bias=small.code_biases["station"] == "")
+    corrections = Corrections.of(choose_bands([day], "G"), of_satellites)
     before, after = (
         reduce_station(
             own, small.products, corrections._replace(commoner=commoner), PhaseSettings()
