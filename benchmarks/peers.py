@@ -1,6 +1,6 @@
-"""Other readers, for the reading benchmark. They live in .venv-peers, apart from the project.
+"""Other software, which lives in .venv-peers, apart from the project.
 
-Each function below is a task of ``benchmarks.timed_task``.
+Each reader below is a task of ``benchmarks.timed_task``.
 """
 
 import os
@@ -11,20 +11,21 @@ from pathlib import Path
 from benchmarks.timed_task import run_task
 
 ENVIRONMENT = Path(__file__).resolve().parents[1] / ".venv-peers"
-PINS = [
+CSSRLIB = ("cssrlib==1.2.1",)
+READERS = (
     "pytecgg==1.5.0",
     "pygnss-tec==0.5.0; python_version >= '3.12'",
     "pygnss-tec==0.4.2; python_version < '3.12'",
-]
+)
 
 
-def peers_python() -> Path:
+def peers_python(pins=READERS) -> Path:
     """Make the environment if need be, from the Python in PEERS_PYTHON or else from this one."""
     python, uv = ENVIRONMENT / "bin" / "python", [sys.executable, "-m", "uv", "--quiet"]
     if not python.exists():
         base = os.environ.get("PEERS_PYTHON", sys.executable)
         subprocess.run([*uv, "venv", "--python", base, ENVIRONMENT], check=True)
-    subprocess.run([*uv, "pip", "install", "--python", python, *PINS], check=True)
+    subprocess.run([*uv, "pip", "install", "--python", python, *pins], check=True)
     return python
 
 
