@@ -111,8 +111,9 @@ class PreparedQuery:
         if request.kind in ("dcb", "phase") and not request.as_stored:
             return chain.from_iterable(piece.rows() for piece in self._biases.pieces())
         others = {"baselines": self._baseline_rows, "ephemeris": self._ephemeris_rows}
-        if rows := list(others.get(request.kind, self._stored_rows)()):
-            return iter(rows)
+        rows = others.get(request.kind, self._stored_rows)()
+        if first := next(rows, None):
+            return chain([first], rows)
         raise self._reader.selection.no_match("nothing")
 
     def frame(self) -> "pd.DataFrame":

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import TYPE_CHECKING, Self, get_args
@@ -43,6 +43,7 @@ class StoreReader:
     catalog: Catalog
     selection: Selection
     shows_progress: bool = True
+    _told: set[Notice] = field(default_factory=set)
 
     @classmethod
     def of(cls, catalog: Catalog, typed: Selection, shows_progress: bool = True) -> Self:
@@ -64,12 +65,18 @@ class StoreReader:
             track(days, "Reading") if self.shows_progress and len(days) > 1 else days
         )
 
+    def _warn(self, notice: Notice) -> None:
+        """Warn once, though a result that is both saved and drawn is read twice."""
+        if notice not in self._told:
+            self._told.add(notice)
+            warn(notice)
+
     def _warn_of_gaps(self, product: str, found: Collection[date]) -> None:
         """That no day has the product is an error."""
         if not found:
             raise self.catalog.absence(self.catalog.days(*self.selection.span)[-1], product)
         for notice in self.catalog.gaps(*self.selection.span, product, found):
-            warn(notice)
+            self._warn(notice)
 
     def _seeking_stations(self, days: Iterable[date]) -> Iterator[date]:
         """Yield the days, and then warn of the selected stations that none of them has."""
@@ -82,7 +89,7 @@ class StoreReader:
 
     def _warn_of_absent(self, stations: Collection[str]) -> None:
         for notice in absence_notices(self.catalog, stations, *self.selection.span):
-            warn(notice)
+            self._warn(notice)
 
     def products(
         self, product: str, variables: Iterable[str] | None = None
@@ -105,7 +112,7 @@ class StoreReader:
         matcher = self._matcher(stored, "dcb")
         if mean:
             for notice in mixed_campaigns(current.values()):
-                warn(notice)
+                self._warn(notice)
             return MeanBiases(stored_means(stored, mean, realign), matcher)
         return DailyBiases(stored, matcher, realign)
 
@@ -188,7 +195,7 @@ class StoreReader:
 
         if not (axes := self._axes("maps", ("time", "lat", "lon"))):
             raise self.selection.no_match("no map")
-        grid = shared_grid({day: GridAxes.of(own) for day, own in axes.items()})
+        grid = shared_grid({day: GridAxes.of(own) for day, own in axes.items()}, self._warn)
         return _DailyProduct(self, "maps", axes, lambda maps: regridded(maps, grid))
 
     def clocks(self, lazy: bool | None = None) -> "xr.Dataset":
@@ -262,7 +269,7 @@ def mixed_campaigns(entries: Iterable[ManifestEntry]) -> list[Notice]:
     return [Notice("mixed-campaigns", "", text)] if len(days) > 1 else []
 
 
-def shared_grid(grids: dict[date, "GridAxes"]) -> "GridAxes":
+def shared_grid(grids: dict[date, "GridAxes"], tell: Callable[[Notice], None] = warn) -> "GridAxes":
     """Return one grid for these days, and warn of those that must be interpolated to it."""
     from gnsscore.ionosphere.common_grid import common_grid
 
@@ -270,7 +277,7 @@ def shared_grid(grids: dict[date, "GridAxes"]) -> "GridAxes":
     if others := [day for day, own in grids.items() if not own.shares_nodes_with(grid)]:
         steps = "{:g}° by {:g}°".format(*grid.steps_deg)
         text = f"the maps of {day_ranges(others)} are interpolated to the other days' {steps} grid"
-        warn(Notice("maps-regridded", "", text))
+        tell(Notice("maps-regridded", "", text))
     return grid
 
 

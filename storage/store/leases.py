@@ -86,5 +86,13 @@ def lease(objects: Objects, purpose: Purpose) -> Iterator[str]:
     finally:
         released.set()
         renewer.join()
+        _release(objects, key)
+
+
+def _release(objects: Objects, key: str) -> None:
+    """Without the permission to delete, leave a lease that has lapsed, so that it blocks nobody."""
+    try:
+        objects.delete(key)
+    except StoreError:
         with suppress(StoreError):
-            objects.delete(key)
+            objects.publish(key, b"{}")

@@ -9,10 +9,11 @@ import secrets
 import sys
 from bisect import bisect, bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain
 from operator import attrgetter
 
 import numpy as np
@@ -211,11 +212,15 @@ class StoredSeries:
 
 
 def read_series(
-    objects: Objects, current: Mapping[date, ManifestEntry], needed: SeriesPart
+    objects: Objects,
+    current: Mapping[date, ManifestEntry],
+    needed: SeriesPart,
+    keep: Callable[[Column], bool] = bool,
 ) -> BiasSeries:
-    """Read into memory the biases that these manifests name."""
+    """Read into memory the biases that these manifests name, as far as they are to be kept."""
     stored = StoredSeries.open(objects, current, needed)
-    return BiasSeries.join([stored.satellites, stored.receivers().select(needed)])
+    blocks = map(stored.receivers, stored.station_spans(COLUMNS_PER_BLOCK))
+    return BiasSeries.join([part.select(keep) for part in chain([stored.satellites], blocks)])
 
 
 def is_behind(group: Group | None, entries: list[ManifestEntry]) -> bool:

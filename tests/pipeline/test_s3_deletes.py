@@ -6,6 +6,7 @@ import pytest
 
 from storage.catalog import list_entries
 from storage.store.objects import StoreUnavailableError
+from storage.store.series import series_paths, update_series
 from tests.support.stores import bias_table, new_store, put_day
 
 DAY = date(2020, 3, 2)
@@ -27,9 +28,7 @@ def test_a_refused_delete_fails_the_command_and_an_old_server_is_served(twice_ma
         assert (result.status, "Removed" in result.out) == (1, False)
         assert "cannot delete from the store: AccessDenied" in result.err
         assert len(list_entries(twice_made)) == 2
-        # The lease could not be deleted either, and its process is still alive.
-        s3.keeps = None
-        twice_made.delete("leases")
+    s3.keeps = None
 
     before = len(twice_made.walk("days"))
     assert cli(*prune).status == 0
@@ -47,3 +46,10 @@ def test_a_delete_takes_its_key_alone_and_may_be_tried_again_on_a_busy_server(s3
     for key in ("a/b", "a/c", "a/absent"):
         objects.delete(key)
     assert objects.walk("a") == ["a/b.json", "a/cd/e"]
+
+
+def test_a_writer_that_may_not_delete_still_keeps_the_series_current(twice_made, s3):
+    s3.keeps = "AccessDenied"
+    for _ in range(3):
+        update_series(twice_made, DAY.year, rebuild=True)
+    assert len(series_paths(twice_made)[DAY.year]) == 3
