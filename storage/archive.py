@@ -51,7 +51,7 @@ def open_archive(
       store:    .../sim.zarr
       campaign: simulated
       stations: S001, S002, S003 (on the last day)
-      products: dcb, maps, phase, ...
+      products: dcb, maps, ...
     """
     settings = StorageSettings(endpoint_url=endpoint_url, anonymous=anonymous)
     return Archive(Catalog.open(os.fspath(url), settings, campaign))

@@ -15,7 +15,6 @@ from gnsscore.report.history import (
     StationSummary,
     is_shown,
 )
-from gnsscore.series import BiasSeries
 from storage.catalog import Catalog
 from storage.selection import Selection
 from storage.stations import exclusions
@@ -69,9 +68,11 @@ def read_history(
     days = [known.get(day, DaySummary(day)) for day in days_between(first, last)]
     current = catalog.current(start, last)
     everything = Selection.of(start, last).part_of_series()
-    series = read_series(catalog.objects, current, everything) if current else BiasSeries.join([])
-    series = series.select(
-        lambda c: is_shown(c) and {c.station, c.sv, c.sv[0]}.isdisjoint(exclude)
+    series = read_series(
+        catalog.objects,
+        current,
+        everything,
+        lambda c: is_shown(c) and {c.station, c.sv, c.sv[0]}.isdisjoint(exclude),
     ).realigned()
     published = []
     if references and references.files:

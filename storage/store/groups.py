@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 METADATA = "zarr.json"
+_CHUNKS_AT_ONCE = 8
 ROOT = ""
 """Among the Datasets of a group, the name of the one that is not in a subgroup."""
 
@@ -245,7 +246,13 @@ class Group:
                 json.loads(content or b"")
             except ValueError:
                 raise DamagedStoreError(self.objects.url, key, "missing or corrupt") from None
-        self.arrays(name for name, node in self.members.items() if node["node_type"] == "array")
+        arrays = {name: node for name, node in self.members.items() if node["node_type"] == "array"}
+        large = [name for name, node in arrays.items() if len(chunk_names(node)) > _CHUNKS_AT_ONCE]
+        self.arrays(name for name in arrays if name not in large)
+        for name in large:
+            step = _CHUNKS_AT_ONCE * arrays[name]["chunk_grid"]["configuration"]["chunk_shape"][-1]
+            for start in range(0, arrays[name]["shape"][-1], step):
+                self.arrays([name], slice(start, start + step))
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import gnssbias as gb
 from gnsscore.errors import DataError
 from gnsscore.series import BiasSeries
 from storage import open_archive
-from storage.store.series import update_series
+from storage.store.series import series_paths, update_series
 from tests.support.stores import bias_table, new_store, put_day
 
 SATELLITES_NS = {f"G{prn:02d}": 0.7 * prn - 5 for prn in range(1, 13)}
@@ -120,3 +121,31 @@ def test_one_satellite_takes_a_few_requests_a_year_and_reads_no_day(objects, sto
     assert open_archive(url).dcb(sat="G05").sizes["time"] == len(DAYS)
     assert len(s3.requests) <= 4 + 2 * 6, s3.requests
     assert not any("receivers" in path or "/days/" in path for _, path in s3.requests)
+
+
+def test_many_receivers_pass_through_in_blocks(store, monkeypatch):
+    """More than a block of them, with a station that comes later and a day that is done again."""
+    monkeypatch.setattr("storage.store.day_spool._IN_MEMORY_BYTES", 1000)
+    monkeypatch.setattr("storage.bias_queries._VALUES_AT_ONCE", 1500)
+    objects, days = new_store(store), DAYS[:3]
+    receivers = [{f"{n:04d}": n + day / 10 for n in range(day == 0, 4700)} for day in range(3)]
+    for day, own in zip(days, receivers, strict=True):
+        put_day(objects, day, bias_table(day, {"G01": 0.0, "G02": 0.0}, own))
+    update_series(objects, 2019)
+    receivers[1] = {"2000X": -1.0, "4699": -2.0}
+    put_day(objects, days[1], bias_table(days[1], {"G01": 0.0, "G02": 0.0}, receivers[1]))
+    expected = [(name, own[name]) for own in receivers for name in sorted(own)]
+    for _ in ("from the day", "from the series"):
+        rows = gb.query(store, "dcb").query("station != ''")
+        assert list(zip(rows["station"], rows["value_ns"], strict=True)) == expected
+        update_series(objects, 2019)
+    latest = series_paths(objects)[2019][-1]
+    plain = xr.open_zarr(store / latest / "receivers", chunks=None).isel(time=2).dropna("bias")
+    assert dict(zip(plain.station.values, plain.value_ns.values, strict=True)) == receivers[2]
+
+    archive = open_archive(store)
+    lazy = archive.dcb(station="0007,4699", lazy=True)
+    (store / latest / "receivers/value_ns/c.0.9").write_bytes(b"damaged")
+    assert archive.dcb(station="4699").receiver_ns.values.ravel().tolist() == [4699, -2, 4699.2]
+    assert lazy.receiver_ns.sel(station="0007").count() == 2
+    assert len(gb.check(store).damage) == 1
