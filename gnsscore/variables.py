@@ -1,12 +1,14 @@
 """Datasets whose variables are declared once, with dimensions, type, unit and meaning."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from gnsscore.errors import DataError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Variable(NamedTuple):
@@ -20,8 +22,11 @@ class Variable(NamedTuple):
 Layout = Mapping[str, Variable]
 
 
-def build(layout: Layout, attrs: Mapping[str, Any] | None = None, /, **values: Any) -> xr.Dataset:
+def build(layout: Layout, attrs: Mapping[str, Any] | None = None, /, **values: Any) -> "xr.Dataset":
     """A Dataset of the given variables, each cast and labelled as ``layout`` declares it."""
+    # A query of biases reaches this module, and would lose half a second to the import.
+    import xarray as xr
+
     variables = {}
     for name, value in values.items():
         declared = layout[name]
@@ -37,8 +42,8 @@ def build(layout: Layout, attrs: Mapping[str, Any] | None = None, /, **values: A
 
 
 def check(
-    dataset: xr.Dataset, layout: Layout, what: str, names: Iterable[str] | None = None
-) -> xr.Dataset:
+    dataset: "xr.Dataset", layout: Layout, what: str, names: Iterable[str] | None = None
+) -> "xr.Dataset":
     """Return ``dataset`` if it has the variables ``names``, by default all, as ``layout`` says.
 
     Else raise a ``DataError`` that calls the Dataset ``what`` and names every difference.

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FIELDS = ("value_ns", "sigma_ns")
-COLUMNS_PER_BLOCK = 4096
+COLUMNS_PER_BLOCK = 1024
 """So many of the receivers' biases are read or written at a time. They fill whole chunks."""
 _SPLIT = {"bias": 512}
 _RECEIVERS, _EQUIPMENT = "receivers", "equipment"
