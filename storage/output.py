@@ -29,7 +29,7 @@ def write_file(url: str, content: bytes, settings: StorageSettings | None = None
 
 def _require_folder(url: str) -> None:
     if is_local(url) and any(map(Path.is_file, Path(absolute(url)).parents)):
-        raise UsageError(located(url, "cannot be written: a file stands in place of its folder"))
+        raise _unwritable(url, NotADirectoryError("a file stands in place of its folder"))
 
 
 def _unwritable(url: str, error: BaseException | None) -> GnssBiasError:
