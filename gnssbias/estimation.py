@@ -38,9 +38,11 @@ def estimate(
 ) -> Solution:
     """Estimate the code biases, maps, phase biases and clocks of one network day.
 
-    The values are those of ``gnssbias run``, but the work is done in this process, and nothing is
-    stored. A station that cannot be used costs only itself: it is listed in ``dropped`` and named
-    in a ``NoticeWarning``. Every fault that was mended or left out, such as a phase of the wrong
+    The values are those of ``gnssbias run``, but the work is done on this machine's cores, without
+    Prefect or Dask, and nothing is stored.
+
+    A station that cannot be used costs only itself: it is listed in ``dropped`` and named in a
+    ``NoticeWarning``. Every fault that was mended or left out, such as a phase of the wrong
     sign, is warned of too. Routine omissions, and conditions such as a satellite without an orbit,
     are only in ``notices``. A day that gives no product at all raises ``DataError``.
 

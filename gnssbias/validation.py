@@ -1,8 +1,9 @@
 """Tests of a store's products on stations that are left out of them, one at a time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,7 +12,7 @@ from flows.settings import Settings
 from gnssbias.inputs import Input, Inputs
 from gnssbias.stores import StoreLike, open_store, store_settings
 from gnsscore.compare.references import references_from
-from gnsscore.errors import DataError, UsageError
+from gnsscore.errors import UsageError
 from gnsscore.formats.observations.station import nearest_hint, resolve_station
 from gnsscore.ionosphere import slant
 from gnsscore.ionosphere import solve as code_biases
@@ -27,8 +28,9 @@ from storage.display import some_names
 from storage.progress import track
 from storage.references import fetch_references
 from tasks.day_products import stored_day_products
+from tasks.validation import Score, station_scorer
 
-_SETTINGS = ("campaign", "sources")
+_SETTINGS = ("campaign", "sources", "scheduler", "cluster")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,8 +63,7 @@ class Validation:
 
 
 class _DayTest(NamedTuple):
-    score: Callable[[str], Mapping[str, Any]]
-    """Solves the day without a station, and returns that station's figures."""
+    score: Score
     notices: Sequence[Notice] = ()
 
 
@@ -91,7 +92,9 @@ def validate_maps(
     reference
         Published maps to score on the same samples: a source, or Datasets from ``read``.
     **settings
-        ``campaign``, and the groups ``sources`` and ``storage``.
+        ``campaign``, and the groups ``sources`` and ``storage``. The stations share this
+        machine's cores, or ``workers`` of them, or else the Dask cluster that ``scheduler`` or
+        the group ``cluster`` names.
 
     Returns
     -------
@@ -128,7 +131,8 @@ def validate_maps(
             notices.append(Notice("background-not-used", str(day), text))
         variables = {*code_biases.INPUT_VARIABLES, *slant.INPUT_VARIABLES}
         data = [catalog.station_day(day, name, variables) for name in manifest.used_stations]
-        return _DayTest(lambda name: map_test.leave_one_out(data, name, used, published), notices)
+        score = partial(map_test.leave_one_out, data, settings=used, reference_maps=published)
+        return _DayTest(score, notices)
 
     unscored = "the maps of the other stations, or the reference, do not reach its sky"
     return _validation(open_store(store, chosen), chosen, day_test, "samples", unscored)
@@ -158,7 +162,9 @@ def validate_phase(
     products
         Where the files of the orbits and antennas are now, if they have moved since the run.
     **settings
-        ``campaign``, and the groups ``sources`` and ``storage``.
+        ``campaign``, and the groups ``sources`` and ``storage``. The stations share this
+        machine's cores, or ``workers`` of them, or else the Dask cluster that ``scheduler`` or
+        the group ``cluster`` names.
 
     Returns
     -------
@@ -187,7 +193,8 @@ def validate_phase(
         used = stored_day_products(manifest, chosen.sources, chosen.products)
         variables = {*code_biases.INPUT_VARIABLES, *phase_biases.INPUT_VARIABLES}
         data = [catalog.station_day(day, name, variables) for name in manifest.used_stations]
-        return _DayTest(lambda name: phase_test.leave_one_out(data, name, used, ionosphere, phase))
+        options = {"products": used, "ionosphere": ionosphere, "settings": phase}
+        return _DayTest(partial(phase_test.leave_one_out, data, **options))
 
     unscored = "it has no arc that is long enough"
     return _validation(open_store(store, chosen), chosen, day_test, "arcs", unscored)
@@ -205,22 +212,24 @@ def _validation(
     rows = []
     failures: list[Notice] = []
     notices: list[Notice] = []
-    for day in catalog.require(*span):
-        test, used = day_test(catalog, day), catalog.manifest(day).used_stations
-        notices += test.notices
-        named = {typed: resolve_station(typed, used) for typed in settings.stations or used}
-        text = f"the day has only {some_names(used)}"
-        failures += [
-            Notice("no-station", f"{day}: {typed}", text + nearest_hint(typed, used))
-            for typed in named
-            if not named[typed]
-        ]
-        stations = dict.fromkeys(name for names in named.values() for name in names)
-        for station in track(stations, f"Solving {day} without each station"):
-            try:
-                rows.append({"station": station, "day": str(day), **test.score(station)})
-            except DataError as error:
-                failures.append(error.notice(f"{day}: {station}"))
+    with station_scorer(settings.scheduler, settings.cluster) as scores:
+        for day in catalog.require(*span):
+            test, used = day_test(catalog, day), catalog.manifest(day).used_stations
+            notices += test.notices
+            named = {typed: resolve_station(typed, used) for typed in settings.stations or used}
+            text = f"the day has only {some_names(used)}"
+            failures += [
+                Notice("no-station", f"{day}: {typed}", text + nearest_hint(typed, used))
+                for typed in named
+                if not named[typed]
+            ]
+            stations = list(dict.fromkeys(name for names in named.values() for name in names))
+            shown = track(stations, f"Solving {day} without each station")
+            for station, found in zip(shown, scores(test.score, day, stations), strict=True):
+                if isinstance(found, Notice):
+                    failures.append(found)
+                else:
+                    rows.append({"station": station, "day": str(day), **found})
     empty = [row for row in rows if not row[count_column]]
     notices += [
         Notice("not-scored", str(row["day"]), f"{row['station']} is not scored: {unscored}")

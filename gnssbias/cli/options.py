@@ -42,3 +42,7 @@ BriefFormat = Annotated[
     Literal["table", "json"], Option("--format", case_sensitive=False, help="Output form.")
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Show what would be done, and change nothing.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A running Dask scheduler.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Worker processes; by default one per core.")
+]

@@ -11,8 +11,10 @@ from gnssbias.cli.options import (
     Last,
     Products,
     ReferenceOption,
+    Scheduler,
     Stations,
     Store,
+    Workers,
 )
 from gnssbias.cli.output import say
 
@@ -56,8 +58,8 @@ def run(
     ] = None,
     reader: Annotated[str | None, _text("NAME", "native or georinex.")] = None,
     campaign: Annotated[str | None, _text("NAME", "A name to keep the results under.")] = None,
-    scheduler: Annotated[str | None, _text("ADDRESS", "A running Dask scheduler.")] = None,
-    workers: Annotated[int | None, _text("N", "Worker processes; by default one per core.")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     config: Config = None,
     force: Annotated[bool, Option("--force", help="Make stored results again.")] = False,
     dry_run: DryRun = False,

@@ -13,8 +13,10 @@ from gnssbias.cli.options import (
     Last,
     Products,
     ReferenceOption,
+    Scheduler,
     Stations,
     Store,
+    Workers,
 )
 from gnssbias.cli.output import print_rows, say, warn
 
@@ -38,13 +40,15 @@ def _validate(
     products: Products = None,
     reference: ReferenceOption = None,
     campaign: Campaign = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     form: BriefFormat = "table",
     config: Config = None,
 ) -> None:
     from flows.settings_loader import load_settings
 
     flags = {"store": store, "from": first, "to": last, "campaign": campaign}
-    flags |= {"stations": stations}
+    flags |= {"stations": stations, "scheduler": scheduler, "workers": workers}
     settings = load_settings(config, flags | {"products": products, "reference": reference})
     is_maps = context.command.name == "maps"
     if is_maps and products:
