@@ -1,6 +1,7 @@
 """Precise orbits: polynomials through tabulated positions, and straight lines through clocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,8 +38,12 @@ class PreciseTrack:
         seconds = seconds_since(time, self.origin)
         first, known = self._windows(seconds)
         seconds = np.where(known, seconds, np.nan)
-        position_m, velocity_m_s = interpolate(self.node_s, self.position_m, first, seconds)
+        position_m, velocity_m_s = interpolate(self.node_s, self._differences, first, seconds)
         return OrbitState(position_m, velocity_m_s, self._clock_s(seconds))
+
+    @cached_property
+    def _differences(self) -> list[Floats]:
+        return divided_differences(self.node_s, self.position_m, NODES)
 
     def sigma_m(self, time: Times) -> Floats:
         seconds = seconds_since(time, self.origin)
@@ -74,18 +79,25 @@ class PreciseTrack:
         return np.where(bridged | at_node, clock_s, np.nan)
 
 
-def interpolate(
-    node_s: Floats, values: Floats, first: Ints, seconds: Floats, nodes: int = NODES
-) -> tuple[Floats, Floats]:
-    """Value and rate of the polynomials through ``nodes`` rows from ``first``, in Newton's form."""
-    # Time runs along the last axis here, where NumPy's loops are fastest.
+def divided_differences(node_s: Floats, values: Floats, nodes: int) -> list[Floats]:
+    """By order, the coefficients in Newton's form of the polynomials through ``nodes`` rows.
+
+    The rows run along the last axis, where NumPy's loops are fastest.
+    """
     differences = [np.ascontiguousarray(values.T)]
     for order in range(1, nodes):
         lower = differences[-1]
         differences.append((lower[:, 1:] - lower[:, :-1]) / (node_s[order:] - node_s[:-order]))
+    return differences
+
+
+def interpolate(
+    node_s: Floats, differences: list[Floats], first: Ints, seconds: Floats
+) -> tuple[Floats, Floats]:
+    """Value and rate of the polynomials that begin at the nodes ``first``."""
     value = differences[-1].take(first, axis=1)
     rate = np.zeros_like(value)
-    for order in reversed(range(nodes - 1)):
+    for order in reversed(range(len(differences) - 1)):
         since_s = seconds - node_s[order:].take(first)
         rate = rate * since_s + value
         value = value * since_s + differences[order].take(first, axis=1)

@@ -9,7 +9,7 @@ import xarray as xr
 from gnsscore.arrays import Bools, Floats, run_slices
 from gnsscore.gpstime import seconds_since
 from gnsscore.orbits.dynamics import propagate
-from gnsscore.orbits.precise import NODES, PreciseTrack, interpolate
+from gnsscore.orbits.precise import NODES, PreciseTrack, divided_differences, interpolate
 
 _EXTRA_NODES = NODES // 2
 _PREDICTION_NODES = 7
@@ -117,8 +117,8 @@ def predict(node_s: Floats, position_m: Floats, later_s: Floats) -> Floats:
     shape = position_m.shape[1:]
 
     def through_nodes(values_m: Floats, seconds: Floats) -> tuple[Floats, Floats]:
-        first = np.zeros(seconds.size, int)
-        return interpolate(node_s, values_m.reshape(node_s.size, -1), first, seconds, node_s.size)
+        differences = divided_differences(node_s, values_m.reshape(node_s.size, -1), node_s.size)
+        return interpolate(node_s, differences, np.zeros(seconds.size, int), seconds)
 
     velocity_m_s = through_nodes(position_m, node_s[:1])[1].reshape(shape)
     states = [np.hstack([position_m[0], velocity_m_s])]

@@ -84,7 +84,7 @@ def standard_signals(obs: xr.Dataset) -> xr.Dataset:
         notice = Notice("blank-tracking-mode", attrs.get("filename", ""), text)
         attrs["warnings"] = [*attrs.get("warnings", []), notice]
     moved = observation_dataset(obs["time"].values, satellites, tables, attrs)
-    return moved.assign({name: obs[name].variable for name in kept})
+    return moved.assign({name: obs.variables[name] for name in kept})
 
 
 def _stays(name: str, ways: list[tuple[str, Bools]]) -> bool:
