@@ -84,18 +84,21 @@ def yaw_checks():
         unknown = ~model_station_day(station_day, products.orbits).attitude_known
         turning.update(station_day["sv"].values[station_day["arc_index"].values[unknown]])
     unmarked = replace(products, orbits=replace(products.orbits, attitude=Attitude()))
-    residuals, events = [], []
+    residuals, events, shares = [], [], []
     for name, own in (("marked", products), ("nominal", unmarked)):
         biases = real_networks.code_biases(network)[day]
         solution = solve_phase(station_days, own, biases, PhaseSettings(systems="GE"))
         arcs = solution.ambiguities.to_dataframe()
-        arcs = arcs[arcs.sv.isin(turning) & ((arcs.end - arcs.start).dt.seconds >= LONG_ARC_S)]
+        arcs = arcs[(arcs.end - arcs.start).dt.seconds >= LONG_ARC_S]
+        arcs, others = arcs[arcs.sv.isin(turning)], arcs[~arcs.sv.isin(turning)]
+        shares.append(arcs.narrow_lane.notna().mean() / others.narrow_lane.notna().mean())
         residuals.append(rms(arcs.narrow_lane_residual_cycles.dropna().to_numpy()))
         events.append(int(np.isin(solution.events["sv"].values, list(turning)).sum()))
         print(f"{name}: {arcs.narrow_lane.count()} of {len(arcs)} narrow lanes fixed,", end=" ")
         print(f"RMS {residuals[-1]:.3f} cycle, {events[-1]} slips and outliers")
     yield Check("yaw: narrow-lane RMS, marked over nominal", np.divide(*residuals), at_most=0.98)
     yield Check("  slips and outliers, marked over nominal", np.divide(*events), at_most=0.8)
+    yield Check("  share fixed, turning satellites over the others", shares[0], at_least=0.9)
 
 
 if __name__ == "__main__":

@@ -58,7 +58,8 @@ def third_stretches(network: PhaseNetwork, rows: Bools) -> Ints:
     """Number the marked samples by the unbroken stretch of their third phase."""
     arc, third_arc = network.samples.arc[rows], network.samples.third_arc[rows]
     starts = (np.diff(arc, prepend=-1) != 0) | (np.diff(third_arc, prepend=-1) != 0)
-    return np.cumsum(starts) - 1
+    stretch: Ints = np.cumsum(starts) - 1
+    return stretch
 
 
 def without_variation(network: PhaseNetwork, cycles: Floats) -> PhaseNetwork:
