@@ -91,14 +91,18 @@ def yaw_checks():
         arcs = solution.ambiguities.to_dataframe()
         arcs = arcs[(arcs.end - arcs.start).dt.seconds >= LONG_ARC_S]
         arcs, others = arcs[arcs.sv.isin(turning)], arcs[~arcs.sv.isin(turning)]
-        shares.append(arcs.narrow_lane.notna().mean() / others.narrow_lane.notna().mean())
+        # Half of the turning satellites are Galileo's, which fix half of their arcs in any case.
+        usual = others.narrow_lane.notna().groupby(others.sv.str[0]).mean()
+        shares.append(arcs.narrow_lane.count() / arcs.sv.str[0].map(usual).sum())
         residuals.append(rms(arcs.narrow_lane_residual_cycles.dropna().to_numpy()))
         events.append(int(np.isin(solution.events["sv"].values, list(turning)).sum()))
         print(f"{name}: {arcs.narrow_lane.count()} of {len(arcs)} narrow lanes fixed,", end=" ")
         print(f"RMS {residuals[-1]:.3f} cycle, {events[-1]} slips and outliers")
     yield Check("yaw: narrow-lane RMS, marked over nominal", np.divide(*residuals), at_most=0.98)
     yield Check("  slips and outliers, marked over nominal", np.divide(*events), at_most=0.8)
-    yield Check("  share fixed, turning satellites over the others", shares[0], at_least=0.9)
+    yield Check(
+        "  share fixed, turning satellites over the rest of their system", shares[0], at_least=0.9
+    )
 
 
 if __name__ == "__main__":
