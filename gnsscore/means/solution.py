@@ -248,9 +248,12 @@ def _spans(means: _Means) -> tuple[Times, Times]:
 
 def _name_of_each(names: Strings, stretches: Stretches) -> Strings:
     """Return the name that the days of each stretch give, if any does."""
-    own = np.where(stretches.days, names[:, stretches.owner], "")
-    first_named: Strings = own[(own != "").argmax(axis=0), np.arange(own.shape[1])]
-    return first_named
+    return _first_name(np.where(stretches.days, names[:, stretches.owner], ""))
+
+
+def _first_name(names: Strings) -> Strings:
+    first: Strings = names[(names != "").argmax(axis=0), np.arange(names.shape[1])]
+    return first
 
 
 def _dated_series(means: _Means, value_ns: Floats, start: np.datetime64) -> Iterator[BiasSeries]:
@@ -263,7 +266,10 @@ def _dated_series(means: _Means, value_ns: Floats, start: np.datetime64) -> Iter
         "split": stretches.split.astype(float),
     }
     svns, blocks = (_name_of_each(names, stretches).tolist() for names in (days.svns, days.blocks))
-    dates = np.where(stretches.is_first, start, first)
+    # A date has one spacecraft for each PRN, and that of the period's start is its first.
+    first_svns = _first_name(days.svns)[stretches.owner].tolist()
+    is_of_first = [own in ("", other) for own, other in zip(svns, first_svns, strict=True)]
+    dates = np.where(stretches.is_first & np.array(is_of_first, bool), start, first)
     has_value = np.isfinite(means.fields["value_ns"] + value_ns)
     for time in np.unique(dates):
         stretch, signal = np.nonzero(has_value & (dates == time)[:, None])

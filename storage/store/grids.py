@@ -23,14 +23,13 @@ class CampaignGrid:
 
     def __call__(self, possible: Sequence[_Steps]) -> _Steps:
         """Return the kept steps. If they are not possible, keep the first that are."""
-        if (kept := self._recorded()) in possible:
-            return kept
-        stored = self._of_stored_maps() if kept is None else None
-        steps = stored if stored in possible else possible[0]
-        # Another day may have come first while the stored maps were sought.
-        if (kept := self._recorded()) in possible:
-            return kept
-        self.objects.publish(self._key, json.dumps(dict(zip(_KEYS, steps, strict=True))).encode())
+        stored = None if self._recorded() else self._of_stored_maps()
+        # Read again, as another day may have come first while the stored maps were sought.
+        recorded = self._recorded()
+        steps = next((own for own in possible if own == (recorded or stored)), possible[0])
+        if steps != recorded:
+            record = dict(zip(_KEYS, steps, strict=True))
+            self.objects.publish(self._key, json.dumps(record).encode())
         return steps
 
     @property

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from gnssanalysis.gn_io.bia import read_bia
@@ -12,7 +13,10 @@ import gnssbias as gb
 from gnsscore.formats.bias_table import Bias, to_table
 from gnsscore.gpstime import day_start
 from gnsscore.means.average import REPEATING_SHARE, robust_mean
+from gnsscore.means.solution import mean_solutions
+from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import frequency_hz
+from gnsscore.spacecraft_names import SpacecraftName
 from storage.store.manifest import StationRecord
 from storage.store.series import update_series
 from tests.support.stores import bias_table, new_store, put_day
@@ -248,3 +252,30 @@ def test_biases_that_were_held_at_published_values_keep_that_datum(store):
         table = bias_table(day, {"G01": 1.0, "G02": 2.0}, {"ONSA": 3.0})
         put_day(objects, day, table.assign(value_ns=("bias", [1.0, 2.0, 3.0])))
     assert gb.query(store, "dcb", mean="all")["value_ns"].tolist() == pytest.approx([1, 2, 3])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_sparse_days_give_each_bias_finite_means_that_do_not_overlap(seed):
+    """Systems, signals, links and names come and go at random."""
+    rng = np.random.default_rng(seed)
+    owners = [("", "G01"), ("", "G02"), ("", "R01"), ("A", "G"), ("A", "R01"), ("B", "E")]
+    columns = sorted(
+        Column(*o, s) for o in owners for s in ("C1C", "C1C-C1X", "C1B-C1X", "C1B-C1C")
+    )
+    value_ns = rng.normal(0, 10 ** rng.uniform(-2, 1), (len(DAYS), len(columns)))
+    value_ns[rng.random(value_ns.shape) < rng.uniform(0.2, 0.95)] = np.nan
+    svns = {day: rng.choice(["", "R700"]) if day <= DAYS[3] else "R800" for day in DAYS}
+    fields = {"value_ns": value_ns, "sigma_ns": rng.uniform(0, 0.3, value_ns.shape)}
+    spacecraft = {day: {"R01": SpacecraftName(str(svn))} for day, svn in svns.items()}
+    series = BiasSeries(np.array(DAYS, "M8[ns]"), columns, fields, spacecraft)
+    parts = series.select(lambda c: not c.station), [series.select(lambda c: bool(c.station))]
+    solutions = mean_solutions(*parts, "week", realign=True)
+    rows = pd.DataFrame(row for each in solutions for part in each.parts for row in part.rows())
+    assert (rows["sigma_ns"] > 0).all()
+    for _, own in rows.groupby(["station", "sv", "signal"]):
+        assert (own["first_day"][1:].to_numpy() > own["last_day"][:-1].to_numpy()).all()
+    late = rows.query(f"sv == 'R01' and first_day > '{DAYS[3]}'")
+    assert set(late["svn"]) <= {"R800"}
+    dsbs = {column for column in series.select(bool).columns if "-" in column.signal}
+    found = set(map(Column, rows["station"], rows["sv"], rows["signal"]))
+    assert {column for column in dsbs if column.sv != "R01"} <= found
