@@ -11,12 +11,15 @@ from gnssanalysis.gn_io.bia import read_bia
 
 import gnssbias as gb
 from gnsscore.formats.bias_table import Bias, to_table
+from gnsscore.formats.ionex_writer import write_ionex
 from gnsscore.gpstime import day_start
+from gnsscore.layouts import VTEC_MAPS
 from gnsscore.means.average import REPEATING_SHARE, robust_mean
 from gnsscore.means.solution import mean_solutions
 from gnsscore.series import BiasSeries, Column
 from gnsscore.signals import frequency_hz
 from gnsscore.spacecraft_names import SpacecraftName
+from gnsscore.variables import build
 from storage.store.manifest import StationRecord
 from storage.store.series import update_series
 from tests.support.stores import bias_table, new_store, put_day
@@ -219,6 +222,14 @@ def test_a_dcb_file_says_which_values_hold_only_in_part(made, tmp_path, flags, n
     rows = gb.read(path).to_dataframe().set_index("station")
     assert rows.loc["POTS", ["start", "end"]].tolist() == list(map(np.datetime64, span))
     assert abs(rows.loc["", "value_ns"].mean()) < 1e-3
+
+
+def test_an_ionex_file_names_the_receivers_that_changed():
+    time, tecu = day_start(DAYS[5]) + np.arange(2) * HOUR, np.ones((2, 2, 2))
+    axes = {"time": time, "lat": [50, 51], "lon": [0, 1]}
+    maps = build(VTEC_MAPS, {"shell_height_km": 450.0}, **axes, vtec_tecu=tecu)
+    assert b"Changed, longest part given: POTS." in write_ionex(maps, table_of(5))
+    assert b"Changed" not in write_ionex(maps, table_of(4))
 
 
 def test_a_solution_is_compared_with_the_mean_of_the_reference(made):

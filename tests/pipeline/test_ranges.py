@@ -170,3 +170,12 @@ def test_a_plain_open_zarr_says_where_the_data_are(kept, store):
     root = xr.open_zarr(store)
     assert all(word in repr(root) for word in ("open_archive", "days/", "manifests/", "series/"))
     assert root.attrs["gnssbias_format_version"] == 1
+
+
+def test_a_query_is_saved_to_s3_block_by_block(kept, s3, cli, tmp_path):
+    bucket = s3.bucket()
+    assert (
+        cli("query", "stec", "--store", kept, "--sat", "G", "--out", f"{bucket}/a.nc").status == 0
+    )
+    s3.client.download_file(bucket.removeprefix("s3://"), "a.nc", tmp_path / "a.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc"), gb.open_archive(kept).stec(sat="G"))
