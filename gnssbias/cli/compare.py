@@ -4,7 +4,16 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from gnssbias.cli.options import Campaign, Config, First, Last, ReferenceOption, Store, TableFormat
+from gnssbias.cli.options import (
+    Campaign,
+    Config,
+    Exclude,
+    First,
+    Last,
+    ReferenceOption,
+    Store,
+    TableFormat,
+)
 from gnssbias.cli.output import print_json, print_rows, warnings_as_lines
 
 
@@ -14,10 +23,7 @@ def compare(
     against: Annotated[
         str | None, Option(metavar="NAME", help="A campaign or run of this store, as a reference.")
     ] = None,
-    exclude: Annotated[
-        list[str] | None,
-        Option(metavar="G01", help="Satellites, systems or stations to leave out."),
-    ] = None,
+    exclude: Exclude = None,
     mean: Annotated[
         Literal["week", "month", "all"] | None,
         Option(case_sensitive=False, help="Score the code biases of each week, month, or of all."),

@@ -35,6 +35,10 @@ ReferenceOption = Annotated[
         "--reference", metavar="SRC", help="Published products to compare with. May be repeated."
     ),
 ]
+Exclude = Annotated[
+    list[str] | None,
+    Option(metavar="G01", help="Satellites, systems or stations to leave out."),
+]
 TableFormat = Annotated[
     Literal["table", "csv", "json"], Option("--format", case_sensitive=False, help="Output form.")
 ]

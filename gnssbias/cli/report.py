@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from gnssbias.cli.options import Campaign, Config, First, Last, ReferenceOption, Store
+from gnssbias.cli.options import Campaign, Config, Exclude, First, Last, ReferenceOption, Store
 from gnssbias.cli.output import say, warnings_as_lines
 from gnsscore.words import pluralize
 
@@ -15,10 +15,7 @@ def report(
         str, Option(metavar="FILE.html", help="The file to write: a path or s3:// URL.")
     ] = "report.html",
     reference: ReferenceOption = None,
-    exclude: Annotated[
-        list[str] | None,
-        Option(metavar="G01", help="Satellites, systems or stations to leave out."),
-    ] = None,
+    exclude: Exclude = None,
     first: First = None,
     last: Last = None,
     campaign: Campaign = None,

@@ -131,7 +131,7 @@ def tec_curves(
 
 
 class TecSummary(NamedTuple):
-    """The checks of all stations and days. Without any value, a figure is NaN."""
+    """The checks of all stations and days. What none of them could tell is None or NaN."""
 
     worst_negative: TecCheck | None
     jump_rms_tecu: float

@@ -129,7 +129,7 @@ def test_faults_of_the_stored_tec_reach_the_report(campaign, tmp_path, monkeypat
     findings = gb.report(campaign / "store.zarr", out, first=DAY, last=DAY).query("kind == 'tec'")
     assert list(findings[findings.text.str.contains("negative")].subject) == ["S002"]
     assert re.search(r"jumps by [45]\d\d", " ".join(findings.query("subject == 'S002'").text))
-    assert "Negative TEC up to 100.0%, at S002" in words(out.read_text())
+    assert "Negative TEC, most at S002 100.0%" in words(out.read_text())
 
 
 @pytest.fixture(scope="module")
