@@ -26,6 +26,7 @@ import sys, psutil, xarray
 from storage.store.series import update_series
 from tests.support.stores import new_store
 objects = new_store(sys.argv[1])
+xarray.Dataset({"x": [0]})  # The first one imports Dask.
 print(psutil.Process().memory_info().rss / 1e6)
 update_series(objects, 2021)
 print(next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3)
