@@ -53,11 +53,13 @@ def flip_phase_signs(path):
     path.write_text("".join(lines))
 
 
-def ppp(python, files, epochs=None):
+def keep_first_epochs(path, count):
+    header, *epochs = path.read_text().split("\n>")
+    path.write_text("\n>".join([header, *epochs[:count]]) + "\n")
+
+
+def ppp(python, files):
     command = [python, "-m", "benchmarks.cssrlib_ppp", *files]
-    if epochs:
-        header, *records = files[0].read_text().split("\n>")
-        files[0].write_text("\n>".join([header, *records[:epochs]]) + "\n")
     lines = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
     return [json.loads(line) for line in lines.splitlines()]
 
@@ -91,7 +93,8 @@ def checks():
         files = user_files("DELF", [SATELLITE_ANTENNAS, RECEIVER_ANTENNAS], Path(folder))
         yield from fix_checks("DELF, from a run with igs14", ppp(python, files))
         flip_phase_signs(files[3])
-        flipped = fixed_percent(ppp(python, files, epochs=240))
+        keep_first_epochs(files[0], 240)
+        flipped = fixed_percent(ppp(python, files))
         yield Check(
             "  fixed with the phase OSBs' signs flipped, first 8 hours, %", flipped, at_most=10
         )
