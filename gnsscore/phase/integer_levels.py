@@ -72,7 +72,9 @@ def integer_levels(parts: Sequence[FixedDelays], levels: xr.Dataset) -> xr.Datas
     if not fixed.any():
         return None
     level_m, sigma_m = np.full((2, fixed.size), np.nan)
-    level_m[fixed], sigma_m[fixed] = _tied(FixedDelays(*(each[fixed] for each in pieces)), levels)
+    level_m[fixed], sigma_m[fixed] = _tied(
+        FixedDelays._make(each[fixed] for each in pieces), levels
+    )
     return build(
         ARC_LEVELS,
         {"levelled_by": "integer"},

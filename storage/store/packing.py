@@ -5,7 +5,7 @@ Zarr needs two objects or more for every array, and a station-day has 23 variabl
 along ``time`` and ``arc`` are small, and go into the group's attributes.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
@@ -119,7 +119,7 @@ def columns_for(packed: Packed, names: Collection[str]) -> int:
 
 def unpack(
     samples: NDArray[np.uint64], packed: Packed, names: Collection[str]
-) -> dict[str, tuple[list[str], NDArray[Any], Mapping[str, Any]]]:
+) -> dict[str, tuple[list[str], NDArray[Any], dict[str, Any]]]:
     """Return the dimensions, values and attributes of variables, from the first columns."""
     described, found = packed["variables"], {}
     for name in names:
@@ -192,4 +192,5 @@ def _listed(described: _Described) -> NDArray[Any]:
     if "origin" not in described:
         return np.array(described["values"], described["dtype"]).reshape(described["shape"])
     since = np.rint(np.array(described["values"], float) * 1e9).astype("m8[ns]")
-    return (np.datetime64(described["origin"], "ns") + since).reshape(described["shape"])
+    times: NDArray[Any] = np.datetime64(described["origin"], "ns") + since
+    return times.reshape(described["shape"])
