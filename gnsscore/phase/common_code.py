@@ -66,4 +66,4 @@ def common_code_shifts_m(
         usual_m = group_median(group, own_m)[group]
         own_m = np.where(np.abs(own_m - usual_m) <= _LARGEST_SHIFT_M, own_m, usual_m)
         shift_m[:, slot] = own_m - np.where(np.isfinite(known_m), known_m, usual_m)
-    return np.nan_to_num(shift_m)
+    return np.where(np.isfinite(shift_m), shift_m, 0.0)
