@@ -39,3 +39,9 @@ def estimate_errors(
         information = np.sum(weighted * signatures.T, axis=1)
     information = np.maximum(information, _LEAST_INFORMATION)
     return ErrorEstimates(weighted @ innovation_m / information, 1.0 / np.sqrt(information))
+
+
+def errors_from_root(innovation_m: Floats, root: Floats) -> ErrorEstimates:
+    """Test each innovation on its own, where W = rootᵀ root. This spares the product."""
+    information = np.maximum(np.einsum("ij,ij->j", root, root), _LEAST_INFORMATION)
+    return ErrorEstimates(root @ innovation_m @ root / information, 1.0 / np.sqrt(information))

@@ -13,6 +13,7 @@ from gnsscore.arrays import Floats, Ints
 Merit = Callable[[Floats, Floats, Ints], Floats]
 """(distance to the nearest integer, conditional σ, index) -> merit; −inf forbids fixing."""
 
+# After this many fixes the covariance is brought up to date, and loses their rows.
 _FIXES_PER_UPDATE = 192
 
 

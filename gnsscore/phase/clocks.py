@@ -74,7 +74,7 @@ class ClockSolver:
         self.receiver = cells(receiver, receivers)
         self._receivers, self._satellites = epochs * receivers.sum(), epochs * satellites.sum()
         if not self._known:
-            self.satellite = cells(satellite, satellites)
+            self._satellite = cells(satellite, satellites)
             self._link = cells(receiver * satellites[system] + satellite, receivers * satellites)
             self._links = np.zeros(epochs * (receivers @ satellites))
 
@@ -92,18 +92,18 @@ class ClockSolver:
             mean_m[of_receiver == 0] = np.nan
             return EpochClocks(mean_m[self.receiver], zeros, zeros, 1.0 - share)
         prior = np.ones(self._satellites)
-        prior[self.satellite] = prior_sigma_m
-        of_satellite = np.bincount(self.satellite, weight, prior.size).astype(float)
+        prior[self._satellite] = prior_sigma_m
+        of_satellite = np.bincount(self._satellite, weight, prior.size).astype(float)
         total = of_satellite + 1.0 / prior**2
         right_m = np.bincount(
-            self.satellite, weighted_m - weight * mean_m[self.receiver], prior.size
+            self._satellite, weighted_m - weight * mean_m[self.receiver], prior.size
         )
         roots = np.sqrt(weight * share)
-        satellite_m = self._satellites_m(roots, total, right_m.astype(float))[self.satellite]
+        satellite_m = self._satellites_m(roots, total, right_m.astype(float))[self._satellite]
         mean_m -= np.bincount(self.receiver, share * satellite_m, mean_m.size)
-        redundancy = (1.0 - share) * (1.0 - weight / total[self.satellite])
+        redundancy = (1.0 - share) * (1.0 - weight / total[self._satellite])
         return EpochClocks(
-            mean_m[self.receiver], satellite_m, of_satellite[self.satellite], redundancy
+            mean_m[self.receiver], satellite_m, of_satellite[self._satellite], redundancy
         )
 
     def _satellites_m(self, roots: Floats, total: Floats, right_m: Floats) -> Floats:

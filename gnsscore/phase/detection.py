@@ -7,12 +7,10 @@ import numpy as np
 from scipy import special
 
 from gnsscore.arrays import Floats
-from gnsscore.w_test import ErrorEstimates
+from gnsscore.w_test import ErrorEstimates, errors_from_root
 
 SIGNIFICANCE = 0.001
 POWER = 0.80
-# Keeps w at zero for an observation that has been left out.
-_LEAST_INFORMATION = 1e-30
 
 W_LIMIT = float(special.ndtri(1.0 - SIGNIFICANCE / 2.0))
 """The critical value of the one-dimensional test."""
@@ -43,16 +41,16 @@ def snoop(
     rejected: list[int] = []
     whole = root
     while True:
-        information = np.maximum(np.einsum("ij,ij->j", root, root), _LEAST_INFORMATION)
-        size_m = root @ innovation_m @ root / information
-        sigma_m = scale / np.sqrt(information)
+        size_m, sigma_m = errors_from_root(innovation_m, root)
+        sigma_m = scale * sigma_m
         w = np.abs(size_m) / sigma_m * (left & (np.abs(size_m) > least_m))
         worst = int(w.argmax())
         if w[worst] <= W_LIMIT:
             break
         rejected.append(worst)
         left[worst] = False
-        root = root - np.outer(root[:, worst], root[:, worst] @ root / information[worst])
+        trace = root[:, worst]
+        root = root - np.outer(trace, trace @ root / (trace @ trace))
     if rejected:
         # An error that was found early is sized again beside those that were found after it.
         traces = whole[:, rejected]

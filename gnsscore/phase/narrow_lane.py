@@ -27,7 +27,7 @@ from gnsscore.phase.spanning_tree import Forest, incidence_matrix, spanning_fore
 _MAX_DISTANCE_CYCLES = 0.25
 _MAX_SIGMA_CYCLES = 0.18
 _ROUNDS = 3
-_STRIP = 128
+_ROWS_AT_ONCE = 128
 # Errors that push this share of the floats past the limit push one in 2,000 on to a wrong integer.
 _MOST_REFUSED = 0.25
 
@@ -93,6 +93,7 @@ class _OpenLoops:
         root = inverse_root(_propagated(design, self._covariance))
         cross = design @ self._covariance
         self._misfit[self._open] -= root @ misfit @ root @ cross
+        # A loop with a single open arc leaves that one no variance.
         settled = design.indices[design.indptr[:-1][np.diff(design.indptr) == 1]]
         left = np.delete(np.arange(self._open.size), settled)
         root_gain = blas.dtrmm(1.0, root, cross[:, left], lower=1)
@@ -105,8 +106,8 @@ def _propagated(design: sparse.csr_array, covariance: Floats) -> Floats:
     """Return design × covariance × designᵀ, in strips that stay in the processor's cache."""
     size = design.shape[0]
     found = np.empty((size, size))
-    for first in range(0, size, _STRIP):
-        rows = slice(first, first + _STRIP)
+    for first in range(0, size, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
         found[:, rows] = design @ (design[rows] @ covariance).T
     return found
 
