@@ -6,6 +6,7 @@ Jobs run in turn here, and their time is counted apart, since workers would shar
 import resource
 import sys
 import time
+import warnings
 from contextlib import contextmanager
 from functools import lru_cache, partial
 
@@ -78,7 +79,8 @@ def simulated(stations):
 
 
 def real():
-    found = gb.estimate(FOLDER / "obs", PRODUCTS, DAY, only="dcb")
+    with warnings.catch_warnings(action="ignore", category=gb.NoticeWarning):
+        found = gb.estimate(FOLDER / "obs", PRODUCTS, DAY, only="dcb")
     products = load_products(named_bytes([*sorted(PRODUCTS[0].iterdir()), PRODUCTS[1]]), DAY)
     source = StationSource.of(list(found.station_days.values()))
     return Cost().solve("global-2020", source, products, found.datasets["dcb"])
