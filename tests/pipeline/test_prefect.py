@@ -94,7 +94,7 @@ def test_a_day_is_a_flow_run_whose_tasks_have_edges_and_say_what_they_did(
     assert edges(tasks) == {("stations", "dcb"), ("dcb", "commit")}
     assert "(S001, S002), because the day has no result yet" in server.log(tasks["stations"])
     (stored,) = store.glob("days/*/dcb_*")
-    assert f"Made dcb in days/2024-03-01/{stored.name}" in server.log(tasks["dcb"])
+    assert f"Made dcb, levels in days/2024-03-01/{stored.name}" in server.log(tasks["dcb"])
 
     assert run("--only", "maps").status == 0
     tasks = server.tasks(server.days(server.last_run())["2024-03-01"], 4)

@@ -1,6 +1,7 @@
 """Real Prefect servers on loopback."""
 
 from contextlib import contextmanager
+from functools import lru_cache
 from importlib import import_module
 
 import pytest
@@ -32,11 +33,18 @@ def prefect_server_with_services(request):
     yield from _serve(request, schedules=True)
 
 
+@lru_cache(maxsize=1)
+def _turn_to(url):
+    """Prefect sends its events to the first server that it met, until they are flushed."""
+    flush()
+
+
 @contextmanager
 def pointed_at(url):
     """Point this process and its children at a Prefect API."""
     from prefect.settings import temporary_settings
 
+    _turn_to(url)
     with pytest.MonkeyPatch.context() as patch, temporary_settings({"api.url": url}):
         patch.setenv("PREFECT_API_URL", url)
         yield url
