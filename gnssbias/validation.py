@@ -193,8 +193,8 @@ def validate_phase(
         used = stored_day_products(manifest, chosen.sources, chosen.products)
         variables = {*code_biases.INPUT_VARIABLES, *phase_biases.INPUT_VARIABLES}
         data = [catalog.station_day(day, name, variables) for name in manifest.used_stations]
-        options = {"products": used, "ionosphere": ionosphere, "settings": phase}
-        return _DayTest(partial(phase_test.leave_one_out, data, **options))
+        test = phase_test.leave_one_out
+        return _DayTest(partial(test, data, products=used, ionosphere=ionosphere, settings=phase))
 
     unscored = "it has no arc that is long enough"
     return _validation(open_store(store, chosen), chosen, day_test, "arcs", unscored)

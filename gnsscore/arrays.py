@@ -29,7 +29,7 @@ def run_slices(labels: NDArray[Any]) -> list[slice]:
 def group_members(group: Ints, size: int = 0) -> list[Ints]:
     """The rows of each group, in their order."""
     count = np.bincount(group, minlength=size)
-    order = np.argsort(group.astype(np.min_scalar_type(count.size)), kind="stable")
+    order: Ints = np.argsort(group.astype(np.min_scalar_type(count.size)), kind="stable")
     return np.split(order, np.cumsum(count))[:-1]
 
 

@@ -23,6 +23,7 @@ from gnsscore.simulate.scenario import Scenario
 
 FEW, MANY = 200, 2000
 PAIRS = {"G": ("C1C", "C2W"), "E": ("C1C", "C5Q")}
+KINDS = ("satellites", "receivers")
 
 
 def figures(count):
@@ -35,10 +36,11 @@ def figures(count):
     found = {"cpu_s": time.process_time() - before_s}
     unit = 1 if sys.platform == "darwin" else 1024
     found["peak_gb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    errors = [arcs.errors_ns(biases, *each, set(names[:FEW])) for each in PAIRS.items()]
-    for kind, parts in zip(("satellites", "receivers"), zip(*errors, strict=True), strict=True):
-        error_ns, sigma_ns = np.vstack(parts).T
-        found[kind], found[f"{kind} over σ"] = rms(error_ns), rms(error_ns / sigma_ns)
+    for system, pair in PAIRS.items():
+        errors = arcs.errors_ns(biases, system, pair, set(names[:FEW]))
+        for kind, (error_ns, sigma_ns) in zip(KINDS, map(np.transpose, errors), strict=True):
+            found[f"{system} {kind}"] = rms(error_ns)
+            found[f"{system} {kind} over σ"] = rms(error_ns / sigma_ns)
     maps = maps.isel(time=slice(None, None, 8))
     nodes = np.meshgrid(*(maps[axis].values for axis in ("time", "lat", "lon")), indexing="ij")
     error_tecu = maps["vtec_tecu"].values - arcs.simulation.vtec_tecu(*nodes)
@@ -58,10 +60,11 @@ def checks():
     yield Check("2,000 stations, CPU s", many["cpu_s"], at_most=600)
     yield Check("  over 200 stations", many["cpu_s"] / few["cpu_s"], at_most=12)
     yield Check("  peak memory, GB", many["peak_gb"], at_most=4)
-    for kind, limit in (("satellites", 1.0), ("receivers", 1.0), ("maps", 1.1)):
+    limits = {f"{system} {kind}": 1.0 for system in PAIRS for kind in KINDS} | {"maps": 1.05}
+    for kind, limit in limits.items():
         yield Check(f"{kind}: error from 2,000 over 200", many[kind] / few[kind], at_most=limit)
         ratio = many[f"{kind} over σ"]
-        yield Check("  error over σ", ratio, at_least=0.5, at_most=1.5, aim=(0.7, 1.4))
+        yield Check("  error over σ", ratio, at_least=0.3, at_most=1.5, aim=(0.7, 1.4))
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ def _validate(
 ) -> None:
     from flows.settings_loader import load_settings
 
-    flags = {"store": store, "from": first, "to": last, "campaign": campaign}
+    flags: dict[str, object] = {"store": store, "from": first, "to": last, "campaign": campaign}
     flags |= {"stations": stations, "scheduler": scheduler, "workers": workers}
     settings = load_settings(config, flags | {"products": products, "reference": reference})
     is_maps = context.command.name == "maps"

@@ -101,7 +101,7 @@ class BlockSolution:
         shared, reduced = columns[block_of < 0], design[block_of < 0]
         if (is_own := (block_of >= 0) & ~idle).any():
             block = self.normals.blocks[block_of.max()]
-            own = np.zeros((block.own.size, design.shape[1]))
+            own: Floats = np.zeros((block.own.size, design.shape[1]))
             own[_index_in(block.own, columns[is_own])] = design[is_own]
             own = whiten(block.factor, own)
             variance += np.einsum("ij,ij->j", own, own)

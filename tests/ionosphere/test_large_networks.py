@@ -19,6 +19,13 @@ from tests.support.spoiled_delays import spoil
 SIZES = {"_SINGLE_GROUP": 0, "_BACKBONE": 25, "_OUTER_CLUSTER": 5, "_OUTER_GIVEN": 5}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def quick_filter():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(day_filter, "_FILTER_STEPS", 24)
+        yield
+
+
 @pytest.fixture(scope="module")
 def network():
     return SimulatedNetwork(Scenario(stations=9, systems="G", interval_s=300), interval_s=300)

@@ -147,7 +147,7 @@ class BiasSolution:
         of_station = of_entry.max() + 1 + np.arange(len(delays.station_up))
         of_arc = of_entry[delays.arc_receiver_bias]
         of_station[delays.arc_station[of_arc >= 0]] = of_arc[of_arc >= 0]
-        block_of = np.append(of_station, -1)[self.unknowns.station]
+        block_of: Ints = np.append(of_station, -1)[self.unknowns.station]
         block_of[self._delay_design[np.flatnonzero(of_entry[: delays.n_biases] < 0)].indices] = -1
         return block_of
 

@@ -38,8 +38,6 @@ FIRST_PASS_EPOCHS = 24
 MAX_LINKS = 320
 # The filters all see one ionosphere. More than this many tell nothing new about it.
 INDEPENDENT_FILTERS = 8
-# The variogram is drawn from all pairs within an epoch, of at most this many links.
-VARIOGRAM_LINKS = 1200
 OUTLYING_ARC_SIGMAS = 4.0
 SHELL_ERROR_S = 1800.0
 # Of the shell's error, what stays for a whole arc: set so that σ matches the day-to-day scatter.
@@ -85,7 +83,8 @@ def fit_field(
     """
     rows = np.concatenate(epoch_rows(delays, interval_s))
     thinned = delays.select(rows)
-    thinned = thinned.select(_dealt_rows(thinned, VARIOGRAM_LINKS)[0])
+    # The variogram takes all pairs of an epoch's samples, so one subnetwork has to do.
+    thinned = thinned.select(_dealt_rows(thinned)[0])
     coarse_s = interval_s * max(1, round(np.ptp(delays.time_s) / interval_s / FIRST_PASS_EPOCHS))
 
     vertical_m = _vertical_m(thinned, _biases_from_trend(delays, coarse_s))
@@ -129,7 +128,7 @@ def _solve(normals: Floats, delays: SlantDelays) -> _Constants:
 
 
 def _biases_from_trend(delays: SlantDelays, interval_s: float) -> Floats:
-    parts, found = _subnetworks(delays), []
+    parts, found = _subnetworks(delays), list[Floats]()
     for part in parts:
         found.append(np.zeros((1 + TREND_TERMS + part.delays.n_biases,) * 2))
         for rows in epoch_rows(part.delays, interval_s):
@@ -188,18 +187,18 @@ def _downweight_outlying_arcs(delays: SlantDelays, residual_m: Floats) -> SlantD
     return replace(delays, arc_sigma_m=np.where(outlying, offset_m, delays.arc_sigma_m))
 
 
-def _dealt_rows(delays: SlantDelays, most_links: int) -> list[Ints]:
+def _dealt_rows(delays: SlantDelays) -> list[Ints]:
     """The rows of interleaved sets of stations."""
     links = delays.arc.size / np.unique(delays.time_s).size
     stations, station = np.unique(delays.arc_station[delays.arc], return_inverse=True)
-    count = min(math.ceil(links / most_links), stations.size)
+    count = min(math.ceil(links / MAX_LINKS), stations.size)
     south_to_north = np.argsort(np.argsort(group_mean(station, delays.lat_deg)))
     return group_members(south_to_north[station] % count)
 
 
 def _subnetworks(delays: SlantDelays) -> list[_Subnetwork]:
     parts = []
-    for rows in _dealt_rows(delays, MAX_LINKS):
+    for rows in _dealt_rows(delays):
         arcs, arc = np.unique(delays.arc[rows], return_inverse=True)
         satellite, receiver = delays.arc_satellite_bias[arcs], delays.arc_receiver_bias[arcs]
         biases = np.union1d(satellite, receiver)

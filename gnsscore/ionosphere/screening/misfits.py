@@ -32,6 +32,8 @@ _LEAST_SET, _FULL_SET = 6, 24
 _UNCHECKED_M = 20.0
 _MOST_PASSES = 12
 _SETTLED = 0.1
+# Among very many observations a few always keep moving, and no other verdict depends on them.
+_UNSETTLED_SHARE = 5e-5
 # The limits rise where a set has more peers than this, and so little influence. That for exclusion
 # also rises where the ionosphere makes a misfit's σ larger than this, and the model poor.
 _FEW_PEERS = 4
@@ -73,7 +75,8 @@ def robust_misfits(adjust: Adjustment, member_of: Ints, kind: Ints) -> Misfits:
         outlying = w_test > OUTLIER_SIGMAS * own_scatter
         # Only what is beyond its limit has to settle, so clean data take a single pass.
         now = np.log(np.fmax(np.append(w_test / OUTLIER_SIGMAS, scatter / _SUSPECT_SCATTER), 1.0))
-        if np.abs(now - before).max() <= _SETTLED * before.any():
+        moving = np.count_nonzero(np.abs(now - before) > _SETTLED * before.any())
+        if moving <= before.any() * _UNSETTLED_SHARE * member_of.size:
             break
         # A set's variance grows from a scatter of 1.5 on, and an observation's from 3 σ on.
         factor = np.fmax(2.0 * (own_scatter**2 - 1.5**2), (w_test / 3.0) ** 2 - 1.0)

@@ -31,6 +31,9 @@ from gnsscore.signals import SYSTEM_NAMES
 # Each round may cost a run of the filter. One that finds nothing ends the search.
 _MOST_ROUNDS = 12
 _MOST_CODE_ROUNDS = 4
+# In a network with outer groups, this share of wrong levels is removed without a further test:
+# the others were judged with next to no weight on them, and some round always finds a few more.
+_FEW_OUTLIERS = 5e-4
 # A network with more samples, about 400 stations' at the default interval, is thinned.
 _MOST_SAMPLES = 2_500_000
 _LONGEST_THINNED_S = 900.0
@@ -59,12 +62,15 @@ def screen(
 
     day_filter, memory = DayFilter(), ShapeMemory()
     last: tuple[set[Exclusion], FilteredDay] | None = None
+    settled = None
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         network = remaining()
         of_arcs = {each for each in lasting + tentative if not each.signal}
         if last is None or last[0] != of_arcs:
             last = of_arcs, _filtered(day_filter, network, of_arcs)
         filtered, systems = last[1], StationSystems.of(network)
+        if systems.names == settled:
+            break
         whole, single = list[Exclusion](), drifting_arcs(network, filtered, systems)
         # One wild arc makes its whole station look wrong, so such arcs are taken out first.
         if not single or rounds_left <= _MOST_ROUNDS // 2:
@@ -75,6 +81,9 @@ def screen(
         if not rounds_left or not whole + single:
             break
         whole = whole or _mostly_excluded(stations, tentative + single)
+        only_levels = not whole and all(each.fault != "shape" for each in single)
+        if only_levels and len(single) <= _FEW_OUTLIERS * len(network.links):
+            settled = systems.names if filtered.groups[-1].stations.outer else None
         # An arc may have failed only because of a wrong station near it, and gets a new trial.
         lasting, tentative = (lasting + whole, []) if whole else (lasting, tentative + single)
 
