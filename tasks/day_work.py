@@ -5,7 +5,7 @@ Nothing here knows of Prefect: ``tasks.day_tasks`` wraps each step in a task.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from operator import getitem
@@ -123,7 +123,7 @@ class DayWork:
     @cached_property
     def _folder(self) -> DayFolder:
         folder = DayFolder.prepare(self.objects, self.day)
-        return DayFolder(self.objects, folder.day) if self._force else folder
+        return replace(folder, names=()) if self._force else folder
 
     def was_stored(self, path: str | None) -> bool:
         """Whether a result was in the store before this run began the day."""

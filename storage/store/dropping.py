@@ -12,13 +12,16 @@ def drop_observations(objects: Objects, manifest: Manifest) -> None:
     """Cut each packed station-day to its first chunk. It is whole after every step."""
     for path in filter(None, (record.path for record in manifest.stations.values())):
         group = Group.open(objects, path)
-        if (packed := group.attrs.get(packing.ATTRIBUTE)) and not group.dropped_variables:
+        if not (packed := group.attrs.get(packing.ATTRIBUTE)):
+            continue
+        if not group.dropped_variables:
             attrs = group.attrs | {packing.ATTRIBUTE: packing.first_chunk_only(packed)}
             array = group.members[packing.ARRAY]
             array["shape"][1] = packing.COLUMNS_PER_CHUNK
             objects.publish(f"{path}/{packing.ARRAY}/{METADATA}", to_json(array))
             objects.publish(f"{path}/{METADATA}", to_json(group_metadata(attrs, group.members)))
-            objects.delete(f"{path}/{packing.ARRAY}/c.0.1")
+        # A run may have been killed just before this.
+        objects.delete(f"{path}/{packing.ARRAY}/c.0.1")
 
 
 def stations_without_observations(objects: Objects, manifest: Manifest) -> set[str]:

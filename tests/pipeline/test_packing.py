@@ -131,3 +131,15 @@ def test_dropped_observations_cost_no_query_and_come_back_for_a_stage_that_needs
     assert run("--only", "phase").status == 0
     assert len(list(store.glob("days/*/dcb_*"))) == 1
     assert "code_m" in open_archive(store).station_day("2024-03-01", "S001")
+
+
+def test_a_forced_run_packs_too_and_a_drop_that_was_killed_is_finished(run, store, monkeypatch):
+    assert run("--force").status == 0
+    second = {path: path.read_bytes() for path in store.glob("days/*/station-*/samples/c.0.1")}
+    assert len(second) == 3
+    monkeypatch.setenv("GNSSBIAS_DROP_OBSERVATIONS", "true")
+    assert run().status == 0
+    for path, content in second.items():
+        path.write_bytes(content)
+    assert run().status == 0
+    assert not any(path.exists() for path in second)
