@@ -16,6 +16,7 @@ from gnsscore.simulate.scenario import Scenario
 from tests.support.simulated_biases import SimulatedNetwork
 from tests.support.spoiled_delays import spoil
 
+COARSE_MAPS = {"grid": "mops", "interval_s": 7200}
 SIZES = {"_SINGLE_GROUP": 0, "_BACKBONE": 25, "_OUTER_CLUSTER": 5, "_OUTER_GIVEN": 5}
 
 
@@ -32,8 +33,13 @@ def network():
 
 
 @pytest.fixture(scope="module")
-def whole(network):
-    return network.solve().biases
+def whole_solution(network):
+    return network.solve(with_maps=True, maps=COARSE_MAPS)
+
+
+@pytest.fixture(scope="module")
+def whole(whole_solution):
+    return whole_solution.biases
 
 
 @pytest.fixture
@@ -88,14 +94,20 @@ def test_outer_receivers_are_in_no_matrix_but_move_the_satellites(network, outer
     assert np.std((fit.bias_m - backbone.bias_m)[satellites]) > 0.005
 
 
-def test_outer_groups_give_the_biases_and_sigmas_of_the_whole(network, whole, outer_groups):
-    biases, maps, _ = network.solve(with_maps=True, maps={"grid": "mops", "interval_s": 7200})
+def test_outer_groups_give_the_biases_and_sigmas_of_the_whole(
+    network, whole, whole_solution, outer_groups
+):
+    biases, maps, _ = network.solve(with_maps=True, maps=COARSE_MAPS)
     assert dsbs_ns(biases).index.equals(dsbs_ns(whole).index)
     assert 0.0 < rms((dsbs_ns(biases) - dsbs_ns(whole)).to_numpy()) < 0.1
     assert 0.9 < np.median(dsbs_ns(biases, "sigma_ns") / dsbs_ns(whole, "sigma_ns")) < 1.3
     errors = np.vstack(network.errors_ns(biases, "G", ("C1C", "C2W")))
     assert 0.6 < rms(errors[:, 0] / errors[:, 1]) < 1.4
-    assert rms(network.map_errors_tecu(maps) / maps["rms_tecu"].values) < 1.5
+    found, expected = (
+        [rms(error := network.map_errors_tecu(each)), rms(error / each["rms_tecu"].values)]
+        for each in (maps, whole_solution.maps)
+    )
+    assert found == pytest.approx(expected, rel=0.15)
 
 
 @pytest.mark.parametrize("is_outer", [True, False])
