@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gnsscore.arrays import Ints, Strings, Times
 from gnsscore.series import BiasSeries, Column
 
-_IN_MEMORY_BYTES = 32_000_000
+_IN_MEMORY_BYTES = 8_000_000
 _RECORD = np.dtype([("column", "i4"), ("value_ns", "f8"), ("sigma_ns", "f8")])
 
 

@@ -138,6 +138,7 @@ class StoredSeries:
     def _spooled(self, entries: Iterable[ManifestEntry]) -> list[BiasSeries]:
         """Put these days' receivers into the spool, and return the rest of each day."""
         days = []
+        columns: dict[Column, Column] = {}
         for entry in entries:
             # One at a time, as the manifest of a large network has megabytes.
             (manifest,) = read_manifests(self._objects, [entry])
@@ -152,14 +153,15 @@ class StoredSeries:
             self._spool.add(
                 day.select(lambda column: bool(column.station) and self._needed(column))
             )
-            # Days share their names and states, which saves most of their memory.
+            # Days share their names, states and columns, which saves most of their memory.
             states = {
                 sys.intern(name): self._states.setdefault(state, state)
                 for name, state in day.receivers.get(entry.day, {}).items()
                 if stations is None or name in stations
             }
-            day = replace(day, receivers={entry.day: states})
-            days.append(day.select(lambda column: not column.station))
+            satellites = day.select(lambda column: not column.station)
+            shared = [columns.setdefault(column, column) for column in satellites.columns]
+            days.append(replace(satellites, columns=shared, receivers={entry.day: states}))
         return days
 
     def receivers(self, columns: slice = slice(None), days: slice = slice(None)) -> BiasSeries:
