@@ -24,8 +24,8 @@ THINNER_COPY = "thinner-copy"
 _CODES = ("time", "epoch", "arc_index", "sv", "code_signal", "code_m")
 _SAME_CODE_M = 0.002
 """RINEX resolves 1 mm, and a program that thins a file may round again."""
-_LEAST_SHARE_REPEATED = 0.95
-"""The checks keep slightly different samples at another rate, or with other orbits."""
+_LEAST_SHARE_KNOWN, _LEAST_SHARE_EQUAL = 0.9, 0.99
+"""The checks keep and mend slightly different samples at another rate, or with other orbits."""
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,10 @@ class EarlierStation:
             return False
         original = _codes_m(Stored(objects, self.record.path).read(_CODES))
         copy = _codes_m(station_day.read(_CODES))
-        repeated = sum(
-            abs(code_m - original.get(sample, np.inf)) <= _SAME_CODE_M
-            for sample, code_m in copy.items()
-        )
-        return bool(repeated >= _LEAST_SHARE_REPEATED * len(copy))
+        known = copy.keys() & original.keys()
+        equal = sum(abs(copy[sample] - original[sample]) <= _SAME_CODE_M for sample in known)
+        is_covered = len(known) >= _LEAST_SHARE_KNOWN * len(copy)
+        return is_covered and equal >= _LEAST_SHARE_EQUAL * len(known)
 
 
 def _equipment(setups: list[dict[str, object]]) -> list[dict[str, object]]:
