@@ -85,11 +85,12 @@ class Backfill:
 
     def _foresee(self) -> None:
         root.is_free(self._objects)
+        store_format = root.format_version(self._objects) or root.FORMAT_VERSION
         costs = CostTally(self._settings, self._planner.sources.settings)
         for plan in self._plans():
             self._record(DayReport(plan.foreseen()))
             costs.add(plan)
-        self._summary.estimate = costs.estimate()
+        self._summary.estimate = costs.estimate(store_format)
 
     def _run_with_lease(self) -> None:
         root.create(self._objects)
@@ -171,7 +172,8 @@ class Backfill:
         self._summary.days.append(report.result)
         self._log.day_finished(report.result, report.new_manifest)
         self._stop_if_hopeless(report.fault)
-        if self._settings.drop_observations and not report.result.failures:
+        is_complete = not (report.result.failures or self._settings.dry_run)
+        if self._settings.drop_observations and is_complete:
             self._with_retries(self._drop_observations, report.result.day)
 
     def _drop_observations(self, day: date) -> None:

@@ -21,21 +21,27 @@ from storage.sources.settings import SourceSettings
 from tasks.day_work import STATIONS
 from tasks.inputs import fetch
 
-_CPU_S_PER_MILLION = {
-    STATIONS: 9.0,
-    "dcb": 9.0,
-    "maps": 1.0,
-    "phase": 9.0,
-    "baselines": 30.0,
-    "ephemeris": 10.0,
+_CPU_S = {
+    STATIONS: (1.5, 5.0),
+    "dcb": (1.5, 7.0),
+    "maps": (0.3, 1.0),
+    "phase": (0.5, 2.5),
+    "baselines": (0.5, 20.0),
+    "ephemeris": (0.5, 10.0),
 }
-_READING_CPU_S_PER_MILLION = 4.0
+"""Of each step: for every day, and for every million stored samples."""
+_READING_CPU_S_PER_MILLION = 3.0
 """Of the samples in the files, which may be many more than are stored."""
-_CORE_CPU_S_PER_MILLION_SQUARED = 6.0
+_CORE_CPU_S_PER_MILLION_SQUARED = 3.5
 """The core stations of the phase stage are solved together."""
-_CPU_S_PER_DAY = 1.0
-_BYTES_PER_SAMPLE = 42.0
-_BYTES_PER_DAY = 3e5
+_START_CPU_S = 10.0
+_BYTES_PER_SAMPLE = {1: 45.0, 2: 9.0}
+"""By the store's format."""
+_SHARE_WITHOUT_OBSERVATIONS = 0.45
+_BYTES_PER_STATION = 1e4
+_STAGE_BYTES = {"maps": (5e5, 0.4), "phase": (4e5, 1.0)}
+"""For every whole day and for every sample. The other stages store next to nothing."""
+_SAMPLES_OF_A_WHOLE_DAY = 20_000
 _FILES_SAMPLED = 5
 _MOST_BYTES_SAMPLED = 20e6
 
@@ -68,9 +74,9 @@ class DayLoad(NamedTuple):
         """Return the CPU time of each step, in their order."""
         new_m = self.new_stations * size.stored / 1e6
         all_m = new_m + self.known_samples / 1e6
-        reading_s = _READING_CPU_S_PER_MILLION * self.new_stations * size.logged / 1e6
-        steps = {STATIONS: _CPU_S_PER_DAY + reading_s + _CPU_S_PER_MILLION[STATIONS] * new_m}
-        steps |= {name: _CPU_S_PER_MILLION[name] * all_m for name in self.stages}
+        millions = {STATIONS: new_m} | dict.fromkeys(self.stages, all_m)
+        steps = {name: _CPU_S[name][0] + _CPU_S[name][1] * own for name, own in millions.items()}
+        steps[STATIONS] += _READING_CPU_S_PER_MILLION * self.new_stations * size.logged / 1e6
         count = max(self.new_stations + self.known_stations, 1)
         if "phase" in steps:
             core_m = all_m * min(settings.phase.core_stations / count, 1)
@@ -78,6 +84,14 @@ class DayLoad(NamedTuple):
         if "ephemeris" in steps:
             steps["ephemeris"] *= min(settings.ephemeris.stations / count, 1)
         return steps
+
+    def store_bytes(self, size: StationSize, per_sample: float) -> float:
+        new = self.new_stations * size.stored
+        rates = [_STAGE_BYTES[name] for name in self.stages if name in _STAGE_BYTES]
+        samples = new + self.known_samples
+        day_share = min(samples / _SAMPLES_OF_A_WHOLE_DAY, 1)
+        stages = sum(daily * day_share + each * samples for daily, each in rates)
+        return _BYTES_PER_STATION * self.new_stations + per_sample * new + stages
 
 
 class _Candidate(NamedTuple):
@@ -112,14 +126,16 @@ class CostTally:
             _Candidate(sum(file.size or 0 for file in files), inputs.day, files) for files in new
         )
 
-    def estimate(self) -> CostEstimate | None:
+    def estimate(self, store_format: int) -> CostEstimate | None:
         """Return the sum, or None if there is nothing to do."""
         if not self._loads:
             return None
         size, loads = self._mean_size(), self._loads
         station_days = sum(load.new_stations for load in loads)
-        cpu_s = sum(sum(load.cpu_s(self._settings, size).values()) for load in loads)
-        stored = station_days * size.stored * _BYTES_PER_SAMPLE + len(loads) * _BYTES_PER_DAY
+        cpu_s = _START_CPU_S + sum(sum(load.cpu_s(self._settings, size).values()) for load in loads)
+        kept = _SHARE_WITHOUT_OBSERVATIONS if self._settings.drop_observations else 1
+        per_sample = kept * _BYTES_PER_SAMPLE[store_format]
+        stored = sum(load.store_bytes(size, per_sample) for load in loads)
         downloaded = self._observation_bytes + sum(self._product_bytes.values())
         return CostEstimate(station_days, downloaded, cpu_s / 3600, round(stored))
 

@@ -117,12 +117,15 @@ class RunLog:
         for line in faults:
             self._summary.notices.append(line)
             self._say(f"warning: {line}")
+        for loss in result.losses:
+            self._log(logging.WARNING, loss.about(str(result.day)))
         if not self._repeats_failure(result):
             self._show_errors(result.errors)
         if not result.failures:
             text = f"{result.day}: {result.description}"
             counted = f", with {pluralize(len(faults), 'warning')}" if faults else ""
-            self._log(logging.INFO, text + counted)
+            why = "".join(f"; {reason}" for reason in result.reasons)
+            self._log(logging.INFO, text + counted + why)
             if not self._bar.is_shown and not self._dry_run:
                 self._say(f"[{len(self._summary.days)}/{self._total}] {text}{time_left}")
         self.show_progress()

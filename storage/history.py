@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import TYPE_CHECKING, cast
 
 from gnsscore.gpstime import days_between
@@ -56,7 +56,9 @@ def read_history(
 
     The biases of the satellites, systems and stations in ``exclude`` take no part.
     """
-    start = first - timedelta(LEAD_IN_DAYS)
+    # A day that is yet to come is not missing.
+    begun = [first, datetime.now(UTC).date(), *(e.day for e in catalog.entries(first, last)[-1:])]
+    start, last = first - timedelta(LEAD_IN_DAYS), min(last, max(begun))
     known = {manifest.day: _day(catalog, manifest) for manifest in catalog.manifests(start, last)}
     for attempt in catalog.failed_attempts(start, last):
         if attempt.day in known:

@@ -59,6 +59,13 @@ def test_files_that_were_only_moved_touched_or_renamed_are_not_new(again, networ
         assert (why(result), "1 up to date" in result.out) == ("-", True)
 
 
+def test_a_dry_run_drops_no_observations(again, made, monkeypatch):
+    monkeypatch.setenv("GNSSBIAS_DROP_OBSERVATIONS", "true")
+    before = {path: path.stat().st_mtime_ns for path in made.rglob("*")}
+    assert "3 up to date" in again("--to", "2024-03-03", "--dry-run").out
+    assert {path: path.stat().st_mtime_ns for path in made.rglob("*")} == before
+
+
 def test_a_dry_run_names_every_cause(again, network, monkeypatch):
     assert why(again("--dry-run", "--force")) == "forced"
     assert why(again("--dry-run", "--also", "baselines")) == "new stage baselines"
@@ -136,6 +143,19 @@ def test_a_thinner_file_that_corrects_something_is_taken_with_a_warning(again, n
     result = again()
     assert why(result) == "changed station S001"
     assert "its replacement lacks part of the data of S001" in result.out
+
+
+def test_a_schedule_without_a_name_reports_its_own_campaign(cli, made, prefect_url, network):
+    gb.pin(made, "simulated-demo")
+    config = made.with_name("daily.toml")
+    config.write_text(
+        f'obs = "network/obs"\nproducts = "network/products"\nstore = "{made.name}"\n'
+        f"from = {DAY}\nto = {DAY}\n"
+    )
+    assert cli("serve", "--config", config, "--once").out.endswith("1 day: 1 up to date\n")
+    (own,) = set(gb.status(made).campaigns.campaign) - {"simulated-demo"}
+    page = made.with_suffix(".html").read_text()
+    assert (own in page, "simulated-demo" in page) == (True, False)
 
 
 def test_days_that_lack_their_files_share_a_line(run):
