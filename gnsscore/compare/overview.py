@@ -20,7 +20,7 @@ from gnsscore.signals import CLOCK_SIGNALS, SYSTEM_NAMES, SYSTEMS
 
 _Summary = TypeVar("_Summary", CodeBiasSummary, MapSummary, WideLaneSummary)
 _Biases = TypeVar("_Biases", CodeBiasSummary, WideLaneSummary)
-_MOST_REFERENCES = 2
+_ROWS_PER_SYSTEM = 2
 _MOST_PRODUCTS_DESCRIBED = 6
 
 
@@ -46,9 +46,11 @@ def overall(rows: Sequence[_Summary], names: Mapping[str, str]) -> list[_Summary
 def overview(
     tables: ComparisonTables, files: Sequence[Reference], days: Sequence[date]
 ) -> list[OverviewRow]:
-    """Return the RMS differences of each system's main pair, of its wide lanes, and of the maps."""
+    """Return the RMS differences of each system's main pairs, of its wide lanes, and of maps."""
     names = product_names(files)
     current = {names[file.name] for file in files if _covers_any(file, days)}
+    # The rows of a system begin with the pair that the most stations track.
+    tracked = {row["system"]: row["signals"] for row in reversed(tables["code_biases"])}
 
     def row_of(row: _Summary, what: str, rms: str, over: str, receivers: str = "") -> OverviewRow:
         name = names[row["reference"]]
@@ -57,10 +59,11 @@ def overview(
             of=what, reference=name, day=row["day"], rms=rms, over=over, receivers=receivers
         )
 
-    def main_rows(rows: Sequence[_Biases]) -> list[_Biases]:
+    def main_rows(rows: Sequence[_Biases], leading: Mapping[str, str]) -> list[_Biases]:
         """Products of the same days come first, and among them those with receivers."""
         return _main_pairs(
             overall(rows, names),
+            leading,
             lambda row: (names[row["reference"]] not in current, not row.get("receivers")),
         )
 
@@ -72,7 +75,7 @@ def overview(
             f"{row['satellites']} satellites",
             f"{row['receiver_rms_ns']:.2f} ns over {row['receivers']}" if row["receivers"] else "",
         )
-        for row in main_rows(tables["code_biases"])
+        for row in main_rows(tables["code_biases"], tracked)
     ]
     rows += [
         row_of(
@@ -81,7 +84,7 @@ def overview(
             f"{row['rms_cycles']:.3f} cycles",
             f"{row['satellites']} satellites",
         )
-        for row in main_rows(tables["wide_lanes"])
+        for row in main_rows(tables["wide_lanes"], {})
     ]
     return rows + [
         row_of(row, "Maps", f"{row['rms_tecu']:.2f} TECU", f"{row['nodes']} nodes")
@@ -95,15 +98,19 @@ def _covers_any(file: Reference, days: Sequence[date]) -> bool:
 
 
 def _main_pairs(
-    rows: Sequence[_Biases], rank: Callable[[_Biases], tuple[bool, bool]]
+    rows: Sequence[_Biases],
+    leading: Mapping[str, str],
+    rank: Callable[[_Biases], tuple[bool, bool]],
 ) -> list[_Biases]:
-    """Choose for each system the pair of its clocks, or else its first, against a few products."""
+    """Choose for each system the ``leading`` pair and that of its clocks, or else its first."""
     chosen = []
     for system in SYSTEMS:
         if own := [row for row in rows if row["system"] == system and row["satellites"]]:
-            pair = "-".join(CLOCK_SIGNALS[system])
-            pair = pair if any(row["signals"] == pair for row in own) else own[0]["signals"]
-            chosen += sorted((r for r in own if r["signals"] == pair), key=rank)[:_MOST_REFERENCES]
+            wanted = dict.fromkeys([leading.get(system), "-".join(CLOCK_SIGNALS[system])])
+            pairs = [pair for pair in wanted if any(row["signals"] == pair for row in own)]
+            for pair in (pairs := pairs or [own[0]["signals"]]):
+                best = sorted((row for row in own if row["signals"] == pair), key=rank)
+                chosen += best[: _ROWS_PER_SYSTEM // len(pairs)]
     return chosen
 
 

@@ -154,11 +154,12 @@ def test_a_message_names_its_file_once(tmp_path):
 def test_compare_leads_with_the_main_figures(command):
     lines = command("compare --reference reference")[1].split("\n\n")[0].splitlines()
     tables = gb.compare("store.zarr", "reference")
-    main = tables.code_biases.query("day == 'all' and signals == 'C1W-C2W'").iloc[0]
     assert len(lines) < 8
-    assert lines[2].split()[:7] == (
-        f"GPS C1W-C2W simulated true DCB all {main.satellite_rms_ns:.2f}".split()
-    )
+    # All four stations track the first pair, and three that of the clocks.
+    for line, pair in zip(lines[2:], ("C1C-C2W", "C1W-C2W"), strict=False):
+        main = tables.code_biases.query(f"day == 'all' and signals == '{pair}'").iloc[0]
+        expected = f"GPS {pair} simulated true DCB all {main.satellite_rms_ns:.2f}"
+        assert line.split()[:7] == expected.split()
     assert f"{tables.maps.rms_tecu.iloc[-1]:.2f} TECU" in lines[-1]
 
 
