@@ -67,6 +67,11 @@ def bias_sinex_files(job: ExportDay) -> Iterator[ExportedFile]:
         osbs = _in_one_convention(job, osbs.rows + phases)
         description = [("DETERMINATION_METHOD", "COMBINED_ANALYSIS")]
         comments += [*_phase_comments(phase), *job.origin.model_comments()]
+        if made.only_cross_correlated:
+            comments.append(
+                f"Only cross-correlating receivers tracked {' '.join(made.only_cross_correlated)}:"
+                " their clocks and phase biases hold for C1C and C2D, not for true P codes."
+            )
     if osbs.antenna_model:
         description.append(("APC_MODEL", osbs.antenna_model))
     for system, pairs in made.clock_signals.items():

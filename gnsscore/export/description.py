@@ -24,6 +24,8 @@ class ProductDescription(NamedTuple):
     """The satellites whose phase OSBs support no narrow lane."""
     antennas_applied: bool | None
     """Whether the run had an ANTEX file. Only phase biases say."""
+    only_cross_correlated: Sequence[str]
+    """The satellites that only cross-correlating receivers track. Only code biases say."""
 
     @classmethod
     def of(cls, product: xr.Dataset) -> Self:
@@ -34,6 +36,7 @@ class ProductDescription(NamedTuple):
             attrs.get("clock_signals", {}),
             attrs.get("wide_lane_only", ()),
             bool(attrs["antennas_applied"]) if "antennas_applied" in attrs else None,
+            attrs.get("only_cross_correlated", ()),
         )
 
 

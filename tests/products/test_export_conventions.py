@@ -231,3 +231,12 @@ def test_the_global_grid(lon_deg):
 def test_maps_between_the_global_nodes_are_refused():
     with pytest.raises(DataError, match="no node of the global grid"):
         export_day("ionex", DAY, {"maps": made.maps((41, 42), (1, 2))}, global_grid=True)
+
+
+def test_the_osb_file_names_the_satellites_that_only_cross_correlating_receivers_tracked():
+    def says_so(code):
+        _, (_, content) = export_day("bias-sinex", DAY, {"dcb": code, "phase": PHASE})
+        return b"Only cross-correlating receivers tracked G04" in content
+
+    assert says_so(CODE.assign_attrs(only_cross_correlated=["G04"]))
+    assert not says_so(CODE)
