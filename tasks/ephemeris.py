@@ -37,4 +37,4 @@ def _start(job: Job[EphemerisSettings]) -> Pending[Outcome]:
     return job.submit(_check, stations, job.products, job.results["dcb"], job.settings)
 
 
-EPHEMERIS = Stage("ephemeris", version=2, start=_start, needs=("dcb",), reads_observations=True)
+EPHEMERIS = Stage("ephemeris", version=3, start=_start, needs=("dcb",), reads_observations=True)
