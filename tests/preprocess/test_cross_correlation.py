@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from gnsscore.formats import read_observations, standard_signals
+from gnsscore.formats import read_observations, standard_signals, write_observations
 from gnsscore.ionosphere.settings import IonosphereSettings
 from gnsscore.ionosphere.slant import calibrated_stec
 from gnsscore.ionosphere.solve import solve_ionosphere
@@ -58,7 +58,9 @@ def test_a_station_overrides_its_type_and_that_overrides_the_list():
 def test_after_cc2noncc_the_c1_of_gps_is_p1(mark):
     values = {"G01": [1.0, None, 3.0], "G02": [4.0, 5.0, 6.0], "R01": [7.0, None, 9.0]}
     head = rinex.header(2, mark, types=["C1", "P1", "P2"], systems="GR")
-    obs = standard_signals(read_observations(rinex.text(head, rinex.epoch(2, 0, values))))
+    read = read_observations(rinex.text(head, rinex.epoch(2, 0, values)))
+    assert read_observations(write_observations(read, 2.11)).attrs["cc2noncc"]
+    obs = standard_signals(read)
     np.testing.assert_equal(obs["C1W"].values[0], [1.0, 5.0, np.nan])
     np.testing.assert_equal(obs["C1C"].values[0], [np.nan, np.nan, 7.0])
     assert [notice.code for notice in obs.attrs["warnings"]] == ["biases-already-applied"]

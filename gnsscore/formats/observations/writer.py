@@ -179,6 +179,8 @@ def _header(
     system = next(iter(types)) if len(types) == 1 else "M"
     yield labelled(f"{version:9.2f}{'':11}{'OBSERVATION DATA':20}{system}", "RINEX VERSION / TYPE")
     yield labelled(SOFTWARE, "PGM / RUN BY / DATE")
+    if obs.attrs.get("cc2noncc"):
+        yield labelled("CC2NONCC executed", "COMMENT")
     yield labelled(obs.attrs.get("station", ""), "MARKER NAME")
     if "marker_number" in obs.attrs:
         yield labelled(obs.attrs["marker_number"], "MARKER NUMBER")
