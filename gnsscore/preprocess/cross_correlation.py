@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from gnsscore.arrays import Bools, Strings
+from gnsscore.formats.observations.station import resolve_station
 from gnsscore.preprocess.fault_log import SignalFaultLog
 from gnsscore.preprocess.series import SatelliteSeries
 from gnsscore.signals import CROSS_CORRELATED_PAIR
@@ -21,10 +22,12 @@ _TEXT = "the receiver cross-correlates, so its P2 is read as C1 + (P2 − P1), w
 
 def cross_correlates(station: str, receiver: str, overrides: Mapping[str, bool]) -> bool:
     """Whether a receiver does. An override for the station goes before one for the type."""
-    for name in (station, " ".join(receiver.split())):
-        for pattern, verdict in overrides.items():
-            if fnmatchcase(name.upper(), pattern.upper()):
-                return verdict
+    for pattern, verdict in overrides.items():
+        if fnmatchcase(station.upper(), pattern.upper()) or resolve_station(pattern, [station]):
+            return verdict
+    for pattern, verdict in overrides.items():
+        if fnmatchcase(" ".join(receiver.upper().split()), pattern.upper()):
+            return verdict
     return bool(_TYPES.match(re.sub(r"[\W_]", "", receiver.upper())))
 
 

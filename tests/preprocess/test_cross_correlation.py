@@ -46,6 +46,8 @@ def test_a_station_overrides_its_type_and_that_overrides_the_list():
     overrides = {"trimble 4000*": False, "alfa": True}
     assert cross_correlates("ALFA", "TRIMBLE 4000SSI", overrides)
     assert not cross_correlates("BETA", "TRIMBLE  4000SSI", overrides)
+    assert cross_correlates("ALFA", "ASHTECH Z-XII3", {"ALFA00NLD": True})
+    assert not cross_correlates("ALFA00CHE", "ASHTECH Z-XII3", {"ALFA00NLD": True})
 
 
 @pytest.mark.parametrize(
