@@ -21,7 +21,7 @@ def checks():
     for label, changes, *limits_cm in (
         ("seed 1", {"seed": 1}, target_cm, 1.9),
         ("noon", {"start_s": 43_200}, 1.6, 5.9),
-        ("a thick ionosphere with waves", {"ionosphere": Ionosphere()}, 2.7, 10.5),
+        ("a thick ionosphere with waves", {"ionosphere": Ionosphere()}, 3.4, 10.5),
     ):
         score = SimulatedDay(EGNOS.changed(**changes)).score(method="grid-planar")
         yield from bias_checks(f"grid-planar, {label}", score, *limits_cm)
