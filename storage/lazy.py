@@ -1,8 +1,6 @@
 """Datasets that are joined from blocks, and that read a block only when its values are needed."""
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,17 +9,18 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
+from storage.last_result import LastResult
+
 
 class _Blocks:
-    """Loads blocks for one thread at a time, and keeps the last."""
+    """Loads blocks, and keeps the last."""
 
     def __init__(self, dim: str, sizes: Sequence[int], load: Callable[[int], xr.Dataset]) -> None:
         self.dim, self.sizes, self.edges = dim, tuple(sizes), np.cumsum([0, *sizes])
-        self._load, self._lock = lru_cache(1)(load), threading.Lock()
+        self._load = LastResult(load)
 
     def __getitem__(self, number: int) -> xr.Dataset:
-        with self._lock:
-            return self._load(number)
+        return self._load(number)
 
     def __deepcopy__(self, memo: object) -> "_Blocks":
         return self

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import TYPE_CHECKING, Self, get_args
 
 import numpy as np
@@ -19,6 +18,7 @@ from gnsscore.warn import warn
 from gnsscore.words import day_ranges
 from storage.bias_queries import LARGE_BYTES, Biases, DailyBiases, Matcher, MeanBiases, stored_means
 from storage.catalog import Catalog
+from storage.last_result import LastResult
 from storage.progress import track
 from storage.selection import Selection
 from storage.stations import absence_notices, exclusions, stored_names, trusted_biases
@@ -299,7 +299,7 @@ class _DailyProduct:
         from gnsscore.netcdf import saveable
         from storage.lazy import joined_lazily
 
-        days, read = list(self.axes), lru_cache(1)(self.read)
+        days, read = list(self.axes), LastResult(self.read)
         if not (read(days[0]).nbytes * len(days) > LARGE_BYTES if lazy is None else lazy):
             return _joined_days(map(read, days))
         times = [own["time"].values for own in self.axes.values()]
@@ -314,7 +314,7 @@ class _Rays:
         if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
             raise UsageError(f"an elevation lies between 0° and 90°, not at {min_elevation_deg}°")
         self._reader, self._min_elevation_deg = reader, min_elevation_deg
-        self._calibration = lru_cache(1)(self._read_calibration)
+        self._calibration = LastResult(self._read_calibration)
 
     def _read_calibration(self, day: date) -> tuple["xr.Dataset | None", list["xr.Dataset"]]:
         """Return the day's code biases, and the arcs' levels."""

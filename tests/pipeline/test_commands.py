@@ -93,13 +93,15 @@ def test_a_named_day_without_products_is_an_error(cli, finished, tmp_path):
     ):
         result = cli(*command, *span)
         assert (result.status, bool(result.out)) == (1, True)
-        assert "no products of 2024-03-04 and 1 more up to 2024-03-05" in result.err
+        assert "no products of 2024-03-04 to 2024-03-05" in result.err
 
 
 def test_a_validation_without_a_figure_is_no_success(cli, finished, monkeypatch):
     beyond_the_maps = {"dstec_rms_tecu": None, "samples": 0}
-    monkeypatch.setattr("gnsscore.ionosphere.validate.leave_one_out", lambda *_: beyond_the_maps)
-    result = cli("validate", "maps", "--store", finished, "--from", DAY)
+    monkeypatch.setattr(
+        "gnsscore.ionosphere.validate.leave_one_out", lambda *_, **__: beyond_the_maps
+    )
+    result = cli("validate", "maps", "--store", finished, "--from", DAY, "--workers", 1)
     assert (result.status, "S001 is not scored: the maps of" in result.err) == (1, True)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 from gnssanalysis.gn_io.bia import read_bia
 
 import gnssbias as gb
@@ -186,7 +187,15 @@ def test_a_lazy_result_equals_the_other_and_reads_only_what_is_used(made, monkey
         lazy.isel(station=[2, 0], time=1), whole.isel(station=[2, 0], time=1)
     )
     assert not lazy.receiver_ns.variable._in_memory
-    xr.testing.assert_allclose(lazy.chunk(station=1).compute(), whole)
+    xr.testing.assert_allclose(lazy.chunk(station=1).compute(scheduler="threads"), whole)
+
+
+@pytest.mark.parametrize("kind", ["dcb", "phase", "vtec", "stec", "clocks"])
+def test_a_lazy_result_can_be_computed_on_a_cluster(finished, scheduler, kind):
+    query = getattr(gb.open_archive(finished), kind)
+    with Client(scheduler, set_as_default=False) as client:
+        found = query(lazy=True).chunk().compute(scheduler=client)
+    xr.testing.assert_allclose(found, query(lazy=False))
 
 
 def test_others_read_the_exported_solution_and_it_is_the_queried_one(made, cli, tmp_path):

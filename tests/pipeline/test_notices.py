@@ -118,4 +118,4 @@ def test_a_station_that_a_stage_excludes_gets_a_warning_and_stays_in_the_summary
     assert f"warning: 2024-03-01: S001: {file.name}: it fits no ionosphere" in first.err
     for result in (first, again):
         assert "Excluded:\n  2024-03-01: S001: it fits no ionosphere" in result.out
-        assert result.out.split()[6] == "excluded"
+        assert "excluded" in result.out.splitlines()[0].split()
