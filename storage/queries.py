@@ -74,7 +74,10 @@ class StoreReader:
     def _warn_of_gaps(self, product: str, found: Collection[date]) -> None:
         """That no day has the product is an error."""
         if not found:
-            raise self.catalog.absence(self.catalog.days(*self.selection.span)[-1], product)
+            first, *others = self.catalog.days(*self.selection.span)
+            error = self.catalog.absence(first, product)
+            rest = f"; nor has any later day up to {others[-1]}" if others else ""
+            raise DataError(f"{error}{rest}", code=error.code)
         for notice in self.catalog.gaps(*self.selection.span, product, found):
             self._warn(notice)
 

@@ -6,6 +6,7 @@ from typer import Exit, Option
 
 from gnssbias.cli.options import Config, DryRun, First, Last, Store
 from gnssbias.cli.output import print_rows, say, warnings_as_lines
+from gnsscore.words import pluralize
 
 
 def check(
@@ -38,7 +39,9 @@ def clean(store: Store = None, dry_run: DryRun = False, config: Config = None) -
     keys = upkeep.clean(config=settings)
     for key in keys:
         print(key)
-    print(f"{'Would remove' if settings.dry_run else 'Removed'} {len(keys)} leftovers.")
+    print(
+        f"{'Would remove' if settings.dry_run else 'Removed'} {pluralize(len(keys), 'leftover')}."
+    )
 
 
 def prune(
@@ -80,7 +83,9 @@ def prune(
             config=settings,
         )
     print_rows(unwanted.assign(day=unwanted["day"].dt.date).to_dict("records"))
-    print(f"{'Would remove' if settings.dry_run else 'Removed'} {len(unwanted)} results.")
+    print(
+        f"{'Would remove' if settings.dry_run else 'Removed'} {pluralize(len(unwanted), 'result')}."
+    )
 
 
 def pin(

@@ -87,4 +87,4 @@ def test_nothing_is_deleted_under_a_live_run_and_a_dead_one_is_no_obstacle(run, 
     with subprocess.Popen([sys.executable, "-S", "-c", ""]) as dead:
         dead.wait()
     (store / key).write_text(json.dumps(held | {"pid": dead.pid}))
-    assert cli("clean", "--store", store).out.splitlines() == [key, "Removed 1 leftovers."]
+    assert cli("clean", "--store", store).out.splitlines() == [key, "Removed 1 leftover."]
