@@ -33,14 +33,8 @@ def test_real_files_to_a_comparison_with_published_biases(data, cli, store, tmp_
     )
     assert done.returncode == 0, done.stderr
     assert all(line.startswith(("[1/1] ", "warning: ")) for line in done.stderr.splitlines())
-    assert done.stdout.splitlines()[1].split() == [
-        "2010-01-01",
-        "made",
-        "5",
-        "5",
-        "0",
-        "dcb,maps,phase",
-    ]
+    row = " ".join(done.stdout.splitlines()[1].split())
+    assert row == "2010-01-01 made 5 5 0 0 dcb,maps,phase new day"
 
     against = ["--reference", europe / "reference", "--exclude", "G01", "--format", "json"]
     rows = cli("compare", "--store", store, *against).json["code_biases"]
