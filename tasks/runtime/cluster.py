@@ -34,9 +34,13 @@ LOCAL_CONFIG = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.scheduler.active-memory-manager.start": False,
+    # Its logs of the last thousand messages would hold on to the jobs of hundreds of days.
+    "distributed.admin.low-level-log-length": 10,
     # Dask makes glibc return every freed array at once, and NumPy then faults the pages in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # Each thread that takes over from a waiting one would keep freed memory of its own.
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
 }
 
 
