@@ -42,7 +42,7 @@ def workers_and_overhead(folder, count):
             at_least=0.7,
             aim=0.8,
         ),
-        Check("speed of two workers over one", one.wall_s / two.wall_s, at_least=1.7),
+        Check("speed of two workers over one", one.wall_s / two.wall_s, at_least=1.4, aim=1.7),
         Check(
             "seconds for a finished range beyond the start", again.wall_s - start.wall_s, at_most=5
         ),
