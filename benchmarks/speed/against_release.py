@@ -52,7 +52,7 @@ def checks(folder):
     now = measured("now", GNSSBIAS, store := folder / "now")
     yield Check("CPU time over the release's", now.cpu_s / before.cpu_s, at_most=0.65, aim=1 / 3)
     yield Check("wall time over the release's", now.wall_s / before.wall_s, at_most=0.55, aim=0.25)
-    yield Check("MB in the largest process", now.largest_mb, at_most=1800, aim=1500)
+    yield Check("MB in the largest process", now.largest_mb, at_most=1500)
     stations = len(list(store.glob("days/*/station-*")))
     objects = len(file_sizes(store, "days/*/station-*/**/*"))
     yield Check("objects of a station-day", objects / stations, at_most=4)
